@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from railopt.models.judge.trajectory.replay import replay_trajectory
 from railopt.models.problems.trajectory.instance import TrajectoryInstance
 from railopt.models.problems.trajectory.layout import lay_out
 from railopt.models.simulator.dispatch import plan_of
 from railopt.models.simulator.kernel import drive_batch
-from railopt.models.simulator.replay import replay_trajectory
 from railopt.models.units import KWH
 from railopt.solvers.metaheuristics.neighbourhood import Neighbourhood
 

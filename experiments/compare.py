@@ -123,6 +123,18 @@ def compare(
             tasks.append(
                 solving_task(label, [instance], method.name, replace(options, seed=seed), own)
             )
-    results = solve_all(runner, tasks)
-    bound = max((result.bound for result in results if result.bound is not None), default=None)
-    return Comparison(tuple(result.with_bound(bound) for result in results))
+    return Comparison(cross_examined(solve_all(runner, tasks)))
+
+
+def cross_examined(results: Sequence[Result]) -> tuple[Result, ...]:
+    """Withdraw each claim that the best plan refutes, and measure all by the best bound left."""
+    best = min(results, key=_rank)
+    standing = [
+        result.refuted_by(best)
+        if (result.proved_infeasible and best.ok)
+        or (result.bound is not None and best.is_under(result.bound))
+        else result
+        for result in results
+    ]
+    bound = max((result.bound for result in standing if result.bound is not None), default=None)
+    return tuple(result.with_bound(bound) for result in standing)

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import sys
 import threading
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -11,11 +10,12 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from railopt.experiments.cluster import DIED, on_cluster
 from railopt.instances.documents import replacing
 from railopt.models.errors import InputError, require, require_positive
+from railopt.models.threads import thread_limit
 from railopt.solvers.method import Progress, silent
 
-_CONNECT_S = 10
 _MOST_CRASHES = 3
 _ONE_THREAD = dict.fromkeys(("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 # The solvers are not safe in threads, and a Dask worker may have several.
@@ -64,10 +64,7 @@ def _attempt(function: Callable[..., Any], arguments: tuple[Any, ...], progress:
 
 
 def _attempt_on_worker(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
-    import numba
-
-    with _ONE_AT_A_TIME:
-        numba.set_num_threads(1)
+    with _ONE_AT_A_TIME, thread_limit(1):
         return _attempt(function, arguments, silent)
 
 
@@ -156,24 +153,7 @@ class Runner:
                 pool.shutdown(kill_workers=bool(running))
 
     def _on_cluster(self, tasks: dict[int, Task]) -> Finished:
-        try:
-            from distributed import Client, KilledWorker, as_completed
-        except ImportError:
-            raise InputError("scheduler: this needs Dask; install railopt[cluster]") from None
-        try:
-            client = Client(self.scheduler, timeout=_CONNECT_S, set_as_default=False)
-        except (OSError, ValueError, TimeoutError):
-            cause = f"no Dask scheduler answers there within {_CONNECT_S} s"
-            raise InputError(f"scheduler {self.scheduler}: {cause}") from None
-        with client:
-            if not client.nthreads():
-                print("warning: the scheduler has no worker yet; waiting for one", file=sys.stderr)
-            futures = {
-                client.submit(_attempt_on_worker, *task[1:3], pure=False): index
-                for index, task in tasks.items()
-            }
-            for future in as_completed(futures, loop=client.loop):
-                try:
-                    yield futures[future], future.result()
-                except KilledWorker:
-                    yield futures[future], Failure("its worker died each time")
+        calls = {index: task[1:3] for index, task in tasks.items()}
+        kept = f"; the finished tasks are in {self.folder}" if self.folder else ""
+        for index, value in on_cluster(str(self.scheduler), _attempt_on_worker, calls, kept):
+            yield index, Failure("its worker died each time") if value is DIED else value

@@ -5,8 +5,8 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from railopt.experiments.report import Drawings, Report, Row, result_row, result_verdict
+from railopt.models.judge.verdict import Replay
 from railopt.models.problems.base import Instance, Plan
-from railopt.models.simulator.verdict import Replay
 from railopt.solvers.result import Result
 
 

@@ -1,4 +1,4 @@
-"""The two ways in which a request can fail, and the checks that raise the first."""
+"""The ways in which a request can fail, and the checks that raise the first."""
 
 import difflib
 import math
@@ -17,8 +17,19 @@ class InputWarning(UserWarning):
     """The input is valid but looks like a slip, such as a value in the wrong unit."""
 
 
+class FalseClaimWarning(RuntimeWarning):
+    """A plan refutes a bound or a proof of infeasibility. That is a bug, and tests raise it."""
+
+
 class Infeasible(Exception):
     """No plan can exist. The message says why, and where."""
+
+
+class NoPlan(Infeasible):
+    """One way of driving or ordering has failed, which proves nothing about the instance.
+
+    Callers who catch `Infeasible` from a study catch this too, but no result calls it a proof.
+    """
 
 
 def require(condition: bool, message: str) -> None:

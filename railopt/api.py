@@ -25,11 +25,11 @@ from railopt.instances.files import DEFAULT_INSTANCE, read_instance, read_plan, 
 from railopt.instances.railway_files import FilePath, read_line, read_train
 from railopt.instances.trajectory_schema import read_timetable
 from railopt.models.errors import InputError, require
+from railopt.models.judge.replay import replay
+from railopt.models.judge.verdict import Replay
 from railopt.models.problems.base import Instance, Plan
 from railopt.models.problems.trajectory.instance import TrajectoryInstance, single_run
 from railopt.models.railway import Line, Train
-from railopt.models.simulator.judge import replay
-from railopt.models.simulator.verdict import Replay
 from railopt.models.units import KMH
 from railopt.solvers import simulate as simulating
 from railopt.solvers.driving_tables import completed
@@ -264,6 +264,8 @@ def export(
     if suffix not in (".mps", ".lp"):
         write_instance(loaded, path)
         return
+    from railopt.models.milp.rows import write_model
+
     model = milp_of(loaded, Options(time_limit_s=time_limit_s, step_m=step_m))
     with replacing(path) as scratch:
-        model.write(str(scratch), suffix[1:], io_options={"symbolic_solver_labels": True})
+        write_model(model, scratch)

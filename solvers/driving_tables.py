@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from railopt.models.errors import InputError
+from railopt.models.judge.trajectory.replay import TrajectoryReplay
 from railopt.models.problems.base import Instance
 from railopt.models.problems.headway.instance import HeadwayInstance, Metro
 from railopt.models.problems.regulation.instance import MetroRun, RegulationInstance
@@ -13,7 +14,6 @@ from railopt.models.problems.trajectory.instance import single_run
 from railopt.models.railway import Line, Train
 from railopt.models.railway.physics import dynamics_of
 from railopt.models.railway.supply import Duty
-from railopt.models.simulator.replay import TrajectoryReplay
 from railopt.solvers.method import Options
 from railopt.solvers.solve import run_method
 

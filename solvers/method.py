@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -17,10 +17,6 @@ MEMORY_LIMIT_BYTES = 2 * 2**30
 Progress = Callable[[str], None]
 
 
-class NoPlan(Exception):
-    """A method has nothing to work on. That proves nothing about the instance."""
-
-
 def silent(_: str) -> None:
     """The progress report that nobody reads."""
 
@@ -31,6 +27,7 @@ class Outcome:
 
     `details` are the method's own counts. `state` is whatever would let the same method start
     warm on a neighbouring instance. `history` is a search's best cost after each generation.
+    `fallbacks` are tried in turn if the plan fails its replay.
     """
 
     plan: Plan | None
@@ -39,6 +36,7 @@ class Outcome:
     details: dict[str, Any] = field(default_factory=dict)
     state: Any = None
     history: Sequence[float] = ()
+    fallbacks: Iterable[Plan] = ()
 
 
 @dataclass(frozen=True)

@@ -3,14 +3,16 @@
 A *pace* is a price on time, and stands for the driving that is cheapest at that price.
 """
 
+from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
 import numpy as np
 
 from railopt.models.arrays import Floats, Ints
-from railopt.models.errors import Infeasible
+from railopt.models.errors import Infeasible, NoPlan
 from railopt.models.problems.trajectory.cell import supply_energy
 from railopt.models.problems.trajectory.discretise import (
     claimed_grid,
@@ -22,13 +24,14 @@ from railopt.models.problems.trajectory.grid import Grid
 from railopt.models.problems.trajectory.instance import TrajectoryInstance
 from railopt.models.problems.trajectory.layout import lay_out
 from railopt.models.problems.trajectory.leg import Leg
+from railopt.models.problems.trajectory.plan import TrajectoryPlan
 from railopt.models.problems.trajectory.sequencing import handovers_in_turn
 from railopt.models.simulator.dispatch import Dispatcher, Traffic
 from railopt.models.simulator.traffic import UNDECIDED, Orders
 from railopt.models.units import KWH
 from railopt.solvers.dynamic.speed_lattice import SpeedLattice
 from railopt.solvers.incumbent import rehearsal
-from railopt.solvers.method import NoPlan, Options, Outcome
+from railopt.solvers.method import Options, Outcome
 
 # As multiples of the leg's mean power flat out.
 PACES = np.array([0.02, 0.08, 0.2, 0.4, 0.7, 1.2, 2.0, 3.5, 7.0, 20.0])
@@ -68,6 +71,16 @@ class TrafficCost:
         return float(cost) + 1e6 * self.lateness_s(traffic)
 
 
+def with_margins(traffic: Traffic) -> Iterator[TrajectoryPlan]:
+    """The same order and speeds with later handovers, for trains that drift from their cells."""
+    for margin_s in (0.3, 1.0, 3.0):
+        instance = traffic.layout.instance
+        wider = replace(instance, block_margin_s=instance.block_margin_s + margin_s)
+        dispatcher = Dispatcher(replace(traffic.layout, instance=wider), traffic.handovers)
+        if (again := dispatcher.run(dispatcher.orders(traffic.wanted))).completed:
+            yield again.plan()
+
+
 def traffic_outcome(
     traffic: Traffic, cost: TrafficCost, note: str, details: dict[str, Any]
 ) -> Outcome:
@@ -75,7 +88,7 @@ def traffic_outcome(
         return Outcome(None, message=traffic.trouble, details=details)
     if late_s := cost.lateness_s(traffic):
         return Outcome(None, message=f"the trains are {late_s:.1f} s late in all", details=details)
-    return Outcome(traffic.plan(), None, note, details)
+    return Outcome(traffic.plan(), None, note, details, fallbacks=with_margins(traffic))
 
 
 def first_come_grid(instance: TrajectoryInstance, step_m: float | None) -> Grid:

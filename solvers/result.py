@@ -1,11 +1,13 @@
 """The one result type."""
 
 import importlib
+import warnings
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Self
 
+from railopt.models.errors import FalseClaimWarning, Infeasible, NoPlan
+from railopt.models.judge.verdict import Replay
 from railopt.models.problems.base import Instance, Plan, Score
-from railopt.models.simulator.verdict import Replay
 from railopt.solvers.method import OPTIMAL_GAP, relative_gap
 
 Status = Literal["optimal", "feasible", "infeasible", "no_solution"]
@@ -70,14 +72,42 @@ class Result:
     def time_s(self) -> float | None:
         return self.figures.get("time_s")
 
+    def is_under(self, bound: float) -> bool:
+        """Whether the plan refutes this bound, by more than the solvers' tolerances."""
+        score = self.score
+        return bool(score and relative_gap(score.objective, bound, score.scale) < -_BOUND_NOISE)
+
     def with_bound(self, bound: float | None) -> Self:
-        """The same result, measured against this bound."""
+        """The same result, measured against this bound. Every raw bound comes through here.
+
+        One that the replayed plan refutes is dropped, with a `FalseClaimWarning`.
+        """
         if bound is None or self.score is None:
             return replace(self, bound=bound)
-        if relative_gap(self.score.objective, bound, self.score.scale) < -_BOUND_NOISE:
-            clash = f"the bound {bound:.6g} is above this plan, so it is not reported"
-            return replace(self, bound=None, message="; ".join(filter(None, (self.message, clash))))
+        if self.is_under(bound):
+            return replace(self, bound=bound).refuted_by(self)
         return replace(self, bound=min(bound, self.score.objective))
+
+    def refuted_by(self, other: "Result") -> Self:
+        """The same result without its bound or its proof, which the other's plan has refuted."""
+        claim = "proof that no plan exists" if self.bound is None else f"bound of {self.bound:.6g}"
+        cause = (
+            f"the {claim} by {self.method} is withdrawn, since {other.method} has a plan of "
+            f"{other.objective:.6g}"
+        )
+        if self.details.get("step_m") == other.details.get("step_m"):
+            cause += "; this is a bug in railopt, so please report it"
+            warnings.warn(f"{self.instance.name}: {cause}", FalseClaimWarning, stacklevel=2)
+        else:
+            cause += " on other cells"
+        message = (
+            cause if self.proved_infeasible else "; ".join(filter(None, (self.message, cause)))
+        )
+        return replace(self, bound=None, proved_infeasible=False, message=message)
+
+    def failure(self, message: str = "") -> Infeasible:
+        """What to raise where work cannot go on without a plan: `NoPlan`, unless it is proved."""
+        return (Infeasible if self.proved_infeasible else NoPlan)(message or self.message)
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""

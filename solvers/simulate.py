@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from railopt.models.arrays import Floats
-from railopt.models.errors import Infeasible, require, require_positive
+from railopt.models.errors import Infeasible, NoPlan, require, require_positive
 from railopt.models.problems.base import Instance, Plan
 from railopt.models.problems.headway.plan import HeadwayPlan
 from railopt.models.problems.regulation.instance import RegulationInstance
 from railopt.models.problems.regulation.plan import RegulationPlan
+from railopt.models.problems.regulation.traffic import Traffic
 from railopt.models.problems.trajectory.discretise import grid_of
 from railopt.models.problems.trajectory.instance import TrajectoryInstance, default_step_m
 from railopt.models.problems.trajectory.layout import Layout, lay_out
@@ -21,7 +22,8 @@ from railopt.models.units import KMH, PERCENT
 from railopt.solvers import pacing
 from railopt.solvers.method import Options
 from railopt.solvers.result import Result
-from railopt.solvers.solve import infeasible, judged, typed_settings
+from railopt.solvers.rounding import nearest_steps
+from railopt.solvers.solve import failed, judged, typed_settings
 
 # Finer than the methods' cells, since a train reacts to a signal only at a node.
 _STEP_M = 25.0
@@ -63,14 +65,25 @@ def _driven_plan(
     wanted = wanted_speeds(layout, shares, (target_kmh or math.inf) * KMH)
     traffic = dispatcher.run_with_foresight(dispatcher.orders(wanted))
     if not traffic.completed:
-        raise Infeasible(traffic.trouble)
+        raise NoPlan(traffic.trouble)
     if not instance.objective.per_delay_second:
-        grid_of(layout, [])  # It names the cause if a train cannot be on time even alone.
+        # It names the cause if a train cannot be on time even alone, on the cells of all claims.
+        grid_of(lay_out(instance), [])
     return traffic.plan()
 
 
 def _uncontrolled_plan(instance: RegulationInstance) -> Plan:
-    return RegulationPlan.of_arrays(*np.zeros((2, instance.stage_count, len(instance.runs))))
+    """No change at all, or where that is not among the steps, those that keep nearest to it."""
+    traffic = Traffic(instance)
+    wanted = [np.clip(0.0, *traffic.ranges(part)) for part in ("dwell_s", "run_s")]
+    plan = RegulationPlan.of_arrays(*wanted)
+    if all((0, 0) in run.choices(instance.steps) for run in instance.runs):
+        return plan
+    if instance.steps != "continuous":
+        plan = nearest_steps(traffic, 0 * wanted[0], 0 * wanted[1])
+    if traffic.costs(*(table[..., None] for table in plan.arrays(instance))).breach_s[0]:
+        raise NoPlan("some steps lack 0, and those nearest to no change break a headway limit")
+    return plan
 
 
 _PLAIN_PLANS: dict[str, tuple[str, Callable[..., Plan]]] = {
@@ -90,7 +103,7 @@ def simulate(instance: Instance, settings: Mapping[str, Any] | None = None) -> R
     try:
         plan = function(instance, **typed)
     except Infeasible as cause:
-        return infeasible(instance, name, cause, clock.elapsed_s)
+        return failed(instance, name, cause, clock.elapsed_s)
     seconds = clock.elapsed_s
     result = judged(instance, name, plan)
     # Nothing was solved, so the figures to report are the simulator's own.

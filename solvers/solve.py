@@ -7,10 +7,11 @@ from typing import Any
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
-from railopt.models.errors import Infeasible, InputError, require, suggestion
+from railopt.models.errors import Infeasible, InputError, NoPlan, require, suggestion
+from railopt.models.judge.replay import replay, with_claim
 from railopt.models.problems.base import Instance, Plan
-from railopt.models.simulator.judge import replay
-from railopt.solvers.method import NoPlan, Options, Outcome
+from railopt.models.threads import thread_limit
+from railopt.solvers.method import Options, Outcome
 from railopt.solvers.registry import find_method
 from railopt.solvers.result import Result
 
@@ -46,30 +47,64 @@ def run_method(
     function = entry.load()
     typed = typed_settings(function, entry.name, settings)
     options = options.restarted()
-    seconds = 0.0
-    finer_steps = [] if options.step_m else instance.finer_steps_m()
-    for step_m in (options.step_m, *finer_steps):
-        started = options.elapsed_s
-        try:
-            outcome = function(instance, replace(options, step_m=step_m), **typed)
-        except Infeasible as cause:
-            return infeasible(instance, entry.name, cause, options.elapsed_s), options.warm_state
-        except NoPlan as cause:
-            outcome = Outcome(None, message=str(cause))
-        seconds += options.elapsed_s - started
-        options.progress("replaying the plan")
-        result = judged(instance, entry.name, outcome.plan, outcome.message)
-        # A plan that holds on its cells and fails its replay had cells that were too long.
-        if result.ok or outcome.plan is None or options.remaining_s == 0:
-            break
-    if result.replay and not result.ok and instance.finer_steps_m():
+    with thread_limit(options.jobs):
+        result, outcome = _on_fitting_cells(
+            instance, entry.name, options, lambda own: function(instance, own, **typed)
+        )
+    seed = {"seed": options.seed} if entry.seeded else {}
+    result = replace(result, details=result.details | seed, history=tuple(outcome.history))
+    return result.with_bound(outcome.bound), outcome.state or options.warm_state
+
+
+def _on_fitting_cells(
+    instance: Instance, method: str, options: Options, run: Callable[[Options], Outcome]
+) -> tuple[Result, Outcome]:
+    """Run a method, and again on other cells where its own were to blame."""
+    result, outcome = _attempt(instance, method, options, run)
+    finer_steps = instance.finer_steps_m()
+    if options.step_m and finer_steps and result.proved_infeasible:
+        # A user's cells can be too long for a time that the train can keep.
+        cause = f"no plan fits cells of {options.step_m:g} m, so the default cells were used"
+        result, outcome = _attempt(instance, method, replace(options, step_m=None), run, result)
+        message = "; ".join(filter(None, (cause * result.ok, result.message)))
+        result = replace(result, message=message, details=result.details | {"step_m": "default"})
+    # A plan that holds on its cells and fails its replay had cells that were too long.
+    for step_m in [] if options.step_m else finer_steps:
+        if result.replay and not result.ok and options.remaining_s > 0:
+            result, outcome = _attempt(
+                instance, method, replace(options, step_m=step_m), run, result
+            )
+            result = replace(result, details=result.details | {"step_m": step_m})
+    if result.replay and not result.ok and finer_steps:
         result = replace(result, message=f"{result.message}; try a shorter step")
-    details = outcome.details | ({"seed": options.seed} if entry.seeded else {})
-    result = replace(result, solve_seconds=seconds, details=details, history=tuple(outcome.history))
-    return result.with_bound(outcome.bound), outcome.state
+    return result, outcome
 
 
-def infeasible(instance: Instance, method: str, cause: Infeasible, seconds: float) -> Result:
+def _attempt(
+    instance: Instance,
+    method: str,
+    options: Options,
+    run: Callable[[Options], Outcome],
+    before: Result | None = None,
+) -> tuple[Result, Outcome]:
+    started = options.elapsed_s - (before.solve_seconds if before else 0.0)
+    try:
+        outcome = run(options)
+    except Infeasible as cause:
+        return failed(instance, method, cause, options.elapsed_s - started), Outcome(None)
+    seconds = options.elapsed_s - started
+    options.progress("replaying the plan")
+    result = judged(instance, method, outcome.plan, outcome.message)
+    if not result.ok:
+        others = (judged(instance, method, plan, outcome.message) for plan in outcome.fallbacks)
+        result = next((other for other in others if other.ok), result)
+    return replace(result, solve_seconds=seconds, details=outcome.details), outcome
+
+
+def failed(instance: Instance, method: str, cause: Infeasible, seconds: float) -> Result:
+    """`infeasible` if the cause is a proof, and else `no_solution`."""
+    if isinstance(cause, NoPlan):
+        return replace(judged(instance, method, None, str(cause)), solve_seconds=seconds)
     return Result(
         instance, method, solve_seconds=seconds, message=str(cause), proved_infeasible=True
     )
@@ -81,7 +116,9 @@ def judged(instance: Instance, method: str, plan: Plan | None, message: str = ""
         return Result(instance, method, message="; ".join(filter(None, ("no plan found", message))))
     verdict = replay(instance, plan)
     if verdict.ok:
+        verdict = with_claim(verdict, score := plan.score(instance))
+    if verdict.ok:
         message = "; ".join(filter(None, (message, *verdict.warnings)))
-        return Result(instance, method, plan, plan.score(instance), verdict, message=message)
+        return Result(instance, method, plan, score, verdict, message=message)
     failure = f"the plan fails its replay ({verdict.violations[0]})"
     return Result(instance, method, replay=verdict, message=failure)

@@ -3,13 +3,12 @@
 import math
 from dataclasses import replace
 
-from railopt.models.errors import Infeasible
+from railopt.models.judge.trajectory.headways import minimum_headway_s
+from railopt.models.judge.trajectory.replay import TrajectoryReplay
+from railopt.models.judge.trajectory.trace import Trace
 from railopt.models.problems.trajectory.instance import TrajectoryInstance
 from railopt.models.problems.trajectory.objective import Objective
 from railopt.models.railway import Journey
-from railopt.models.simulator.blocking import minimum_headway_s
-from railopt.models.simulator.replay import TrajectoryReplay
-from railopt.models.simulator.trace import Trace
 from railopt.solvers.simulate import simulate
 
 
@@ -19,7 +18,7 @@ def lone_run(instance: TrajectoryInstance, journey: Journey) -> Trace:
     soft = Objective(per_delay_second=1.0)
     result = simulate(replace(instance, journeys=(alone,), objective=soft))
     if not (result.ok and isinstance(result.replay, TrajectoryReplay)):
-        raise Infeasible(result.message)
+        raise result.failure()
     return result.replay.traces[0]
 
 

@@ -75,12 +75,16 @@ def whole_process(arguments: list[str], repeats: int, warm_up: bool = True) -> P
 
 
 _REPORTING_MAIN = """
-import atexit, os, resource, sys
+import atexit, os, sys
 
 def peak_megabytes():
     if os.path.exists("/proc/self/status"):
         lines = open("/proc/self/status")
         return next(int(line.split()[1]) for line in lines if line.startswith("VmHWM")) / 2**10
+    try:
+        import resource
+    except ImportError:  # Windows has none.
+        return float("nan")
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
 atexit.register(lambda: print(peak_megabytes(), file=sys.stderr))

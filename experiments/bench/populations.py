@@ -14,7 +14,8 @@ from railopt.experiments.bench.measure import (
 from railopt.instances.files import read_instance
 from railopt.models.problems.trajectory.instance import TrajectoryInstance
 from railopt.models.problems.trajectory.layout import lay_out
-from railopt.models.simulator.kernel import drive_singly, kernel_threads
+from railopt.models.simulator.kernel import drive_singly
+from railopt.models.threads import thread_limit
 from railopt.solvers.metaheuristics.neighbourhood import Neighbourhood
 
 _CANDIDATES = 1024
@@ -33,7 +34,7 @@ def kernel(repeats: int) -> Iterator[Measurement]:
         )
 
     def on_threads(count: int) -> float:
-        with kernel_threads(count):
+        with thread_limit(count):
             return median_seconds(lambda: encoding.costs(genes), 20)
 
     rounds = [(median_seconds(scalar, 1), on_threads(1), on_threads(2)) for _ in range(8 * repeats)]

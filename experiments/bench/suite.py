@@ -44,13 +44,17 @@ class Benchmarks(Report):
     @property
     def ok(self) -> bool:
         """A slow machine is no failure; a benchmark that did not solve is."""
-        return all(math.isfinite(measured.value) for measured in self.measurements)
+        return not any(math.isinf(measured.value) for measured in self.measurements)
 
     def rows(self) -> dict[str, list[Row]]:
         rows = []
         for name, value, unit, at_most, at_least in self.measurements:
             target = f"≤ {at_most:g}" if at_most else f"≥ {at_least:g}" if at_least else None
-            met = (at_least or 0) <= value <= (at_most or math.inf) if target else None
+            met = (
+                (at_least or 0) <= value <= (at_most or math.inf)
+                if target and not math.isnan(value)
+                else None
+            )
             shown = value if math.isfinite(value) else None
             rows.append({"name": name, "value": shown, "unit": unit, "target": target, "met": met})
         return {"benchmarks": rows}

@@ -5,9 +5,9 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from railopt.experiments.plots.canvas import canvas, legend
+from railopt.models.judge.headway import HeadwayReplay
+from railopt.models.judge.supply import SupplyRecord
 from railopt.models.problems.headway.instance import HeadwayInstance
-from railopt.models.railway.circuit import SupplyRecord
-from railopt.models.simulator.headway import HeadwayReplay
 
 
 def _draw_threshold(panel: Any, threshold_kva: float) -> None:

@@ -8,11 +8,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from railopt.experiments.plots.canvas import canvas, legend
+from railopt.models.judge.headway import HeadwayReplay
+from railopt.models.judge.regulation import RegulationReplay
 from railopt.models.problems.headway.instance import HeadwayInstance
 from railopt.models.problems.regulation.instance import RegulationInstance
 from railopt.models.railway.supply import Duty
-from railopt.models.simulator.headway import HeadwayReplay
-from railopt.models.simulator.regulation import RegulationReplay
 from railopt.models.units import KM
 
 

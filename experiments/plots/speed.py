@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from railopt.experiments.plots.canvas import as_typed, canvas, legend
+from railopt.models.judge.trajectory.replay import TrajectoryReplay
 from railopt.models.problems.trajectory.instance import TrajectoryInstance
-from railopt.models.simulator.replay import TrajectoryReplay
 from railopt.models.units import KM, KMH
 
 _MOST_PANELS = 10

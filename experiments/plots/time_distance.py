@@ -7,9 +7,9 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
 from railopt.experiments.plots.canvas import as_typed, canvas, legend
+from railopt.models.judge.trajectory.occupation import blocking_times
+from railopt.models.judge.trajectory.trace import Trace
 from railopt.models.problems.trajectory.instance import TrajectoryInstance
-from railopt.models.simulator.blocking import blocking_times
-from railopt.models.simulator.trace import Trace
 from railopt.models.units import KM, clock
 
 _MOST_PANELS = 8
@@ -30,7 +30,7 @@ def draw_time_distance(
             (*b.use[1:3], b.from_s, min(b.until_s, end_s)) for b in blockings if b.train == train
         ]
         boxes, colour = np.array(own).reshape(-1, 4), f"C{train % 10}"
-        for _, index, origin_m, direction, from_m, to_m in trace.route.stretches:
+        for index, origin_m, direction, from_m, to_m in trace.route.stretches:
             if index not in panels:
                 continue
             on = (trace.distances_m >= from_m) & (trace.distances_m <= to_m)

@@ -3,8 +3,8 @@
 from itertools import accumulate
 
 from railopt.experiments.report import Drawings, Row, plots
+from railopt.models.judge.headway import HeadwayReplay
 from railopt.models.problems.headway.instance import HeadwayInstance, written
-from railopt.models.simulator.headway import HeadwayReplay
 from railopt.models.units import clock
 
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from railopt.experiments.report import Drawings, Row, plots
 from railopt.models.errors import require
+from railopt.models.judge.regulation import RegulationReplay
 from railopt.models.problems.regulation.instance import RegulationInstance
-from railopt.models.simulator.regulation import RegulationReplay
 
 FRONT_AXES = {
     "service_cost": "Service cost (share)",

@@ -6,16 +6,16 @@ from contextlib import suppress
 import numpy as np
 
 from railopt.experiments.report import Drawings, Row, plots
-from railopt.models.errors import Infeasible, require_positive
+from railopt.models.errors import Infeasible, NoPlan, require_positive
+from railopt.models.judge.trajectory.occupation import allot_tracks, blocking_times
+from railopt.models.judge.trajectory.replay import TrajectoryReplay
 from railopt.models.problems.trajectory.deadlines import deadlines
 from railopt.models.problems.trajectory.discretise import discretise
 from railopt.models.problems.trajectory.instance import TrajectoryInstance
 from railopt.models.problems.trajectory.layout import lay_out
 from railopt.models.problems.trajectory.phases import ACTIONS, phases_of
 from railopt.models.railway.physics import dynamics_of
-from railopt.models.simulator.blocking import allot_tracks, blocking_times
 from railopt.models.simulator.dispatch import Dispatcher
-from railopt.models.simulator.replay import TrajectoryReplay
 from railopt.models.units import KM, KMH, KN, PERCENT, clock
 
 FRONT_AXES = {"time_s": "Running time (s)", "energy_kwh": "Net energy (kWh)"}
@@ -87,12 +87,12 @@ def rows(instance: TrajectoryInstance, replay: TrajectoryReplay) -> dict[str, li
     blocks = [
         {
             "train": instance.journeys[each.train].name,
-            "block": instance.blocks[each.use.block].name,
+            "block": each.use.block.name,
             "track": track,
             "from_s": each.from_s,
             "until_s": each.until_s,
         }
-        for each, track, _ in allot_tracks(instance, blocking_times(replay.traces))
+        for each, track, _, _ in allot_tracks(instance, blocking_times(replay.traces))
     ]
     return {
         "legs": legs,
@@ -120,7 +120,7 @@ def _flat_out_arrivals_s(instance: TrajectoryInstance, step_m: float | None) -> 
         dispatcher = Dispatcher(layout)
         traffic = dispatcher.run_with_foresight(dispatcher.orders())
         if not traffic.completed:
-            raise Infeasible(traffic.trouble)
+            raise NoPlan(traffic.trouble)
         times = traffic.call_times_s
     return list(times[2 * layout.journey_leg_starts[1:] - 1].tolist())
 

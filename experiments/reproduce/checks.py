@@ -9,10 +9,10 @@ import numpy as np
 from railopt.experiments.report import Report, Row
 from railopt.experiments.runner import Runner, Task
 from railopt.instances.files import read_instance
-from railopt.models.errors import Infeasible, require, suggestion
+from railopt.models.errors import require, suggestion
+from railopt.models.judge.trajectory.replay import TrajectoryReplay
+from railopt.models.judge.trajectory.trace import Trace
 from railopt.models.problems.base import Instance
-from railopt.models.simulator.replay import TrajectoryReplay
-from railopt.models.simulator.trace import Trace
 from railopt.solvers.driving_tables import completed
 from railopt.solvers.method import Options, Progress
 from railopt.solvers.result import Result
@@ -57,7 +57,7 @@ def cost(result: Result) -> float:
 
 def traces(result: Result) -> tuple[Trace, ...]:
     if not (result.ok and isinstance(result.replay, TrajectoryReplay)):
-        raise Infeasible(f"{result.instance.name} by {result.method}: {result.message}")
+        raise result.failure(f"{result.instance.name} by {result.method}: {result.message}")
     return result.replay.traces
 
 

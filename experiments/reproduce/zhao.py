@@ -10,9 +10,9 @@ import numpy as np
 from railopt.experiments.reproduce.checks import Check, bundled, cost, solved, traces, trend
 from railopt.experiments.runner import Runner
 from railopt.experiments.studies.signalling import SYSTEMS, signalling
+from railopt.models.judge.trajectory.headways import aspects_met, minimum_headway_s
 from railopt.models.problems.trajectory.instance import TrajectoryInstance
 from railopt.models.problems.trajectory.objective import Objective
-from railopt.models.simulator.blocking import aspects_met, minimum_headway_s
 from railopt.solvers.method import Options
 from railopt.solvers.simulate import simulate
 from railopt.solvers.timetabling import lone_run

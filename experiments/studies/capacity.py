@@ -18,10 +18,12 @@ from railopt.models.errors import (
     require_positive,
     suggestion,
 )
+from railopt.models.judge.trajectory.headways import minimum_headway_s
+from railopt.models.judge.trajectory.occupation import Blocking, blocking_times, handover_s
+from railopt.models.judge.trajectory.survey import Block
+from railopt.models.judge.trajectory.trace import Trace
 from railopt.models.problems.base import Instance
 from railopt.models.problems.trajectory.instance import TrajectoryInstance
-from railopt.models.simulator.blocking import Blocking, blocking_times, minimum_headway_s
-from railopt.models.simulator.trace import Trace
 from railopt.models.units import PERCENT
 from railopt.solvers.method import Options, Progress
 from railopt.solvers.rescheduling import Disturbance, Railway
@@ -32,11 +34,11 @@ _HOUR_S = 3600.0
 
 def occupation_s(instance: TrajectoryInstance, paths: Sequence[Sequence[Blocking]]) -> float:
     """The paths pushed together in their order, until the first could start again."""
-    last: dict[int, tuple[Blocking, float]] = {}
+    last: dict[Block, tuple[Blocking, float]] = {}
     shifts_s: list[float] = []
     for path in (*paths, paths[0]):
         needs = [
-            before.until_s + shift_s + instance.handover_s(before.use, each.use) - each.from_s
+            before.until_s + shift_s + handover_s(instance, before.use, each.use) - each.from_s
             for each in path
             if each.use.block in last
             for before, shift_s in [last[each.use.block]]
@@ -46,11 +48,11 @@ def occupation_s(instance: TrajectoryInstance, paths: Sequence[Sequence[Blocking
     return float(shifts_s[-1] - shifts_s[0])
 
 
-def _section(instance: TrajectoryInstance, trace: Trace, blocking: Blocking) -> str:
+def _section(trace: Trace, blocking: Blocking) -> str:
     """A junction, or the line between two stops: one way if it has double track."""
     use, route = blocking.use, trace.route
     if use.setting:
-        return instance.blocks[use.block].name
+        return use.block.name
     middle_m = (use.enter_m + min(use.leave_m, route.length_m)) / 2
     link, at_m = route.link_at(middle_m), route.place(middle_m)
     spans = list(pairwise(link.stops))
@@ -65,8 +67,8 @@ def consumption(
     traces = [lone_run(instance, journey) for journey in instance.journeys]
     sections: dict[str, dict[int, list[Blocking]]] = {}
     for each in blocking_times(traces, clear_run=True):
-        if instance.blocks[each.use.block].tracks == 1:
-            own = sections.setdefault(_section(instance, traces[each.train], each), {})
+        if each.use.block.tracks == 1:
+            own = sections.setdefault(_section(traces[each.train], each), {})
             own.setdefault(each.train, []).append(each)
     rows = []
     for name, by_train in sections.items():

@@ -14,7 +14,10 @@ import numpy as np
 
 from railopt.experiments.report import Drawings, Report, Row, plots
 from railopt.experiments.runner import Runner
-from railopt.models.errors import Infeasible, InputError, require, require_not_negative
+from railopt.models.errors import InputError, require, require_not_negative
+from railopt.models.judge.headway import Departure, HeadwayReplay
+from railopt.models.judge.regulation import RegulationReplay
+from railopt.models.judge.supply import SupplyRecord, feed, undervoltage
 from railopt.models.problems.base import Instance
 from railopt.models.problems.headway.instance import HeadwayInstance, Metro, written
 from railopt.models.problems.headway.plan import HeadwayPlan
@@ -26,10 +29,7 @@ from railopt.models.problems.regulation.instance import (
 )
 from railopt.models.problems.trajectory.deadlines import journey_legs
 from railopt.models.problems.trajectory.instance import single_run
-from railopt.models.railway.circuit import SupplyRecord, feed, seconds_up_to, undervoltage
 from railopt.models.railway.supply import Duty
-from railopt.models.simulator.headway import Departure, HeadwayReplay
-from railopt.models.simulator.regulation import RegulationReplay
 from railopt.models.units import KWH, PERCENT
 from railopt.solvers.driving_tables import completed, least_energy_duty
 from railopt.solvers.method import Options, Progress
@@ -145,7 +145,7 @@ class Hierarchy(Report):
 def _solved(instance: Instance, layer: str, progress: Progress) -> Result:
     result = run_method(instance, "exact", Options(progress=progress).labelled(layer), {})[0]
     if not result.ok:
-        raise Infeasible(f"{layer}: {result.message}")
+        raise result.failure(f"{layer}: {result.message}")
     return result
 
 
@@ -273,7 +273,7 @@ def hierarchy(
     # Up to then every train that is on the line has a plan.
     last_arrivals = regulation.replay.state(regulation.replay.visits[-1].stage)
     end_s = min(stages[-1].until_s + stages[-1].state[0], *last_arrivals[:-1])
-    record = feed(metro.supply, duties, seconds_up_to(end_s, stages[0].until_s))
+    record = feed(metro.supply, duties, stages[0].until_s, end_s)
     baselines = simulate(instance), simulate(line)
     return Hierarchy(
         instance,

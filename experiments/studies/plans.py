@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from railopt.models.errors import Infeasible, InputError
+from railopt.models.errors import InputError
 from railopt.models.problems.trajectory.deadlines import deadlines
 from railopt.models.problems.trajectory.instance import TrajectoryInstance
 from railopt.models.problems.trajectory.layout import Layout
@@ -45,7 +45,7 @@ def with_priced_delay(
 
 def plan_of(result: Result) -> TrajectoryPlan:
     if not isinstance(result.plan, TrajectoryPlan):
-        raise Infeasible(f"{result.method}: {result.message}")
+        raise result.failure(f"{result.method}: {result.message}")
     return result.plan
 
 

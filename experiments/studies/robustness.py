@@ -12,6 +12,8 @@ from railopt.experiments.studies.findings import Findings
 from railopt.experiments.studies.plans import leg_movements, listed, plan_of, with_priced_delay
 from railopt.models.arrays import Floats
 from railopt.models.errors import require
+from railopt.models.judge.trajectory.occupation import blocking_times
+from railopt.models.judge.trajectory.replay import replay_trajectory
 from railopt.models.problems.base import Instance
 from railopt.models.problems.trajectory.deadlines import deadlines
 from railopt.models.problems.trajectory.instance import TrajectoryInstance
@@ -20,9 +22,7 @@ from railopt.models.problems.trajectory.noise import noise_for
 from railopt.models.problems.trajectory.phases import phases_of
 from railopt.models.problems.trajectory.score import instance_costs
 from railopt.models.problems.trajectory.sequencing import handovers_by_time
-from railopt.models.simulator.blocking import blocking_times
 from railopt.models.simulator.dispatch import Dispatcher
-from railopt.models.simulator.replay import replay_trajectory
 from railopt.models.simulator.sheet_driver import SheetDriver
 from railopt.models.simulator.traffic import BOOKED, DWELL
 from railopt.solvers.method import Options, Progress

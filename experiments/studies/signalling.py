@@ -9,11 +9,11 @@ from railopt.experiments.runner import Runner, Task
 from railopt.experiments.studies import trains_of
 from railopt.experiments.studies.findings import Findings
 from railopt.experiments.studies.plans import with_priced_delay
-from railopt.models.errors import Infeasible, require, require_not_negative, require_positive
+from railopt.models.errors import require, require_not_negative, require_positive
+from railopt.models.judge.trajectory.headways import minimum_headway_s
 from railopt.models.problems.base import Instance
 from railopt.models.problems.trajectory.instance import TrajectoryInstance
 from railopt.models.railway import Line
-from railopt.models.simulator.blocking import minimum_headway_s
 from railopt.solvers.method import Options, Progress
 from railopt.solvers.solve import run_method
 from railopt.solvers.timetabling import booked_at, lone_run
@@ -30,7 +30,7 @@ def _cell(
         method, settings = "exact", {}
     result = run_method(instance, method, Options(step_m=step_m, progress=progress), settings)[0]
     if not result.ok:
-        raise Infeasible(result.message)
+        raise result.failure()
     headway_s = minimum_headway_s(instance, *(lone_run(instance, j) for j in instance.journeys[:2]))
     return {
         "system": instance.signalling.system,

@@ -1,10 +1,12 @@
 """Variables and cuts from arrays. A solver can take the cuts without any Pyomo expression."""
 
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.opt import ProblemFormat, WriterFactory
 
 from railopt.models.arrays import Floats, Ints
 
@@ -50,3 +52,10 @@ def add_to_model(model: Any, cuts: Iterable[Rows]) -> None:
                 for term in terms
             )
             model.cuts.add(total <= limit)
+
+
+def write_model(model: Any, path: Path) -> None:
+    """As LP or MPS, by the name's ending. `model.write` would print a warning."""
+    formats = {".lp": ProblemFormat.cpxlp, ".mps": ProblemFormat.mps}
+    writer = WriterFactory(formats[path.suffix.lower()])
+    writer(model, str(path), lambda _: True, {"symbolic_solver_labels": True})

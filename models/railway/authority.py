@@ -104,7 +104,7 @@ def authority_along(
         start = np.interp(
             np.interp(at_m, edges_m, potentials) - fastest**2 / 2, potentials, edges_m
         )
-        signals.append(Signal(at_m, float(limits[section]), math.ceil(at_m - start)))
+        signals.append(Signal(at_m, float(limits[section]), math.ceil(at_m - start - 1e-6)))
     updates = np.round(np.array(signalling.updates(signals), dtype=float), 6)
     # A train at a call is told what the last signal that it passed now shows.
     at_calls = [(at, at, updates[updates[:, 0] <= at, 2].max()) for at in calls_m[:-1]]

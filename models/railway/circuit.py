@@ -130,50 +130,9 @@ def solve_circuit(supply: Supply, positions_m: Floats, powers_w: Floats) -> Snap
     return Snapshot(volts[back], amps[back], float(np.diff(volts) ** 2 @ links))
 
 
-class SupplyRecord(NamedTuple):
-    """Powers in W, each the mean over the second that ends at its time.
-
-    `demand_w` is what the rectifiers take in. Together with `regenerated_w` it equals
-    `delivered_w` plus `losses_w`. `burnt_w` is regeneration that no train could use, and
-    `unserved_w` what trains lacked in an undervoltage.
-    """
-
-    supply: Supply
-    times_s: Floats
-    demand_w: Floats
-    regenerated_w: Floats
-    delivered_w: Floats
-    losses_w: Floats
-    burnt_w: Floats
-    unserved_w: Floats
-    lowest_v: Floats
-    lowest_at_m: Floats
-
-    @property
-    def demand_kva(self) -> Floats:
-        return self.demand_w / self.supply.power_factor / KW
-
-
-def undervoltage(records: Sequence[SupplyRecord]) -> str:
-    """A report of the worst undervoltage in these records, or nothing if there was none."""
-    seconds = sum(int((record.lowest_v < record.supply.min_voltage_v).sum()) for record in records)
-    if not seconds:
-        return ""
-    worst = min(records, key=lambda record: record.lowest_v.min())
-    moment = int(worst.lowest_v.argmin())
-    return (
-        f"undervoltage: {worst.lowest_v[moment]:.0f} V at {worst.lowest_at_m[moment]:.0f} m, "
-        f"and under {worst.supply.min_voltage_v:g} V for {seconds} s in all"
-    )
-
-
-def seconds_up_to(end_s: float, start_s: float) -> Floats:
-    """The whole seconds back from the end that lie after the start, earliest first."""
-    return end_s - np.arange(max(math.ceil(end_s - start_s - 1e-6), 1), dtype=np.float64)[::-1]
-
-
-def feed(supply: Supply, duties: Sequence[Duty], times_s: Floats) -> SupplyRecord:
-    """Run trains on the supply. Each is on the line from the start of its duty to the end."""
+def peak_demand_kva(supply: Supply, duties: Sequence[Duty], start_s: float, end_s: float) -> float:
+    """The most that the rectifiers take in, over the whole seconds back from the end."""
+    times_s = end_s - np.arange(max(math.ceil(end_s - start_s - 1e-6), 1), dtype=np.float64)
     shape = (len(duties), len(times_s))
     positions, powers, present = np.zeros(shape), np.zeros(shape), np.zeros(shape, dtype=bool)
     for train, (at_s, places, energy) in enumerate(duties):
@@ -182,15 +141,8 @@ def feed(supply: Supply, duties: Sequence[Duty], times_s: Floats) -> SupplyRecor
         present[train] = (times_s > at_s[0] + 1e-6) & (times_s - 1 < at_s[-1])
     powers += supply.auxiliary_power_w
     sources = np.array([each.voltage_v for each in supply.substations])
-    resistances = np.array([each.resistance_ohm for each in supply.substations])
-    count, rows = len(sources), []
-    for on_line, places, asked in zip(present.T, positions.T, powers.T, strict=True):
-        places, asked = places[on_line], asked[on_line]
-        volts, amps, line_loss = solve_circuit(supply, places, asked)
-        taken = -volts[count:] * amps[count:]
-        delivered, regenerated = taken[taken > 0].sum(), -taken[taken < 0].sum()
-        lowest = min(zip(volts[count:], places, strict=True), default=(sources.max(), 0.0))
-        losses = line_loss + resistances @ amps[:count] ** 2
-        missed = (-asked[asked < 0].sum() - regenerated, asked[asked > 0].sum() - delivered)
-        rows.append((sources @ amps[:count], regenerated, delivered, losses, *missed, *lowest))
-    return SupplyRecord(supply, times_s, *np.array(rows).T)
+    peak_w = max(
+        sources @ solve_circuit(supply, places[on_line], asked[on_line]).amps[: len(sources)]
+        for on_line, places, asked in zip(present.T, positions.T, powers.T, strict=True)
+    )
+    return float(peak_w / supply.power_factor / KW)

@@ -1,1 +1,1 @@
-"""The reference simulator, which judges every plan, and the batch kernel, which screens many."""
+"""The traffic simulator, which keeps trains apart, and the batch kernel, which screens many."""

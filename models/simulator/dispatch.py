@@ -99,6 +99,7 @@ class Traffic:
     layout: Layout
     record: Record
     winners: Ints
+    wanted: Floats
 
     @property
     def completed(self) -> bool:
@@ -215,7 +216,7 @@ class Dispatcher:
     def run(self, orders: Orders) -> Traffic:
         winners, record = orders.winners.copy(), blank_record(self.railway, len(self.contests))
         drive(self.railway, orders._replace(winners=winners), record, self.everyone)
-        return Traffic(self.layout, record, winners)
+        return Traffic(self.layout, record, winners, orders.wanted)
 
     def run_with_foresight(self, orders: Orders) -> Traffic:
         """After a deadlock, run again with the trains in it keeping their order of entry."""

@@ -14,26 +14,23 @@ cell equations, and then replayed.
 """
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import NamedTuple
 
-import numba
 import numpy as np
-from numba import prange
 
 from railopt.models.arrays import Floats, Ints, Singles
 from railopt.models.compiling import compiled
 from railopt.models.simulator import course as column
 from railopt.models.simulator.course import Course
 from railopt.models.simulator.lanes import LANES, Lanes, every_lane, load, store, take_next
+from railopt.models.threads import in_parallel, thread_count
 
 Single = np.float32
 KINDS = 5
 HOLD, COAST, FRICTION, DESCENT, RESUME = range(KINDS)
 _ZERO, _ONE, _TWO, _TINY = (Single(x) for x in (0, 1, 2, 1e-6))
 # Fewer candidates than this are done before a second thread would have woken.
-_WORTH_THREADS = 4 * LANES
+_WORTH_THREADS = 8 * LANES
 
 
 class Driven(NamedTuple):
@@ -161,30 +158,13 @@ def _drive_block(course: Course, controls: Singles, first: int, driven: Driven) 
             _drive_leg(zero, course, leg, True, False, controls, first, driven, exits)
 
 
-@compiled(parallel={"prange": True, "numpy": False, "setitem": False})
-def _drive_blocks(
-    cells: Singles,
-    runs: Ints,
-    legs: Ints,
-    curves: Singles,
-    constants: Singles,
-    controls: Singles,
-    elapsed_s: Floats,
-    energy_j: Floats,
-    overspeed: Floats,
-    threads: int,
-) -> None:
-    """Each thread takes the next block when it is free, since cores are seldom equally fast.
-
-    The tuples come in pieces, since a parallel loop cannot take them whole.
-    """
-    taken = np.zeros(1, np.int64)
-    for _ in prange(threads):
-        course = Course(cells, runs, legs, curves, constants)
+@compiled(nogil=True)
+def _drive_blocks(course: Course, controls: Singles, driven: Driven, taken: Ints) -> None:
+    """Each thread takes the next block when it is free, since cores are seldom equally fast."""
+    first = take_next(taken) * LANES
+    while first < controls.shape[2]:
+        _drive_block(course, controls, first, driven)
         first = take_next(taken) * LANES
-        while first < controls.shape[2]:
-            _drive_block(course, controls, first, Driven(elapsed_s, energy_j, overspeed))
-            first = take_next(taken) * LANES
 
 
 @compiled(fastmath=True)
@@ -212,11 +192,8 @@ def drive_batch(course: Course, controls: Singles, count: int | None = None) -> 
     if controls.shape[2] < width:
         padded = np.ones((*controls.shape[:2], width), Single)
         padded[:, :, : controls.shape[2]] = controls
-    if width >= _WORTH_THREADS:
-        _drive_blocks(*course, padded, *driven, numba.get_num_threads())
-    else:
-        for first in range(0, width, LANES):
-            _drive_block(course, padded, first, driven)
+    taken, threads = np.zeros(1, np.int64), thread_count() if width >= _WORTH_THREADS else 1
+    in_parallel(lambda _: _drive_blocks(course, padded, driven, taken), range(threads))
     return driven if count == width else Driven(*(table[:, :count].copy() for table in driven))
 
 
@@ -227,13 +204,3 @@ def drive_singly(course: Course, controls: Singles) -> tuple[Driven, list[Floats
     return driven, list(
         map(np.append, course.constants[:, column.START_SPEED], course.by_leg(exits))
     )
-
-
-@contextmanager
-def kernel_threads(jobs: int | None) -> Iterator[None]:
-    before = numba.get_num_threads()
-    numba.set_num_threads(min(jobs or before, before))
-    try:
-        yield
-    finally:
-        numba.set_num_threads(before)

@@ -16,7 +16,10 @@ from railopt.models.problems.trajectory.force_tables import (
 from railopt.models.problems.trajectory.leg import Leg
 from railopt.models.problems.trajectory.phases import BRAKE, EASE, HOLD, POWER, REGENERATE, Phases
 from railopt.models.railway import Train
-from railopt.models.simulator.motion import SPEED_TOLERANCE
+from railopt.models.units import KMH
+
+# A train's protection cuts in this far over the limit.
+_PROTECTION_MARGIN = 0.2 * KMH
 
 
 @compiled()
@@ -55,7 +58,7 @@ def _drive(
                 )
             speed = nearest_speed(forces, 0, length, steady[at], speed, wanted)
             here_m = min(ends_m, nodes_m[at + 1])
-        valid = valid and not (powers and speed > ceiling[at + 1] + SPEED_TOLERANCE)
+        valid = valid and not (powers and speed > ceiling[at + 1] + _PROTECTION_MARGIN)
         speeds[at + 1] = max(min(speed, curve[at + 1]), floor[at + 1])
     return speeds, valid
 

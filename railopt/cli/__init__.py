@@ -9,7 +9,7 @@ from typing import NoReturn
 import typer
 
 from railopt.cli.commands import app
-from railopt.models.errors import Infeasible, InputError, InputWarning
+from railopt.models.errors import Infeasible, InputError, InputWarning, NoPlan
 
 NO_PLAN, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -33,7 +33,7 @@ def run(arguments: list[str]) -> int:
             _complain("error", error.format_message())
             return BAD_INPUT
         except Infeasible as cause:
-            _complain("infeasible", cause)
+            _complain("no solution" if isinstance(cause, NoPlan) else "infeasible", cause)
             return NO_PLAN
         except (KeyboardInterrupt, typer.Abort):
             return INTERRUPTED

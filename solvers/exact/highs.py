@@ -1,6 +1,7 @@
 """Keeps a Pyomo model inside HiGHS, so that cuts and new bounds start from the last basis."""
 
 import math
+import os
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -15,6 +16,10 @@ from railopt.models.milp.rows import Rows
 _Status = highspy.HighsModelStatus
 # From here on, the simplex method's cold start grows faster than the interior-point method's.
 _LARGE_LP_ROWS = 25_000
+
+# A forked child would wait for ever on worker threads that it does not have.
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=lambda: highspy.Highs.resetGlobalScheduler(True))
 
 
 class Verdict(NamedTuple):

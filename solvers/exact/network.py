@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from railopt.models.errors import Infeasible
+from railopt.models.judge.trajectory.replay import replay_trajectory
 from railopt.models.milp.rows import add_to_model
 from railopt.models.problems.base import Score
 from railopt.models.problems.trajectory.instance import TrajectoryInstance
@@ -19,7 +20,6 @@ from railopt.models.problems.trajectory.layout import Layout, lay_out
 from railopt.models.problems.trajectory.plan import TrajectoryPlan
 from railopt.models.problems.trajectory.sequencing import Handover
 from railopt.models.simulator.dispatch import Dispatcher, Traffic
-from railopt.models.simulator.replay import replay_trajectory
 from railopt.solvers.exact.claim_tree import ClaimTree
 from railopt.solvers.exact.claims import Driving, OrderedDriving, Run
 from railopt.solvers.exact.leg_prices import LegPrices, levelled

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from railopt.models.arrays import Floats
+from railopt.models.judge.replay import replay
 from railopt.models.milp.regulation import build_regulation_milp
 from railopt.models.problems.regulation.instance import RegulationInstance
 from railopt.models.problems.regulation.plan import RegulationPlan
 from railopt.models.problems.regulation.traffic import Traffic
-from railopt.models.simulator.judge import replay
 from railopt.solvers.exact.highs import Highs, Verdict
 from railopt.solvers.method import OPTIMAL_GAP, Options, Outcome, relative_gap
 

@@ -2,30 +2,13 @@
 
 import numpy as np
 
-from railopt.models.arrays import Floats
 from railopt.models.nlp.regulation import RegulationNlp
 from railopt.models.problems.regulation.instance import RegulationInstance
 from railopt.models.problems.regulation.plan import RegulationPlan
-from railopt.models.problems.regulation.traffic import ROUNDING_S, Traffic
+from railopt.models.problems.regulation.traffic import Traffic
 from railopt.solvers.exact.ipopt import Ipopt
 from railopt.solvers.method import Options, Outcome
-
-
-def _nearest_steps(traffic: Traffic, dwell_s: Floats, run_s: Floats) -> RegulationPlan:
-    """Round each move so that its train stays near its continuous path, within the limits."""
-    wanted, shifts = np.zeros((2, traffic.stages + 1, traffic.runs + 1))
-    picks = []
-    for stage, run in traffic.moves():
-        choices, visit = traffic.choices[stage][run], (stage, run + 1)
-        wanted[stage + 1, run + 1] = wanted[stage, run] + dwell_s[stage, run] + run_s[stage, run]
-        reached = shifts[stage, run] + choices.total_s
-        headways = traffic.uncontrolled_s[visit] + reached - shifts[visit]
-        breach = np.maximum(traffic.least_s[visit] - headways, headways - traffic.most_s[visit])
-        distance = np.abs(reached - wanted[stage + 1, run + 1])
-        distance += np.abs(choices.run_s - run_s[stage, run]) / 100
-        picks.append(int(np.lexsort((distance, np.maximum(breach, ROUNDING_S)))[0]))
-        shifts[stage + 1, run + 1] = reached[picks[-1]]
-    return RegulationPlan.of_picks(traffic, picks)
+from railopt.solvers.rounding import nearest_steps
 
 
 def solve_nlp(instance: RegulationInstance, options: Options) -> Outcome:
@@ -46,6 +29,6 @@ def solve_nlp(instance: RegulationInstance, options: Options) -> Outcome:
     if instance.steps != "continuous":
         relaxed = plan.score(instance).objective
         message = message or f"rounded to the steps from a continuous plan that costs {relaxed:.4f}"
-        plan = _nearest_steps(traffic, dwell_s, run_s)
+        plan = nearest_steps(traffic, dwell_s, run_s)
     breach_s = traffic.costs(*(table[..., None] for table in plan.arrays(instance))).breach_s[0]
     return Outcome(plan if breach_s < 1e-4 else None, None, message, details)

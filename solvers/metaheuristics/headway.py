@@ -4,7 +4,7 @@ import numpy as np
 
 from railopt.models.arrays import Floats
 from railopt.models.problems.headway.instance import HeadwayInstance
-from railopt.models.problems.headway.network import Network, networks_of
+from railopt.models.problems.headway.network import Arc, Network, networks_of
 from railopt.models.problems.headway.plan import HeadwayPlan
 from railopt.solvers.metaheuristics.evolution import Genes, evolve
 from railopt.solvers.metaheuristics.picks import Picks
@@ -13,7 +13,7 @@ from railopt.solvers.method import Options, Outcome
 
 class RungPicks(Picks):
     def __init__(self, network: Network, options: Options) -> None:
-        self.network, self.options = network, options
+        self.network, self.options, self._longest_s = network, options, 0.0
         super().__init__(np.full(len(network.ladder) - 2, 2))
 
     def first_generation(self, random: np.random.Generator, size: int) -> Genes:
@@ -25,12 +25,17 @@ class RungPicks(Picks):
         return old, *(headway for headway, gene in zip(between, genes, strict=True) if gene), new
 
     def costs(self, genes: Genes) -> Floats:
-        """New arcs may each need a run of the supply, so the clock is read for every candidate."""
-        costs = np.full(genes.shape[1], np.inf)
+        """A new arc may need a run of the supply, so the clock is read before each."""
+        costs, network = np.full(genes.shape[1], np.inf), self.network
         for at, own in enumerate(genes.T):
-            if at and self.options.remaining_s == 0:
-                break
-            rank = self.network.rank(self.network.path(self.sequence(own)))
+            arcs: list[Arc] = []
+            for headway in self.sequence(own)[1:]:
+                if (left_s := self.options.remaining_s) <= self._longest_s and at:
+                    return costs
+                arcs.append(network.arc(arcs[-1].end if arcs else network.source, headway))
+                if left_s < np.inf:
+                    self._longest_s = max(self._longest_s, left_s - self.options.remaining_s)
+            rank = network.rank(arcs)
             # Excess is rounded to 0.001 kVA, so this much weight on time only breaks ties.
             costs[at] = np.dot(rank, [1e12, 1.0, 1e-9])
         return costs

@@ -9,7 +9,6 @@ from contextlib import suppress
 from functools import cache
 
 import numpy as np
-from numba import prange
 from numpy.typing import NDArray
 
 from railopt.models.arrays import Floats, Ints, Singles
@@ -19,8 +18,9 @@ from railopt.models.problems.trajectory.discretise import claimed_grid, early_cl
 from railopt.models.problems.trajectory.instance import TrajectoryInstance
 from railopt.models.problems.trajectory.layout import Layout, lay_out
 from railopt.models.problems.trajectory.sequencing import handovers_by_time
-from railopt.models.simulator.kernel import Driven, drive_batch, kernel_threads
+from railopt.models.simulator.kernel import Driven, drive_batch
 from railopt.models.simulator.soft_headway import SoftHeadway
+from railopt.models.threads import thread_limit
 from railopt.solvers import pacing
 from railopt.solvers.incumbent import Incumbent, rehearsal
 from railopt.solvers.metaheuristics.evolution import Genes, evolve, require_probability
@@ -54,7 +54,7 @@ def _parents(costs: Floats, legs: int, draws: Singles, crossover: float) -> NDAr
     return parents
 
 
-@compiled(parallel=True, fastmath=True)
+@compiled(fastmath=True)
 def _recombine(
     children: Singles,
     genes: Singles,
@@ -69,7 +69,7 @@ def _recombine(
     """
     count, steps = genes.shape[1], draws[_STEP]
     cuts = np.sort(np.array([0, count - afar[0], count - afar[1], count]))
-    for gene in prange(len(genes)):
+    for gene in range(len(genes)):
         row, child, sources = genes[gene], children[gene], parents[legs[gene]]
         for place in range(count):
             child[place] = row[sources[place]]
@@ -82,10 +82,10 @@ def _recombine(
                 own[at] = min(max(value, np.float32(0)), np.float32(1))
 
 
-@compiled(parallel=True, fastmath=True)
+@compiled(fastmath=True)
 def _mutate(children: Singles, sections: int, draws: Singles, chance: float) -> None:
     """A slower stretch here pays for a faster one there, so mutations come several at once."""
-    for place in prange(children.shape[1]):
+    for place in range(children.shape[1]):
         strength = 1e-3 * math.exp(_STRENGTHS * draws[_STRENGTH, place])
         for turn in range(_MUTATIONS if draws[_MUTATES, place] < chance else 0):
             where, size = draws[_DRAWS + 2 * turn, place], draws[_DRAWS + 2 * turn + 1, place]
@@ -99,11 +99,11 @@ def _mutate(children: Singles, sections: int, draws: Singles, chance: float) -> 
                 children[gene, place] = min(max(children[gene, place] + change, 0.0), 1.0)
 
 
-@compiled(parallel=True)
+@compiled()
 def _keep_the_better(genes: Singles, costs: Floats, children: Singles, child_costs: Floats) -> None:
     """In the children's arrays, so that an interrupt leaves the parents whole."""
     stays = (costs < child_costs).astype(np.float32)
-    for gene in prange(len(genes)):
+    for gene in range(len(genes)):
         row, child = genes[gene], children[gene]
         for place in range(len(costs)):
             child[place] = stays[place] * row[place] + (np.float32(1) - stays[place]) * child[place]
@@ -194,7 +194,7 @@ def solve_g6(
     require_probability(crossover=crossover, mutation=mutation)
     encoding = Neighbourhood(lay_out(instance, options.step_m), crossover, mutation)
     encoding.sections.require_memory(population)
-    with kernel_threads(options.jobs):
+    with thread_limit(options.jobs):
         evolved = evolve(encoding, options, population, generations, succession=encoding.succeed)
     best = encoding.plan_like(evolved.champion)
     if best is None:

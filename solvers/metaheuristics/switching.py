@@ -22,8 +22,8 @@ from railopt.models.simulator.kernel import (
     Driven,
     drive_batch,
     in_whole_blocks,
-    kernel_threads,
 )
+from railopt.models.threads import thread_limit
 from railopt.solvers import pacing
 from railopt.solvers.incumbent import Incumbent, rehearsal
 from railopt.solvers.metaheuristics.evolution import Evolved, Genes, evolve, require_probability
@@ -267,7 +267,7 @@ def _generation(number: int) -> Callable[..., Outcome]:
         grid = pacing.first_come_grid(instance, options.step_m)
         encoding = SwitchingPoints(grid, operators, options)
         encoding.sections.require_memory(population)
-        with kernel_threads(options.jobs):
+        with thread_limit(options.jobs):
             evolved = evolve(
                 encoding, options, population, generations, succession=encoding.succeed
             )
@@ -301,7 +301,7 @@ def solve_g5(
     grid = pacing.first_come_grid(instance, options.step_m)
     encoding = NoisyPoints(grid, operators, options, noise)
     encoding.sections.require_memory(population)
-    with kernel_threads(options.jobs):
+    with thread_limit(options.jobs):
         search = options.share(0.8)
         evolved = evolve(encoding, search, population, generations, succession=encoding.succeed)
         best = encoding.most_robust(evolved.genes, samples, options.share(0.7))

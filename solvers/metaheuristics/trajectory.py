@@ -14,8 +14,8 @@ from railopt.models.simulator.kernel import (
     FRICTION,
     HOLD,
     drive_batch,
-    kernel_threads,
 )
+from railopt.models.threads import thread_limit
 from railopt.solvers.incumbent import Incumbent, rehearsal
 from railopt.solvers.metaheuristics.evolution import Genes, evolve
 from railopt.solvers.metaheuristics.neighbourhood import solve_g6
@@ -84,7 +84,7 @@ def solve_ga(
     best = Incumbent(discretise(instance, options.step_m))
     encoding = HoldAndCoast(best.grid)
     encoding.sections.require_memory(population)
-    with kernel_threads(options.jobs):
+    with thread_limit(options.jobs):
         evolved = evolve(encoding, options, population, generations)
     for genes in evolved.genes.T[:3]:
         best.offer(encoding.sections.drive_one(encoding.sections.controls(genes[:, None]))[1])

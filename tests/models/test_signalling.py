@@ -8,8 +8,8 @@ import pytest
 
 import railopt
 from railopt import Call, InputError, Journey, Network, Signalling, Station, TrajectoryInstance
+from railopt.models.judge.trajectory.headways import minimum_headway_s
 from railopt.models.railway.signalling import SYSTEMS
-from railopt.models.simulator.blocking import minimum_headway_s
 from railopt.solvers.timetabling import lone_run
 from support import DELAY, IDEAL, REGIONAL, line, link, random_network
 
@@ -26,9 +26,9 @@ def test_no_two_trains_share_a_block_and_none_passes_its_authority(system):
         result = railopt.simulate(instance)
         assert result.ok, (seed, result.message)
         held = [each for trace in result.replay.traces for each in occupations(trace)]
-        for block, spec in enumerate(instance.blocks):
+        for block in {block for block, _, _ in held}:
             spans = [(start, end) for own, start, end in held if own == block]
-            for crowd in combinations(spans, spec.tracks + 1):
+            for crowd in combinations(spans, block.tracks + 1):
                 assert max(start for start, _ in crowd) > min(end for _, end in crowd) - 0.25
 
 

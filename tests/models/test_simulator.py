@@ -8,16 +8,16 @@ import pytest
 
 import railopt
 from railopt import Call, Davis, ForceLimit, Journey, TrajectoryInstance, single_run
+from railopt.models.judge.trajectory.forces import stock_of
+from railopt.models.judge.trajectory.motion import Control, cross
 from railopt.models.problems.trajectory.plan import JourneyPlan, Movement, TrajectoryPlan
-from railopt.models.railway.physics import dynamics_of
-from railopt.models.simulator.motion import Control, cross
 from support import HILLY, IDEAL, REGIONAL, convoy, line
 
 FULL_POWER, COAST = Control(0.0, 1.0, 0.0), Control(0.0, 0.0, 0.0)
 
 
 def test_constant_power_follows_the_cube_root_law():
-    train = dynamics_of(replace(IDEAL, traction=ForceLimit(power_w=1e6)))
+    train = stock_of(replace(IDEAL, traction=ForceLimit(power_w=1e6)))
     crossing = cross(train, 0.0, FULL_POWER, 900.0, 10.0)
     speed = (10**3 + 3 * 10 * 900) ** (1 / 3)
     assert crossing.speed == pytest.approx(speed, rel=1e-6)
@@ -26,14 +26,14 @@ def test_constant_power_follows_the_cube_root_law():
 
 
 def test_air_drag_slows_a_coasting_train_exponentially():
-    train = dynamics_of(replace(IDEAL, resistance=Davis(c=20)))
+    train = stock_of(replace(IDEAL, resistance=Davis(c=20)))
     crossing = cross(train, 0.0, COAST, 3000.0, 30.0)
     assert crossing.speed == pytest.approx(30 * math.exp(-0.6), rel=1e-7)
     assert crossing.time_s == pytest.approx((math.exp(0.6) - 1) / (2e-4 * 30), rel=1e-7)
 
 
 def test_rotating_mass_adds_inertia_but_no_weight():
-    train = dynamics_of(replace(IDEAL, rotating_mass_factor=1.25))
+    train = stock_of(replace(IDEAL, rotating_mass_factor=1.25))
     crossing = cross(train, 0.02 * train.weight, COAST, 1000.0, 10.0)
     assert 1000 - crossing.short_m == pytest.approx(100 * 1.25 / (2 * 0.02 * 9.81))
 

@@ -7,7 +7,8 @@ import pytest
 
 import railopt
 from railopt import Substation, Supply
-from railopt.models.railway.circuit import feed, seconds_up_to, solve_circuit, undervoltage
+from railopt.models.judge.supply import feed, undervoltage
+from railopt.models.railway.circuit import solve_circuit
 from railopt.models.railway.supply import Duty
 
 
@@ -40,7 +41,7 @@ def test_a_train_nearby_uses_what_another_regenerates():
 
 def test_an_undervoltage_is_reported_with_its_place():
     greedy = Duty(np.array([0.0, 10]), np.array([9000.0, 9000]), np.array([0, 5e7]))
-    record = feed(supply(0), [greedy], seconds_up_to(10, 0))
+    record = feed(supply(0), [greedy], 0, 10)
     assert "at 9000 m" in undervoltage([record])
     assert (record.unserved_w > 0).all()
 
@@ -48,7 +49,7 @@ def test_an_undervoltage_is_reported_with_its_place():
 def test_the_energy_of_a_whole_metro_balances():
     metro = railopt.load("wong-metro").metro
     trains = metro.departing_at(np.arange(0, 1500, 120).tolist())
-    record = feed(metro.supply, trains, seconds_up_to(1500, 1200))
+    record = feed(metro.supply, trains, 1200, 1500)
     assert record.regenerated_w.sum() > 0
     supplied = record.demand_w + record.regenerated_w
     assert supplied == pytest.approx(record.delivered_w + record.losses_w, rel=1e-5)

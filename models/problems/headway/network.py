@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from railopt.models.errors import Infeasible
 from railopt.models.problems.headway.instance import HeadwayInstance, State
-from railopt.models.railway.circuit import feed, seconds_up_to
+from railopt.models.railway.circuit import peak_demand_kva
 
 History = tuple[float, ...]
 DONE: History = ()
@@ -105,10 +105,7 @@ class Network:
             # Ahead of a carrier, trains are spaced at the headway that went before it.
             if back and now + history[back] <= 1e-6 - ages[len(history) - 1 - back]:
                 back -= 1
-        record = feed(
-            metro.supply, metro.departing_at(departures), seconds_up_to(closes_s, opens_s)
-        )
-        return float(record.demand_kva.max())
+        return peak_demand_kva(metro.supply, metro.departing_at(departures), opens_s, closes_s)
 
     def arcs_from(self, history: History) -> list[Arc]:
         return [

@@ -5,14 +5,18 @@ The costs are read off the events, and share no arrays with the methods.
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
 
 from railopt.models.arrays import Floats
-from railopt.models.problems.regulation.instance import RegulationInstance
+from railopt.models.errors import require
+from railopt.models.judge.verdict import Replay, Violation
+from railopt.models.problems.base import Score
+from railopt.models.problems.regulation.instance import MetroRun, RegulationInstance
 from railopt.models.problems.regulation.plan import RegulationPlan
-from railopt.models.simulator.verdict import Replay, Violation
+from railopt.models.units import KWH
 
 _TOLERANCE_S = 1e-3
 
@@ -43,6 +47,29 @@ class RegulationReplay(Replay):
         return [visit.arrival_s for visit in sorted(in_stage, key=lambda visit: visit.station)]
 
 
+def _booked_s(run: MetroRun) -> float:
+    return run.dwell_s + run.run_s
+
+
+def _booked_headway_s(instance: RegulationInstance, fed_in_stage: int) -> float:
+    given = instance.feed_headways_s[: max(fed_in_stage, 0)]
+    return given[-1] if given else instance.headway_s
+
+
+def _first_arrivals_s(instance: RegulationInstance) -> list[float]:
+    """Unless they are given, those of a regular service whose first train left at 0."""
+    arrivals = [len(instance.runs) * instance.headway_s - instance.runs[0].dwell_s]
+    for run in instance.runs:
+        arrivals.append(arrivals[-1] + _booked_s(run) - instance.headway_s)
+    return [float(at) for at in instance.start_s or arrivals]
+
+
+def _choices(run: MetroRun, steps: str) -> Floats:
+    dwells, runs = run.dwell_steps_s, run.run_steps_s
+    is_paired = steps == "paired" and min(len(dwells), len(runs)) > 1
+    return np.array(list(zip(dwells, runs, strict=True) if is_paired else product(dwells, runs)))
+
+
 class _Line:
     """The line as the trains pass through it, first train first."""
 
@@ -52,11 +79,11 @@ class _Line:
         self.instance, self.dwell_changes, self.run_changes = instance, dwell_changes, run_changes
         self.visits: list[Visit] = []
         self.violations: list[Violation] = []
-        self.start = instance.first_arrivals_s.tolist()
+        self.start = _first_arrivals_s(instance)
         self.delays = {delay.station: delay.delay_s for delay in instance.delays}
         self.last_visit: dict[int, Visit] = {}
         self.last_station = len(instance.runs)
-        for fed_in_stage in range(-self.last_station, instance.stage_count + 1):
+        for fed_in_stage in range(-self.last_station, len(run_changes) + 1):
             self._run_train(fed_in_stage)
 
     def _report(self, kind: str, train: int, message: str) -> None:
@@ -65,14 +92,14 @@ class _Line:
     def _admits_s(self, station: int, fed_in_stage: int) -> float:
         """The earliest that the signalling lets this train into the station."""
         ahead, instance = self.last_visit[station], self.instance
-        headway = min(instance.headway_s, instance.booked_headway_s(fed_in_stage))
+        headway = min(instance.headway_s, _booked_headway_s(instance, fed_in_stage))
         return ahead.arrival_s + ahead.held_s + headway * (1 - instance.headway_tolerance)
 
     def _held_s(self, station: int, arrival_s: float, fed_in_stage: int) -> float:
         """At the start a train waits out its own delay, and any that would block its booked run."""
         held = self.delays.get(station, 0.0)
         if station < self.last_station and max(self.delays, default=-1) > station:
-            booked_arrival = arrival_s + self.instance.runs[station].total_s
+            booked_arrival = arrival_s + _booked_s(self.instance.runs[station])
             if self.last_visit[station + 1].held_s > 0 or station + 1 in self.delays:
                 held = max(held, self._admits_s(station + 1, fed_in_stage) - booked_arrival)
         return held
@@ -83,7 +110,7 @@ class _Line:
         if fed_in_stage <= 0:
             now = self.start[first_station]
         else:
-            booked = self.last_visit[0].arrival_s + instance.booked_headway_s(fed_in_stage)
+            booked = self.last_visit[0].arrival_s + _booked_headway_s(instance, fed_in_stage)
             now = max(booked, self._admits_s(0, fed_in_stage))
         for station in range(first_station, self.last_station + 1):
             stage = fed_in_stage + station
@@ -98,7 +125,7 @@ class _Line:
                     )
                     now += early
                 headway = now - self.last_visit[station].arrival_s
-            if station < self.last_station and stage < instance.stage_count:
+            if station < self.last_station and stage < len(self.run_changes):
                 run = instance.runs[station]
                 departure = now + held + run.dwell_s + float(self.dwell_changes[stage, station])
             self.last_visit[station] = Visit(train, station, stage, now, headway, held, departure)
@@ -111,7 +138,7 @@ class _Line:
 def _unavailable_changes(line: _Line) -> list[Violation]:
     instance, found = line.instance, []
     first_delay_s = min((line.start[station] for station in line.delays), default=-math.inf)
-    choices = [np.array(run.choices(instance.steps)) for run in instance.runs]
+    choices = [_choices(run, instance.steps) for run in instance.runs]
     for train, station, stage, arrival_s, _, held_s, departure_s in line.visits:
         if departure_s is None:
             continue
@@ -131,7 +158,7 @@ def _wide_gaps(line: _Line) -> list[Violation]:
     instance, found = line.instance, []
     none = np.zeros(line.run_changes.shape)
     for visit, left_alone in zip(line.visits, _Line(instance, none, none).visits, strict=True):
-        booked = instance.booked_headway_s(visit.stage - visit.station)
+        booked = _booked_headway_s(instance, visit.stage - visit.station)
         most = max(booked * (1 + instance.headway_tolerance), left_alone.headway_s or 0.0)
         if (visit.headway_s or 0.0) > most + _TOLERANCE_S:
             message = f"is {visit.headway_s:.1f} s behind at station {visit.station}, not {most:g}"
@@ -139,41 +166,60 @@ def _wide_gaps(line: _Line) -> list[Violation]:
     return found
 
 
-def _region_costs(line: _Line, region: range) -> tuple[float, float, float]:
-    """The service cost, the energy cost and the energy."""
-    instance, objective = line.instance, line.instance.objective
-    if objective.service == "regularity":
-        visits = [v for v in line.visits if v.stage and region.start <= v.station <= region.stop]
-        booked = np.array([instance.booked_headway_s(v.stage - v.station) for v in visits])
-        targets = objective.target_headways_s(booked)
-        errors = np.abs(np.array([visit.headway_s for visit in visits]) - targets) / targets
-        service = errors.sum() / (len(region) + 1)
-    else:
-        service = sum(
-            objective.journey_cost(
-                instance.runs[at], line.dwell_changes[:, at], line.run_changes[:, at]
-            ).sum()
-            for at in region
-        ) / len(region)
-    if not instance.has_energy:
-        return float(service), 0.0, 0.0
-    by_stage = np.sum(
-        [instance.runs[at].energy_j(line.run_changes[:, at]) for at in region], axis=0
-    )
-    target = instance.target_energy_j(region)
-    excess = np.maximum(by_stage - target, 0.0).sum() / target / len(region)
-    return float(service), float(excess), float(by_stage.sum())
+def _service_cost(line: _Line, region: range) -> float:
+    """Wong's (6.16) to (6.18)."""
+    instance, aim, cost = line.instance, line.instance.objective, 0.0
+    if aim.service == "regularity":
+        for visit in line.visits:
+            if visit.headway_s is not None and region.start <= visit.station <= region.stop:
+                booked_s = _booked_headway_s(instance, visit.stage - visit.station)
+                target_s = max(int(booked_s * (1 + aim.service_change) + 0.5), 1)
+                cost += abs(visit.headway_s - target_s) / target_s
+        return cost / (len(region) + 1)
+    for at in region:
+        booked_s, dwells = _booked_s(instance.runs[at]), line.dwell_changes[:, at]
+        taken_s = booked_s + dwells + line.run_changes[:, at]
+        misses = np.abs(taken_s / (booked_s * (1 + aim.service_change)) - 1)
+        cost += (
+            misses * (1 + dwells / booked_s) if aim.service == "dwell_weighted" else misses
+        ).sum()
+    return float(cost) / len(region)
+
+
+def _energy_cost(line: _Line, region: range) -> tuple[float, float]:
+    """Wong's (6.19), and the energy itself."""
+    runs, booked_j, by_stage = line.instance.runs, 0.0, np.zeros(len(line.run_changes))
+    for at in region:
+        times, energies = zip(*runs[at].energy, strict=True)
+        booked_j += np.interp(runs[at].run_s, times, energies)
+        by_stage += np.interp(runs[at].run_s + line.run_changes[:, at], times, energies)
+    target_j = booked_j * (1 + line.instance.objective.energy_change)
+    return np.maximum(by_stage / target_j - 1, 0.0).sum() / len(region), by_stage.sum()
 
 
 def replay_regulation(instance: RegulationInstance, plan: RegulationPlan) -> RegulationReplay:
-    changes = plan.arrays(instance)
-    line = _Line(instance, *changes)
-    by_region = [_region_costs(line, region) for region in instance.regions]
-    service, energy, energy_j = np.sum(by_region, axis=0)
+    runs = len(instance.runs)
+    regions = [range(*ends) for ends in pairwise([0, *instance.region_ends, runs])]
+    stages = instance.stages or math.lcm(*(len(region) for region in regions))
+    for table in (plan.dwell_changes_s, plan.run_changes_s):
+        require(
+            [len(row) for row in table] == [runs] * stages,
+            f"stages: the instance needs {stages} of them, each with {runs} changes",
+        )
+    changes = np.array(plan.dwell_changes_s, float), np.array(plan.run_changes_s, float)
+    line, has_energy = _Line(instance, *changes), all(run.energy for run in instance.runs)
+    service = np.array([_service_cost(line, region) for region in regions])
+    energy, energy_j = np.array(
+        [_energy_cost(line, region) if has_energy else (0.0, 0.0) for region in regions]
+    ).T
+    costs = service + instance.objective.energy_weight * (energy - service)
+    figures = {"service_cost": float(service.sum())}
+    if has_energy:
+        figures |= {"energy_cost": float(energy.sum()), "energy_kwh": float(energy_j.sum() / KWH)}
     return RegulationReplay(
-        instance.objective.score(service, energy, energy_j if instance.has_energy else None),
+        Score(float(costs.sum()), float(costs.sum()), figures),
         (*_unavailable_changes(line), *line.violations, *_wide_gaps(line)),
         tuple(line.visits),
         changes,
-        tuple(instance.objective.score(*costs).objective for costs in by_region),
+        tuple(costs.tolist()),
     )

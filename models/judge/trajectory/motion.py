@@ -4,19 +4,9 @@ import math
 from typing import NamedTuple
 
 from railopt.models.compiling import compiled
-from railopt.models.railway.physics import (
-    Dynamics,
-    force_range,
-    regenerative_force,
-    running_resistance,
-)
-from railopt.models.units import KMH
+from railopt.models.judge.trajectory.forces import REGENERATION, Stock, drag, limits_at, most_force
 
 TIME_STEP_S = 0.5
-# Drivers act, and the state is recorded, at marks no further apart than this.
-MARK_SPACING_M = 10.0
-STOP_TOLERANCE_M = 1.0
-SPEED_TOLERANCE = 0.2 * KMH
 _STANDSTILL = 1e-3
 
 
@@ -40,12 +30,7 @@ class Crossing(NamedTuple):
 
 
 @compiled()
-def limits_at(train: Dynamics, track_n: float, speed: float) -> tuple[float, float]:
-    return force_range(train, speed, track_n + running_resistance(train, speed))
-
-
-@compiled()
-def control_for(train: Dynamics, track_n: float, force: float, v0: float, v1: float) -> Control:
+def control_for(train: Stock, track_n: float, force: float, v0: float, v1: float) -> Control:
     """The control that gives this mean force from v0 to v1.
 
     It is a constant force where the train can hold one. Nearer the train's limit, it follows
@@ -69,7 +54,7 @@ def control_for(train: Dynamics, track_n: float, force: float, v0: float, v1: fl
 
 
 @compiled()
-def respond(train: Dynamics, track_n: float, control: Control, speed: float) -> tuple[float, float]:
+def respond(train: Stock, track_n: float, control: Control, speed: float) -> tuple[float, float]:
     """The acceleration, and the force that the train really gives."""
     speed = max(speed, 0.0)
     least, most = limits_at(train, track_n, speed)
@@ -77,13 +62,11 @@ def respond(train: Dynamics, track_n: float, control: Control, speed: float) -> 
     force = min(max(force, least), most)
     if most < least and most < 0:  # Gravity beats the acceleration limit; the brakes do their best.
         force = least
-    return (force - track_n - running_resistance(train, speed)) / train.inertia, force
+    return (force - track_n - drag(train, speed)) / train.inertia, force
 
 
 @compiled()
-def speed_before_braking(
-    train: Dynamics, track_n: float, length_m: float, exit_speed: float
-) -> float:
+def speed_before_braking(train: Stock, track_n: float, length_m: float, exit_speed: float) -> float:
     """The speed from which full braking over a short piece ends at this one (the midpoint rule)."""
     speed = exit_speed
     for share in (0.5, 1.0):
@@ -92,14 +75,19 @@ def speed_before_braking(
     return speed
 
 
+@compiled(inline="always")
+def _regenerated_n(train: Stock, force: float, speed: float) -> float:
+    return min(-force, most_force(train, REGENERATION, speed)) if force < 0 else 0.0
+
+
 @compiled()
 def cross(
-    train: Dynamics, track_n: float, control: Control, length_m: float, speed: float
+    train: Stock, track_n: float, control: Control, length_m: float, speed: float
 ) -> Crossing:
     """Run under one control until the piece of track is crossed, or the train stands."""
     left, time, traction, braking, regenerated = length_m, 0.0, 0.0, 0.0, 0.0
     acceleration, force = respond(train, track_n, control, speed)
-    while left > 1e-4:
+    while left > 1e-4 * min(length_m, 1.0):
         if speed < _STANDSTILL and acceleration < 1e-6:
             return Crossing(left, 0.0, time, traction, braking, regenerated)
         exit_square = speed * speed + 2 * acceleration * left
@@ -118,7 +106,7 @@ def cross(
             left -= moved
             traction += moved * max(force, 0.0)
             braking += moved * max(-force, 0.0)
-            regenerated += moved * regenerative_force(train, force, max(stage_speed, 0.0))
+            regenerated += moved * _regenerated_n(train, force, max(stage_speed, 0.0))
         time += step
         speed = max(speed, 0.0)
         acceleration, force = respond(train, track_n, control, speed)
@@ -128,5 +116,5 @@ def cross(
         time += 2 * left / (on_mark + speed)
     traction += left * max(force, 0.0)
     braking += left * max(-force, 0.0)
-    regenerated += left * regenerative_force(train, force, speed)
+    regenerated += left * _regenerated_n(train, force, speed)
     return Crossing(0.0, on_mark, time, traction, braking, regenerated)

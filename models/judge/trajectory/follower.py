@@ -12,8 +12,8 @@ import numpy as np
 
 from railopt.models.arrays import Floats, Ints
 from railopt.models.compiling import compiled
-from railopt.models.railway.physics import Dynamics
-from railopt.models.simulator.motion import control_for, cross, limits_at, speed_before_braking
+from railopt.models.judge.trajectory.forces import Stock, limits_at
+from railopt.models.judge.trajectory.motion import control_for, cross, speed_before_braking
 
 MAX_TRIM_MS2 = 0.005
 _MOST_CAUTION = 0.005
@@ -34,7 +34,7 @@ class Run(NamedTuple):
 
 @compiled()
 def _caution(
-    train: Dynamics, marks_m: Floats, track_n: Floats, node_marks: Ints, planned_speeds: Floats
+    train: Stock, marks_m: Floats, track_n: Floats, node_marks: Ints, planned_speeds: Floats
 ) -> Floats:
     """How far under the plan's v²/2 to be at each node.
 
@@ -55,7 +55,7 @@ def _caution(
 
 @compiled()
 def follow(
-    train: Dynamics,
+    train: Stock,
     marks_m: Floats,
     track_n: Floats,
     node_marks: Ints,

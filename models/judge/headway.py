@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
-from railopt.models.errors import require
+from railopt.models.errors import InputError, require
+from railopt.models.judge.supply import SupplyRecord, feed, undervoltage
+from railopt.models.judge.verdict import Replay, Violation
+from railopt.models.problems.base import Score
 from railopt.models.problems.headway.instance import HeadwayInstance, State
 from railopt.models.problems.headway.plan import HeadwayPlan
-from railopt.models.railway.circuit import SupplyRecord, feed, seconds_up_to, undervoltage
-from railopt.models.simulator.verdict import Replay, Violation
 
 
 class Departure(NamedTuple):
@@ -38,14 +39,40 @@ class HeadwayReplay(Replay):
     stages: tuple[Stage, ...] = ()
 
 
-def _misfits(instance: HeadwayInstance, change: int, sequence: tuple[float, ...]) -> list[str]:
-    ladder = instance.ladder(change)
-    if off := [headway for headway in sequence if headway not in ladder]:
-        return [f"{off[0]:g} s is not a step from {ladder[0]:g} s to {ladder[-1]:g} s"]
-    if (sequence[0], sequence[-1]) != (ladder[0], ladder[-1]):
-        return [f"the sequence must run from {ladder[0]:g} s to {ladder[-1]:g} s"]
-    turns = [b for a, b in pairwise(sequence) if ladder.index(b) <= ladder.index(a)]
-    return [f"{headway:g} s does not move on toward {ladder[-1]:g} s" for headway in turns]
+def _misfits(old: float, new: float, step_s: float, sequence: tuple[float, ...]) -> list[str]:
+    rungs = [(headway - old) / math.copysign(step_s, new - old) for headway in sequence]
+    for headway, rung in zip(sequence, rungs, strict=True):
+        between = min(old, new) - 1e-6 <= headway <= max(old, new) + 1e-6
+        if not between or abs(rung - round(rung)) * step_s > 1e-6:
+            return [f"{headway:g} s is not a step from {old:g} s to {new:g} s"]
+    if abs(sequence[0] - old) + abs(sequence[-1] - new) > 2e-6:
+        return [f"the sequence must run from {old:g} s to {new:g} s"]
+    turns = [b for a, b in pairwise(sequence) if (b - a) / (new - old) <= 0]
+    return [f"{headway:g} s does not move on toward {new:g} s" for headway in turns]
+
+
+def _exits_s(instance: HeadwayInstance) -> list[float]:
+    """How long after its departure a train leaves each region."""
+    if not (metro := instance.metro):
+        return list(accumulate(instance.region_times_s))
+    onward = list(accumulate(run_s + metro.dwell_s for run_s in metro.run_times_s))
+    return [*(onward[station - 1] for station in metro.region_ends), onward[-1]]
+
+
+def _tabled_kva(instance: HeadwayInstance, before: State | None, state: State) -> float:
+    """An entry for this very step goes before one for the state alone."""
+    entries = {each.after: each.demand_kva for each in instance.demands if each.state == state}
+    for key in (before, None):
+        if key in entries:
+            return entries[key]
+    raise InputError(
+        f"demands: there is none for the state [{', '.join(map('{:g}'.format, state))}]"
+    )
+
+
+def _score(threshold_kva: float, demands_kva: list[float], transition_s: float) -> Score:
+    cost = sum(round(max(demand - threshold_kva, 0.0), 3) for demand in demands_kva) / threshold_kva
+    return Score(cost, cost, {"peak_kva": max(demands_kva), "transition_s": transition_s})
 
 
 def _dispatch(
@@ -86,12 +113,13 @@ def _stages(
         state = tuple([old, *passed][-1].headway_s for passed in through)
         record = None
         if metro := instance.metro:
-            record = feed(
-                metro.supply, metro.departing_at(departures), seconds_up_to(until_s, from_s)
-            )
+            if metro.duty is None:
+                raise InputError("the train's duty is yet to be computed; use railopt.load first")
+            duties = [metro.duty._replace(times_s=metro.duty.times_s + at) for at in departures]
+            record = feed(metro.supply, duties, from_s, until_s)
             demand = float(record.demand_kva.max())
         else:
-            demand = instance.tabled_demand_kva(stages[-1].state if stages else None, state)
+            demand = _tabled_kva(instance, stages[-1].state if stages else None, state)
         stages.append(Stage(change, from_s, until_s, state, demand, record))
     return stages
 
@@ -99,28 +127,28 @@ def _stages(
 def replay_headway(instance: HeadwayInstance, plan: HeadwayPlan) -> HeadwayReplay:
     count = len(instance.changes)
     require(len(plan.sequences_s) == count, f"sequences: the instance needs {count}, one a change")
+    headways = [instance.headway_s, *(change.headway_s for change in instance.changes)]
     violations = [
         Violation("step", None, None, f"change {change + 1}: {misfit}")
         for change, sequence in enumerate(plan.sequences_s)
-        for misfit in _misfits(instance, change, sequence)
+        for misfit in _misfits(headways[change], headways[change + 1], instance.step_s, sequence)
     ]
     if violations:
-        return HeadwayReplay(instance.score([0.0], 0.0), tuple(violations))
+        return HeadwayReplay(_score(instance.threshold_kva, [0.0], 0.0), tuple(violations))
 
-    exits_s = list(accumulate(instance.crossing_times_s))
+    exits_s = _exits_s(instance)
+    due_s = [*(change.at_s for change in instance.changes), math.inf]
     last = Departure(-1, -instance.headway_s, instance.headway_s, False)
     departures, stages, transition_s = [], [], 0.0
     for change, sequence in enumerate(plan.sequences_s):
-        departures.append(
-            trains := _dispatch(last, instance.changes[change].at_s, sequence, exits_s)
-        )
+        departures.append(trains := _dispatch(last, due_s[change], sequence, exits_s))
         last = [train for train in trains if train.is_carrier][-1]
         stages += (own := _stages(instance, change, trains, exits_s))
         transition_s += (took_s := own[-1].until_s - own[1].from_s)
-        if (over_s := took_s - instance.window_s(change)) > 1e-6:
+        if (over_s := took_s - (due_s[change + 1] - due_s[change])) > 1e-6:
             message = f"change {change + 1} runs {over_s:g} s into the next"
             violations.append(Violation("overlap", None, None, message))
-    score = instance.score([stage.demand_kva for stage in stages], transition_s)
+    score = _score(instance.threshold_kva, [stage.demand_kva for stage in stages], transition_s)
     records = [stage.record for stage in stages if stage.record]
     low = undervoltage(records)
     return HeadwayReplay(

@@ -23,11 +23,17 @@ class Violation:
 
 @dataclass(frozen=True, eq=False)
 class Replay:
-    """What a plan really achieves, and each rule that it breaks."""
+    """What a plan really achieves, and each rule that it breaks.
+
+    `stated` is what the plan's own figures come to, where that can differ from the `score`. Its
+    objective is in `doubt` by this much, where it rests on a flat-out time.
+    """
 
     score: Score
     violations: tuple[Violation, ...]
     warnings: tuple[str, ...] = field(default=(), kw_only=True)
+    stated: Score | None = field(default=None, kw_only=True)
+    doubt: float = field(default=0.0, kw_only=True)
 
     @property
     def ok(self) -> bool:

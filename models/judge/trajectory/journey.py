@@ -1,0 +1,99 @@
+"""One train's passages in a row, held against its timetable."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from railopt.models.judge.trajectory.costs import Account, Booking
+from railopt.models.judge.trajectory.movement import Passage
+from railopt.models.judge.trajectory.tolerances import ROUNDED_S, ROUNDED_SHARE, Tolerances
+from railopt.models.judge.trajectory.trace import Trace
+from railopt.models.judge.trajectory.way import Way
+from railopt.models.judge.verdict import Violation
+from railopt.models.railway.timetable import Journey
+from railopt.models.units import clock
+
+
+class JourneyRun:
+    """Keeps the train's clock. A train that is behind its plan leaves as soon as it can."""
+
+    def __init__(
+        self, journey: Journey, way: Way, booking: Booking, tolerances: Tolerances, priced: bool
+    ) -> None:
+        self.journey, self.way, self.booking = journey, way, booking
+        self._tolerances, self._may_be_late = tolerances, priced
+        self._call_at = {at_m: call for call, at_m in enumerate(way.calls_m.tolist())}
+        self.violations: list[Violation] = []
+        self._passages: list[tuple[float, Passage]] = []
+        self._now_s, self._at_m, self._moving_s, self.moved_s = -math.inf, 0.0, 0.0, 0.0
+
+    def drive(self, departures_s: Sequence[float], passages: Sequence[Passage]) -> None:
+        for planned_s, passage in zip(departures_s, passages, strict=False):
+            self._depart(planned_s)
+            self._passages.append((self._now_s, passage))
+            for fault in passage.faults:
+                self._report(*fault)
+            from_m, (self._at_m, took_s) = self._at_m, passage.record[:2, -1].tolist()
+            self._now_s, self._moving_s = self._now_s + took_s, self._moving_s + took_s
+            self.moved_s += took_s
+            calls = self.way.calls_m
+            for call in range(calls.searchsorted(from_m, "right"), calls.searchsorted(self._at_m)):
+                self._report("stop", calls[call], f"does not halt at {self.way.stops[call]!r}")
+            self._arrive()
+        stranded = any(kind == "stop" for kind, _, _ in self._passages[-1][1].faults)
+        if self._at_m < self.way.length_m and not stranded:
+            self._report("stop", self._at_m, f"the plan ends before {self.way.stops[-1]!r}")
+
+    @property
+    def trace(self) -> Trace:
+        record = np.concatenate([passage.record for _, passage in self._passages], axis=1)
+        sizes = [passage.record.shape[1] for _, passage in self._passages]
+        record[1] += np.repeat([departure_s for departure_s, _ in self._passages], sizes)
+        return Trace(self.journey.name, self.way, *record)
+
+    def account(self, trace: Trace) -> Account:
+        train = self.journey.train
+        drawn = sum(each.traction_j for _, each in self._passages) / train.traction_efficiency
+        returned = sum(each.regenerated_j for _, each in self._passages)
+        returned *= train.regeneration_efficiency
+        return Account(self.journey, self.booking, drawn, returned, trace.call_times_s)
+
+    def _report(self, kind: str, distance_m: float, message: str) -> None:
+        place = self.way.place(distance_m)
+        self.violations.append(Violation(kind, self.journey.name, place, message))
+
+    @property
+    def _allowance_s(self) -> float:
+        rounding_s = min(ROUNDED_S, ROUNDED_SHARE * self._moving_s)
+        return self._tolerances.time_share * self._moving_s + rounding_s
+
+    def _depart(self, planned_s: float) -> None:
+        ready_s = self._now_s
+        if self._at_m in self._call_at:
+            call = self.journey.calls[self._call_at[self._at_m]]
+            booked_s = (call.departure_s or 0.0) if self._at_m else self.booking.ready_s
+            ready_s, waits_s = ready_s + call.dwell_s, planned_s - booked_s
+            if waits_s < -1e-3:
+                early = f"leaves {-waits_s:.1f} s before {clock(booked_s)}"
+                self._report("departure", self._at_m, early)
+            at_speed = self._at_m == 0 and self.journey.start_speed_ms > 0
+            if at_speed and waits_s > self._tolerances.handover_s:
+                late = f"starts at speed, so it cannot wait {waits_s:.1f} s"
+                self._report("departure", self._at_m, late)
+        if planned_s < ready_s - self._allowance_s:
+            soon = f"is to leave {ready_s - planned_s:.1f} s before it has arrived and dwelt"
+            self._report("departure", self._at_m, soon)
+        # Time to spare wipes out whatever the train had lost, and the allowance with it.
+        if planned_s >= ready_s + self._allowance_s:
+            self._moving_s = 0.0
+        self._now_s = max(planned_s, ready_s)
+
+    def _arrive(self) -> None:
+        if self._at_m in self._call_at and not self._may_be_late:
+            call = self._call_at[self._at_m]
+            late_s = self._now_s - self.booking.due_s[call]
+            doubt_s = self.booking.doubt_s * (self._at_m == self.way.length_m)
+            if late_s > self._allowance_s + doubt_s:
+                message = f"{late_s:.1f} s late at {self.way.stops[call]!r}"
+                self._report("lateness", self._at_m, message)

@@ -1,0 +1,176 @@
+"""Replays a trajectory plan, and reports each rule that it breaks."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from railopt.models.arrays import Floats
+from railopt.models.errors import InputError, require, suggestion
+from railopt.models.judge.trajectory.costs import Booking, booking_of, flat_out_s, score_of
+from railopt.models.judge.trajectory.journey import JourneyRun
+from railopt.models.judge.trajectory.movement import Passage, passages
+from railopt.models.judge.trajectory.occupation import block_conflicts
+from railopt.models.judge.trajectory.survey import Survey
+from railopt.models.judge.trajectory.tolerances import (
+    AS_DRIVEN,
+    AS_WRITTEN,
+    ENERGY_SHARE,
+    SAME_PLACE_M,
+    Tolerances,
+)
+from railopt.models.judge.trajectory.trace import Trace
+from railopt.models.judge.trajectory.way import Way
+from railopt.models.judge.verdict import Replay, Violation
+from railopt.models.problems.base import Score
+from railopt.models.problems.trajectory.instance import TrajectoryInstance
+from railopt.models.problems.trajectory.movement import Movement
+from railopt.models.problems.trajectory.plan import TrajectoryPlan
+from railopt.models.railway.timetable import Journey
+
+
+@dataclass(frozen=True, eq=False)
+class TrajectoryReplay(Replay):
+    traces: tuple[Trace, ...]
+    plan: TrajectoryPlan
+
+    @property
+    def energy_kwh(self) -> float:
+        return self.score.figures["energy_kwh"]
+
+    @property
+    def time_s(self) -> float:
+        return self.score.figures["time_s"]
+
+
+class _Train(NamedTuple):
+    journey: Journey
+    way: Way
+    booking: Booking
+    departures_s: list[float]
+    passages: list[tuple[Passage, Passage]]
+
+
+class _Reading(NamedTuple):
+    """The whole plan, as written or as driven."""
+
+    score: Score
+    moved_s: float
+    traces: tuple[Trace, ...]
+    violations: list[Violation]
+
+
+class _Trains:
+    """A timetable repeats itself, so like ways and like movements are worked out once."""
+
+    def __init__(self, instance: TrajectoryInstance) -> None:
+        self._instance, self._survey = instance, Survey(instance.line, instance.signalling)
+        self._ways: dict[object, Way] = {}
+        self._flat_out_s: dict[object, float] = {}
+        self._passages: dict[object, tuple[Passage, Passage]] = {}
+
+    def of(self, journey: Journey, movements: Sequence[Movement]) -> _Train:
+        calls = (journey.train, *((call.stop, call.via) for call in journey.calls))
+        if calls not in self._ways:
+            self._ways[calls] = Way(self._survey, journey, self._instance.limits_at_head)
+        way = self._ways[calls]
+        run = (way, float(journey.start_speed_ms), float(journey.end_speed_ms))
+        if journey.supplement_percent is not None and run not in self._flat_out_s:
+            self._flat_out_s[run] = flat_out_s(*run)
+        booking = booking_of(journey, self._flat_out_s.get(run, 0.0))
+        departures = [movement.departure_s for movement in movements]
+        return _Train(journey, way, booking, departures, list(self._run(journey, way, movements)))
+
+    def _run(
+        self, journey: Journey, way: Way, movements: Sequence[Movement]
+    ) -> Iterator[tuple[Passage, Passage]]:
+        """Up to the one in which the train is stranded, if it is."""
+        at_m = 0.0
+        for movement in movements:
+            nodes = _nodes(f"journey {journey.name!r}: a movement", way, at_m, movement)
+            at_m, cells = float(nodes[-1]), (nodes, movement.speeds_ms, movement.forces_n)
+            start = float(journey.start_speed_ms) if nodes[0] == 0 else 0.0
+            ends = start, float(journey.end_speed_ms) if at_m == way.length_m else 0.0
+            key = (way, ends, *(values.tobytes() for values in cells))
+            if key not in self._passages:
+                self._passages[key] = passages(way, *cells, ends)
+            yield self._passages[key]
+            if self._passages[key][1].record[0, -1] < at_m:
+                return
+
+
+def _nodes(subject: str, way: Way, at_m: float, movement: Movement) -> Floats:
+    """The plan's distances, with rounding in a file undone at the two ends."""
+    nodes = movement.distances_m.copy()
+    require(
+        abs(nodes[0] - at_m) <= SAME_PLACE_M,
+        f"{subject} starts at {nodes[0]:g} m, but the train is at {at_m:g} m",
+    )
+    require(
+        nodes[-1] <= way.length_m + SAME_PLACE_M,
+        f"{subject} ends at {nodes[-1]:g} m, but the route is {way.length_m:g} m long",
+    )
+    nodes[0] = at_m
+    for places in (way.marks_m, way.calls_m):
+        near = places[
+            slice(*places.searchsorted([nodes[-1] - SAME_PLACE_M, nodes[-1] + SAME_PLACE_M]))
+        ]
+        if len(near := near[near > nodes[-2]]):
+            nodes[-1] = near[np.abs(near - nodes[-1]).argmin()]
+    require(nodes[1] > nodes[0], f"{subject} has no length at {at_m:g} m")
+    return nodes
+
+
+def _read(instance: TrajectoryInstance, trains: list[_Train], tolerances: Tolerances) -> _Reading:
+    runs, priced = [], instance.objective.per_delay_second > 0
+    for journey, way, booking, departures_s, pairs in trains:
+        runs.append(JourneyRun(journey, way, booking, tolerances, priced))
+        runs[-1].drive(departures_s, [pair[tolerances is AS_DRIVEN] for pair in pairs])
+    traces = tuple(run.trace for run in runs)
+    violations = [violation for run in runs for violation in run.violations]
+    return _Reading(
+        score_of(instance.objective, list(map(JourneyRun.account, runs, traces))),
+        sum(run.moved_s for run in runs),
+        traces,
+        violations + block_conflicts(instance, traces, tolerances),
+    )
+
+
+def _false_totals(written: _Reading, driven: _Reading) -> list[Violation]:
+    stated, real = written.score.figures, driven.score.figures
+    turnover_kwh = max(real["traction_kwh"], real["traction_kwh"] - real["energy_kwh"], 0.001)
+    totals = {
+        "energy_kwh": (stated["energy_kwh"], real["energy_kwh"], ENERGY_SHARE * turnover_kwh),
+        "time in motion": (written.moved_s, driven.moved_s, AS_DRIVEN.time_share * driven.moved_s),
+    }
+    return [
+        Violation("claim", None, None, f"the plan comes to {key} = {a:.3f}, its replay to {b:.3f}")
+        for key, (a, b, allowed) in totals.items()
+        if abs(a - b) > allowed
+    ]
+
+
+def replay_trajectory(instance: TrajectoryInstance, plan: TrajectoryPlan) -> TrajectoryReplay:
+    planned = {each.journey: each.movements for each in plan.journeys}
+    names = dict.fromkeys(journey.name for journey in instance.journeys)
+    for name in planned:
+        if name not in names:
+            raise InputError(f"the instance has no journey {name!r}; {suggestion(name, names)}")
+    for name in names:
+        require(name in planned, f"the plan leaves out the journey {name!r}")
+    known = _Trains(instance)
+    trains = [known.of(journey, planned[journey.name]) for journey in instance.journeys]
+    driven = _read(instance, trains, AS_DRIVEN)
+    if driven.violations:
+        return TrajectoryReplay(driven.score, tuple(driven.violations), driven.traces, plan)
+    written = _read(instance, trains, AS_WRITTEN)
+    doubt_s = sum(train.journey.priority * train.booking.doubt_s for train in trains)
+    return TrajectoryReplay(
+        driven.score,
+        tuple(written.violations or _false_totals(written, driven)),
+        driven.traces,
+        plan,
+        stated=written.score,
+        doubt=instance.objective.per_delay_second * doubt_s,
+    )
