@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from railopt.experiments.report import Report, Row
-from railopt.experiments.views import view_of
+from railopt.experiments.report.answers import view_of
+from railopt.experiments.report.base import Report
+from railopt.experiments.report.formatting import Row
 from railopt.instances.files import bundled_names, read_instance
 from railopt.solvers.registry import methods_for
 

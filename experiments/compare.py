@@ -5,15 +5,17 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from railopt.experiments.report import Drawings, ResultSet, Row, plots, result_row, result_verdict
+from railopt.experiments.report.answers import ResultReport, view_of
+from railopt.experiments.report.base import result_row, result_verdict
+from railopt.experiments.report.formatting import Drawings, Row
+from railopt.experiments.report.plots.convergence import draw_convergence
+from railopt.experiments.result import Result, ResultSet
 from railopt.experiments.runner import Runner
 from railopt.experiments.solving import solve_all, solving_task
-from railopt.experiments.views import ResultReport, view_of
 from railopt.models.errors import require, suggestion
-from railopt.models.problems.base import Instance, Plan
-from railopt.solvers.method import Options
+from railopt.models.problem import Instance, Plan
+from railopt.solvers.options import Options
 from railopt.solvers.registry import Method, find_method, main_methods, methods_for
-from railopt.solvers.result import Result
 from railopt.solvers.solve import settings_of
 
 
@@ -76,7 +78,7 @@ class Comparison(ResultSet):
         instance = self.best.instance
         drawings = dict(view_of(instance).drawings(instance, replays)) if replays else {}
         if any(result.history for result in self.results):
-            drawings["convergence"] = lambda: plots("convergence").draw_convergence(
+            drawings["convergence"] = lambda: draw_convergence(
                 self.title, self.by_method(), self.best.bound
             )
         return drawings

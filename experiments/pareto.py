@@ -5,14 +5,16 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from railopt.experiments.compare import settings_by_method
-from railopt.experiments.report import Drawings, ResultSet, Row, plots, result_row
+from railopt.experiments.report.answers import view_of
+from railopt.experiments.report.base import result_row
+from railopt.experiments.report.formatting import Drawings, Row
+from railopt.experiments.report.plots.front import draw_front
+from railopt.experiments.result import Result, ResultSet
 from railopt.experiments.runner import Runner
 from railopt.experiments.solving import solve_all, solving_task
-from railopt.experiments.views import view_of
 from railopt.models.errors import require
-from railopt.models.problems.base import Instance
-from railopt.solvers.method import Options
-from railopt.solvers.result import Result
+from railopt.models.problem import Instance
+from railopt.solvers.options import Options
 
 MAX_POINTS = 10_000
 # This many neighbours make one task, in which each warms the next.
@@ -94,7 +96,7 @@ class Front(ResultSet):
 
     def drawings(self) -> Drawings:
         axes = view_of(self.results[0].instance).FRONT_AXES
-        return {"front": lambda: plots("front").draw_front(self.title, self.by_method(), axes)}
+        return {"front": lambda: draw_front(self.title, self.by_method(), axes)}
 
 
 def pareto(

@@ -14,7 +14,7 @@ from railopt.experiments.cluster import DIED, on_cluster
 from railopt.instances.documents import replacing
 from railopt.models.errors import InputError, require, require_positive
 from railopt.models.threads import thread_limit
-from railopt.solvers.method import Progress, silent
+from railopt.solvers.options import Progress, silent
 
 _MOST_CRASHES = 3
 _ONE_THREAD = dict.fromkeys(("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")

@@ -5,11 +5,11 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from railopt.experiments.result import Result
 from railopt.experiments.runner import Runner, Task
 from railopt.instances.files import plan_document, plan_from
-from railopt.models.problems.base import Instance
-from railopt.solvers.method import Options, Progress
-from railopt.solvers.result import Result
+from railopt.models.problem import Instance
+from railopt.solvers.options import Options, Progress
 from railopt.solvers.solve import judged, run_method
 
 _KEPT = ("bound", "solve_seconds", "message", "details", "history", "proved_infeasible")
@@ -25,7 +25,7 @@ def _solve_in_turn(
     results, state = [], None
     for instance in instances:
         result, state = run_method(instance, method, Options(*shared, progress, state), settings)
-        results.append(result)
+        results.append(Result.of(result))
     return results
 
 
@@ -43,7 +43,7 @@ def _unpack(
     """A saved plan is replayed again, so it is trusted no more than a new one."""
     return [
         replace(
-            judged(instance, method, entry["plan"] and plan_from(entry["plan"])),
+            Result.of(judged(instance, method, entry["plan"] and plan_from(entry["plan"]))),
             **{key: entry[key] for key in _KEPT},
         )
         for instance, entry in zip(instances, saved, strict=True)

@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 from pydantic import TypeAdapter
 
 from railopt.instances.documents import about, read_document, write_document
-from railopt.instances.headway_schema import HeadwayPlanSchema, HeadwaySchema
-from railopt.instances.railway_files import FilePath, holds_line_or_train
-from railopt.instances.regulation_schema import RegulationPlanSchema, RegulationSchema
+from railopt.instances.native.headway import HeadwayPlanSchema, HeadwaySchema
+from railopt.instances.native.railway_files import FilePath, holds_line_or_train
+from railopt.instances.native.regulation import RegulationPlanSchema, RegulationSchema
+from railopt.instances.native.trajectory import TrajectoryPlanSchema, TrajectorySchema
 from railopt.instances.schema import FORMAT
-from railopt.instances.sheets import is_table
-from railopt.instances.trajectory_schema import TrajectoryPlanSchema, TrajectorySchema
+from railopt.instances.tables.sheets import is_table
 from railopt.models.errors import InputError, require, suggestion
-from railopt.models.problems.base import Instance, Plan
+from railopt.models.problem import Instance, Plan
 
 DEFAULT_INSTANCE = "ditto-pair"
 _BUNDLED = Path(__file__).parent / "bundled"

@@ -6,14 +6,14 @@ import numpy as np
 
 from railopt.instances.files import read_instance
 from railopt.models.errors import require
-from railopt.models.problems.regulation.instance import (
+from railopt.models.railway import Line
+from railopt.models.regulation.instance import (
     Delay,
     MetroRun,
     RegulationInstance,
     RegulationObjective,
 )
-from railopt.models.problems.trajectory.instance import TrajectoryInstance, single_run
-from railopt.models.railway import Line
+from railopt.models.trajectory.instance import TrajectoryInstance, single_run
 from railopt.models.units import KM, KMH, PERMIL
 
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from railopt.models.errors import InputError, suggestion
-from railopt.models.problems.base import Instance
+from railopt.models.problem import Instance
 
 FORMAT = 1
 # Tags for a part that stands in the file or is named by it. They are no part of a field's path.

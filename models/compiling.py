@@ -20,14 +20,14 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _SHARED_SOURCES = (
     "railway/physics.py",
-    "problems/trajectory/cell.py",
-    "problems/trajectory/force_tables.py",
+    "trajectory/cell.py",
+    "trajectory/force_tables.py",
     "judge/trajectory/forces.py",
     "judge/trajectory/motion.py",
-    "simulator/traffic.py",
-    "simulator/course.py",
-    "simulator/kernel.py",
-    "simulator/lanes.py",
+    *(
+        f"../solvers/trajectory/traffic/{name}.py"
+        for name in ("simulator", "course", "kernel", "lanes")
+    ),
 )
 
 

@@ -16,26 +16,26 @@ from typing import TYPE_CHECKING, Any
 from railopt.experiments import compare as comparing
 from railopt.experiments import pareto as sweeping
 from railopt.experiments.catalogue import Catalogue
-from railopt.experiments.report import Report
+from railopt.experiments.report.base import Report
 from railopt.experiments.reproduce.checks import Reproduction, reproduce_sources
+from railopt.experiments.result import Result
 from railopt.experiments.runner import Runner
 from railopt.experiments.studies import find_study
 from railopt.instances.documents import about, replacing
 from railopt.instances.files import DEFAULT_INSTANCE, read_instance, read_plan, write_instance
-from railopt.instances.railway_files import FilePath, read_line, read_train
-from railopt.instances.trajectory_schema import read_timetable
+from railopt.instances.native.railway_files import FilePath, read_line, read_train
+from railopt.instances.native.trajectory import read_timetable
 from railopt.models.errors import InputError, require
 from railopt.models.judge.replay import replay
 from railopt.models.judge.verdict import Replay
-from railopt.models.problems.base import Instance, Plan
-from railopt.models.problems.trajectory.instance import TrajectoryInstance, single_run
+from railopt.models.problem import Instance, Plan
 from railopt.models.railway import Line, Train
+from railopt.models.trajectory.instance import TrajectoryInstance, single_run
 from railopt.models.units import KMH
 from railopt.solvers import simulate as simulating
 from railopt.solvers.driving_tables import completed
-from railopt.solvers.method import Options, Progress, silent
+from railopt.solvers.options import Options, Progress, silent
 from railopt.solvers.registry import DEFAULT_METHOD, milp_of
-from railopt.solvers.result import Result
 from railopt.solvers.solve import run_method, typed_settings
 
 if TYPE_CHECKING:
@@ -127,7 +127,7 @@ def solve(
     Further keywords are the method's own settings, such as `population` for `ga`.
     """
     options = Options(seed, time_limit_s, step_m, jobs, progress)
-    return run_method(load(instance), method, options, settings)[0]
+    return Result.of(run_method(load(instance), method, options, settings)[0])
 
 
 def _names(methods: Sequence[str] | str) -> list[str]:
@@ -192,7 +192,7 @@ def simulate(instance: Source = None, **settings: Any) -> Result:
 
     With `under_limit_percent` or `target_kmh`, the drivers keep under the limit or that speed.
     """
-    return simulating.simulate(load(instance), settings)
+    return Result.of(simulating.simulate(load(instance), settings))
 
 
 def study(
@@ -264,7 +264,7 @@ def export(
     if suffix not in (".mps", ".lp"):
         write_instance(loaded, path)
         return
-    from railopt.models.milp.rows import write_model
+    from railopt.models.programmes.linear import write_model
 
     model = milp_of(loaded, Options(time_limit_s=time_limit_s, step_m=step_m))
     with replacing(path) as scratch:

@@ -6,15 +6,15 @@ from functools import lru_cache
 import numpy as np
 
 from railopt.models.errors import InputError
+from railopt.models.headway.instance import HeadwayInstance, Metro
 from railopt.models.judge.trajectory.replay import TrajectoryReplay
-from railopt.models.problems.base import Instance
-from railopt.models.problems.headway.instance import HeadwayInstance, Metro
-from railopt.models.problems.regulation.instance import MetroRun, RegulationInstance
-from railopt.models.problems.trajectory.instance import single_run
+from railopt.models.problem import Instance
 from railopt.models.railway import Line, Train
 from railopt.models.railway.physics import dynamics_of
 from railopt.models.railway.supply import Duty
-from railopt.solvers.method import Options
+from railopt.models.regulation.instance import MetroRun, RegulationInstance
+from railopt.models.trajectory.instance import single_run
+from railopt.solvers.options import Options
 from railopt.solvers.solve import run_method
 
 _CONTINUOUS_POINTS = 7

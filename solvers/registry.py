@@ -10,16 +10,16 @@ from dataclasses import dataclass
 from typing import Any
 
 from railopt.models.errors import InputError, suggestion
-from railopt.models.problems.base import Instance
-from railopt.models.problems.trajectory.instance import TrajectoryInstance
-from railopt.solvers.headway_sizes import enumeration_objection, network_objection
-from railopt.solvers.method import Options, Outcome, too_large
+from railopt.models.problem import Instance
+from railopt.models.trajectory.instance import TrajectoryInstance
+from railopt.solvers.headway.sizes import enumeration_objection, network_objection
+from railopt.solvers.options import Options, Outcome, too_large
 
 DEFAULT_METHOD = "exact"
 _COASTING = ("golden", "fibonacci", "gradient", "nelder-mead", "coast-ga")
 _MAIN = ("exact", "nlp", "milp", "dp", "ga", *_COASTING)
 _CONTENDED = ("exact", "fcfs", "orders", "speed-dp", "g6")
-_SPEEDS = "metaheuristics.target_speeds"
+_SPEEDS = "trajectory.reference.speed_ga"
 # Three speeds for each of more legs than this are too many plans to try.
 _MOST_ENUMERATED_LEGS = 13
 
@@ -107,66 +107,106 @@ def _imported(function: str, prepared: bool = True) -> Callable[..., Any]:
 
 
 METHODS = (
-    Method("trajectory", "exact", "exact.trajectory:solve_exact"),
-    Method("trajectory", "nlp", "exact.trajectory_nlp:solve_nlp"),
-    Method("trajectory", "milp", "exact.trajectory:solve_milp"),
-    Method("trajectory", "dp", "dynamic.trajectory:solve_dp", _one_train),
-    Method("trajectory", "ga", "metaheuristics.trajectory:solve_ga", seeded=True),
-    Method("trajectory", "golden", "search.coasting:solve_golden", _one_timed_train),
-    Method("trajectory", "fibonacci", "search.coasting:solve_fibonacci", _one_timed_train),
-    Method("trajectory", "gradient", "search.coasting:solve_gradient", _one_timed_train, True),
+    Method("trajectory", "exact", "trajectory.exact:solve_exact"),
+    Method("trajectory", "nlp", "trajectory.exact:solve_nlp"),
+    Method("trajectory", "milp", "trajectory.exact:solve_milp"),
+    Method("trajectory", "dp", "trajectory.reference.dp:solve_dp", _one_train),
+    Method("trajectory", "ga", "trajectory.reference.ga:solve_ga", seeded=True),
     Method(
-        "trajectory", "nelder-mead", "search.coasting:solve_nelder_mead", _one_timed_train, True
+        "trajectory", "golden", "trajectory.reference.line_searches:solve_golden", _one_timed_train
     ),
     Method(
-        "trajectory", "coast-ga", "metaheuristics.coasting:solve_coast_ga", _one_timed_train, True
+        "trajectory",
+        "fibonacci",
+        "trajectory.reference.line_searches:solve_fibonacci",
+        _one_timed_train,
     ),
-    Method("trajectory", "fcfs", "search.orders:solve_fcfs", _contending),
-    Method("trajectory", "orders", "search.orders:solve_orders", _free_order),
-    Method("trajectory", "four-stage", "exact.subsections:solve_four_stage"),
-    Method("trajectory", "constant-force", "exact.subsections:solve_constant_force"),
-    Method("trajectory", "closed-loop", "closed_loop:solve_closed_loop", _by_radio, True),
-    Method("trajectory", "brute-force", "search.target_speeds:solve_brute_force", _few_legs),
-    Method("trajectory", "speed-dp", "dynamic.target_speeds:solve_speed_dp", _train_by_train),
+    Method(
+        "trajectory",
+        "gradient",
+        "trajectory.reference.line_searches:solve_gradient",
+        _one_timed_train,
+        True,
+    ),
+    Method(
+        "trajectory",
+        "nelder-mead",
+        "trajectory.reference.line_searches:solve_nelder_mead",
+        _one_timed_train,
+        True,
+    ),
+    Method(
+        "trajectory",
+        "coast-ga",
+        "trajectory.reference.coast_ga:solve_coast_ga",
+        _one_timed_train,
+        True,
+    ),
+    Method("trajectory", "fcfs", "trajectory.reference.orders:solve_fcfs", _contending),
+    Method("trajectory", "orders", "trajectory.reference.orders:solve_orders", _free_order),
+    Method("trajectory", "four-stage", "trajectory.reference.subsections:solve_four_stage"),
+    Method("trajectory", "constant-force", "trajectory.reference.subsections:solve_constant_force"),
+    Method(
+        "trajectory",
+        "closed-loop",
+        "trajectory.reference.closed_loop:solve_closed_loop",
+        _by_radio,
+        True,
+    ),
+    Method(
+        "trajectory", "brute-force", "trajectory.reference.brute_force:solve_brute_force", _few_legs
+    ),
+    Method(
+        "trajectory", "speed-dp", "trajectory.reference.speed_dp:solve_speed_dp", _train_by_train
+    ),
     Method("trajectory", "speed-ga", f"{_SPEEDS}:solve_speed_ga", _train_by_train, True),
     Method("trajectory", "aco", f"{_SPEEDS}:solve_aco", _train_by_train, True),
     *(
-        Method("trajectory", f"g{number}", f"metaheuristics.switching:solve_g{number}", seeded=True)
+        Method(
+            "trajectory",
+            f"g{number}",
+            f"trajectory.reference.switching:solve_g{number}",
+            seeded=True,
+        )
         for number in range(1, 6)
     ),
-    Method("trajectory", "g6", "metaheuristics.neighbourhood:solve_g6", seeded=True),
-    Method("trajectory", "robust", "exact.robust:solve_robust", _priced_delay, True),
+    Method("trajectory", "g6", "trajectory.reference.neighbourhood:solve_g6", seeded=True),
+    Method("trajectory", "robust", "trajectory.reference.robust:solve_robust", _priced_delay, True),
     Method(
-        "trajectory", "factor-ga", "metaheuristics.factors:solve_factor_ga", _one_timed_train, True
+        "trajectory",
+        "factor-ga",
+        "trajectory.reference.factor_ga:solve_factor_ga",
+        _one_timed_train,
+        True,
     ),
-    Method("regulation", "exact", "exact.regulation:solve_exact"),
-    Method("regulation", "milp", "exact.regulation:solve_milp"),
-    Method("regulation", "nlp", "exact.regulation_nlp:solve_nlp"),
-    Method("regulation", "regional", "exact.regulation:solve_regional", _several_regions),
+    Method("regulation", "exact", "regulation.milp:solve_exact"),
+    Method("regulation", "milp", "regulation.milp:solve_milp"),
+    Method("regulation", "nlp", "regulation.nlp:solve_nlp"),
+    Method("regulation", "regional", "regulation.milp:solve_regional", _several_regions),
     Method(
         "regulation",
         "dp",
-        "dynamic.regulation:solve_dp",
-        _stepped_within("dynamic.regulation:objection"),
+        "regulation.dp:solve_dp",
+        _stepped_within("regulation.dp:objection"),
     ),
     Method(
         "regulation",
         "exhaustive",
-        "search.regulation:solve_exhaustive",
-        _stepped_within("search.regulation:objection"),
+        "regulation.exhaustive:solve_exhaustive",
+        _stepped_within("regulation.exhaustive:objection"),
     ),
-    Method("regulation", "ga", "metaheuristics.regulation:solve_ga", _stepped, True),
-    Method("headway", "exact", "exact.headway:solve_milp", network_objection),
-    Method("headway", "milp", "exact.headway:solve_milp", network_objection),
-    Method("headway", "dp", "dynamic.headway:solve_dp", network_objection),
-    Method("headway", "exhaustive", "search.headway:solve_exhaustive", enumeration_objection),
-    Method("headway", "ga", "metaheuristics.headway:solve_ga", seeded=True),
+    Method("regulation", "ga", "regulation.ga:solve_ga", _stepped, True),
+    Method("headway", "exact", "headway.milp:solve_milp", network_objection),
+    Method("headway", "milp", "headway.milp:solve_milp", network_objection),
+    Method("headway", "dp", "headway.dp:solve_dp", network_objection),
+    Method("headway", "exhaustive", "headway.exhaustive:solve_exhaustive", enumeration_objection),
+    Method("headway", "ga", "headway.ga:solve_ga", seeded=True),
 )
 
 _EXPORTED_MILPS = {
-    "trajectory": "exact.trajectory:exported_milp",
-    "regulation": "exact.regulation:exported_milp",
-    "headway": "exact.headway:exported_milp",
+    "trajectory": "trajectory.exact:exported_milp",
+    "regulation": "regulation.milp:exported_milp",
+    "headway": "headway.milp:exported_milp",
 }
 
 

@@ -9,11 +9,11 @@ from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from railopt.models.errors import Infeasible, InputError, NoPlan, require, suggestion
 from railopt.models.judge.replay import replay, with_claim
-from railopt.models.problems.base import Instance, Plan
+from railopt.models.problem import Instance, Plan
 from railopt.models.threads import thread_limit
-from railopt.solvers.method import Options, Outcome
+from railopt.solvers.answer import Answer
+from railopt.solvers.options import Options, Outcome
 from railopt.solvers.registry import find_method
-from railopt.solvers.result import Result
 
 
 def settings_of(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
@@ -40,7 +40,7 @@ def typed_settings(
 
 def run_method(
     instance: Instance, method: str, options: Options, settings: Mapping[str, Any]
-) -> tuple[Result, Any]:
+) -> tuple[Answer, Any]:
     """Returns the result, and the state from which the method could start warm next time."""
     entry = find_method(instance, method)
     options.progress(f"loading {entry.name}")
@@ -58,7 +58,7 @@ def run_method(
 
 def _on_fitting_cells(
     instance: Instance, method: str, options: Options, run: Callable[[Options], Outcome]
-) -> tuple[Result, Outcome]:
+) -> tuple[Answer, Outcome]:
     """Run a method, and again on other cells where its own were to blame."""
     result, outcome = _attempt(instance, method, options, run)
     finer_steps = instance.finer_steps_m()
@@ -85,8 +85,8 @@ def _attempt(
     method: str,
     options: Options,
     run: Callable[[Options], Outcome],
-    before: Result | None = None,
-) -> tuple[Result, Outcome]:
+    before: Answer | None = None,
+) -> tuple[Answer, Outcome]:
     started = options.elapsed_s - (before.solve_seconds if before else 0.0)
     try:
         outcome = run(options)
@@ -101,24 +101,24 @@ def _attempt(
     return replace(result, solve_seconds=seconds, details=outcome.details), outcome
 
 
-def failed(instance: Instance, method: str, cause: Infeasible, seconds: float) -> Result:
+def failed(instance: Instance, method: str, cause: Infeasible, seconds: float) -> Answer:
     """`infeasible` if the cause is a proof, and else `no_solution`."""
     if isinstance(cause, NoPlan):
         return replace(judged(instance, method, None, str(cause)), solve_seconds=seconds)
-    return Result(
+    return Answer(
         instance, method, solve_seconds=seconds, message=str(cause), proved_infeasible=True
     )
 
 
-def judged(instance: Instance, method: str, plan: Plan | None, message: str = "") -> Result:
+def judged(instance: Instance, method: str, plan: Plan | None, message: str = "") -> Answer:
     """A result that holds the plan only if the plan replays clean."""
     if plan is None:
-        return Result(instance, method, message="; ".join(filter(None, ("no plan found", message))))
+        return Answer(instance, method, message="; ".join(filter(None, ("no plan found", message))))
     verdict = replay(instance, plan)
     if verdict.ok:
         verdict = with_claim(verdict, score := plan.score(instance))
     if verdict.ok:
         message = "; ".join(filter(None, (message, *verdict.warnings)))
-        return Result(instance, method, plan, score, verdict, message=message)
+        return Answer(instance, method, plan, score, verdict, message=message)
     failure = f"the plan fails its replay ({verdict.violations[0]})"
-    return Result(instance, method, replay=verdict, message=failure)
+    return Answer(instance, method, replay=verdict, message=failure)

@@ -11,9 +11,9 @@ from collections import defaultdict
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from railopt.models.problems.base import Instance
-from railopt.models.problems.trajectory.leg import legs_of
-from railopt.solvers.method import Options
+from railopt.models.problem import Instance
+from railopt.models.trajectory.leg import legs_of
+from railopt.solvers.options import Options
 from railopt.solvers.solve import run_method
 
 

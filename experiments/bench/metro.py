@@ -9,9 +9,9 @@ import numpy as np
 from railopt.experiments.bench.measure import Measurement, solve_seconds, whole_process
 from railopt.instances.files import bundled_names, read_instance, write_instance
 from railopt.instances.generators import metro_line
-from railopt.models.problems.headway.instance import Demand, HeadwayChange, HeadwayInstance, State
-from railopt.models.problems.headway.network import Network
-from railopt.models.problems.regulation.instance import (
+from railopt.models.headway.instance import Demand, HeadwayChange, HeadwayInstance, State
+from railopt.models.headway.network import Network
+from railopt.models.regulation.instance import (
     MetroRun,
     RegulationInstance,
     RegulationObjective,

@@ -12,11 +12,11 @@ from railopt.experiments.bench.measure import (
     whole_process,
 )
 from railopt.instances.files import read_instance
-from railopt.models.problems.trajectory.instance import TrajectoryInstance
-from railopt.models.problems.trajectory.layout import lay_out
-from railopt.models.simulator.kernel import drive_singly
 from railopt.models.threads import thread_limit
-from railopt.solvers.metaheuristics.neighbourhood import Neighbourhood
+from railopt.models.trajectory.instance import TrajectoryInstance
+from railopt.models.trajectory.layout import lay_out
+from railopt.solvers.trajectory.reference.neighbourhood import Neighbourhood
+from railopt.solvers.trajectory.traffic.kernel import drive_singly
 
 _CANDIDATES = 1024
 

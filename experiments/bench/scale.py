@@ -7,7 +7,7 @@ from pathlib import Path
 from railopt.experiments.bench.measure import Measurement, Process, whole_process
 from railopt.instances.files import write_instance
 from railopt.instances.generators import corridor, long_line, metro_line
-from railopt.models.problems.base import Instance
+from railopt.models.problem import Instance
 
 
 def _process(instance: Instance, arguments: list[str], repeats: int) -> Process:

@@ -9,9 +9,10 @@ from typing import Any
 
 from railopt.experiments.bench import metro, network, populations, scale, trajectory
 from railopt.experiments.bench.measure import Measurement
-from railopt.experiments.report import Report, Row
+from railopt.experiments.report.base import Report
+from railopt.experiments.report.formatting import Row
 from railopt.models.errors import require, suggestion
-from railopt.solvers.method import Progress
+from railopt.solvers.options import Progress
 
 GROUPS: dict[str, Callable[[int], Iterator[Measurement]]] = {
     "trajectory": trajectory.exact_methods,

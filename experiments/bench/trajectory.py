@@ -11,10 +11,10 @@ from railopt.experiments.bench.measure import (
 from railopt.experiments.pareto import pareto
 from railopt.experiments.runner import Runner
 from railopt.instances.files import read_instance
-from railopt.models.problems.trajectory.discretise import discretise
-from railopt.models.problems.trajectory.instance import TrajectoryInstance
-from railopt.models.problems.trajectory.leg import legs_of
-from railopt.solvers.method import Options
+from railopt.models.trajectory.discretise import discretise
+from railopt.models.trajectory.instance import TrajectoryInstance
+from railopt.models.trajectory.leg import legs_of
+from railopt.solvers.options import Options
 
 
 def _ditto_single() -> TrajectoryInstance:

@@ -6,16 +6,17 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from railopt.experiments.report import Report, Row
+from railopt.experiments.report.base import Report
+from railopt.experiments.report.formatting import Row
 from railopt.experiments.runner import Runner, Task
 from railopt.instances.files import read_instance
 from railopt.models.errors import require, suggestion
 from railopt.models.judge.trajectory.replay import TrajectoryReplay
 from railopt.models.judge.trajectory.trace import Trace
-from railopt.models.problems.base import Instance
+from railopt.models.problem import Instance
+from railopt.solvers.answer import Answer
 from railopt.solvers.driving_tables import completed
-from railopt.solvers.method import Options, Progress
-from railopt.solvers.result import Result
+from railopt.solvers.options import Options, Progress
 from railopt.solvers.solve import run_method
 
 SOURCES = ("ditto", "goodwin", "zhao", "wong", "hamid")
@@ -46,16 +47,16 @@ def bundled(name: str) -> Any:
     return completed(read_instance(name))
 
 
-def solved(instance: Instance, method: str = "exact", seed: int = 0, /, **settings: Any) -> Result:
+def solved(instance: Instance, method: str = "exact", seed: int = 0, /, **settings: Any) -> Answer:
     return run_method(instance, method, Options(seed), settings)[0]
 
 
-def cost(result: Result) -> float:
+def cost(result: Answer) -> float:
     """The objective. A run that found no plan gets one that misses every check."""
     return 1e99 if result.objective is None else result.objective
 
 
-def traces(result: Result) -> tuple[Trace, ...]:
+def traces(result: Answer) -> tuple[Trace, ...]:
     if not (result.ok and isinstance(result.replay, TrajectoryReplay)):
         raise result.failure(f"{result.instance.name} by {result.method}: {result.message}")
     return result.replay.traces

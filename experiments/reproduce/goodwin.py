@@ -6,10 +6,10 @@ from statistics import fmean, stdev
 
 import numpy as np
 
-from railopt.experiments.agreement import kernel_against_replay
+from railopt.experiments.bench.agreement import kernel_against_replay
 from railopt.experiments.reproduce.checks import Check, bundled, cost, exact, solved, trend
 from railopt.experiments.studies.robustness import under_noise, with_hindsight
-from railopt.solvers.method import silent
+from railopt.solvers.options import silent
 
 # The thesis makes 100 runs of each. These are enough to tell the methods apart.
 _RUNS = 6

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from railopt.experiments.report import Row
+from railopt.experiments.report.formatting import Row
 from railopt.experiments.reproduce.checks import Check, bundled, cost, exact, solved, trend
 from railopt.experiments.runner import Runner
 from railopt.experiments.studies.advice import Advice
 from railopt.experiments.studies.capacity import capacity
 from railopt.experiments.studies.rescheduling import rescheduling
-from railopt.solvers.method import Options
-from railopt.solvers.rescheduling import Disturbance, Railway
+from railopt.solvers.options import Options
+from railopt.solvers.trajectory.reference.rescheduling import Disturbance, Railway
 
 
 def two_trains() -> Iterator[Check]:

@@ -6,9 +6,9 @@ from statistics import fmean
 from typing import Any
 
 from railopt.experiments.reproduce.checks import Check, bundled, solved, trend
-from railopt.models.problems.trajectory.deadlines import deadlines
-from railopt.models.problems.trajectory.instance import TrajectoryInstance, single_run
-from railopt.solvers.result import Result
+from railopt.models.trajectory.deadlines import deadlines
+from railopt.models.trajectory.instance import TrajectoryInstance, single_run
+from railopt.solvers.answer import Answer
 
 _THESIS = {"tolerance_percent": 1.0, "remotor_kmh": 45.0}
 _TIME_ONLY = {"time_weight": 1.0}
@@ -34,7 +34,7 @@ _UNDULATING = (
 
 def _runs(
     instance: TrajectoryInstance, method: str, count: int, settings: dict[str, Any]
-) -> list[Result]:
+) -> list[Answer]:
     return [solved(instance, method, seed, **settings) for seed in range(count)]
 
 

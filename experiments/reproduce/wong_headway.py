@@ -8,10 +8,10 @@ from typing import Any
 from railopt.experiments.reproduce.checks import Check, bundled, cost, exact, solved, trend
 from railopt.experiments.runner import Runner
 from railopt.experiments.studies.hierarchy import hierarchy
+from railopt.models.headway.instance import HeadwayChange, HeadwayInstance
+from railopt.models.headway.plan import HeadwayPlan
 from railopt.models.judge.headway import replay_headway
-from railopt.models.problems.headway.instance import HeadwayChange, HeadwayInstance
-from railopt.models.problems.headway.plan import HeadwayPlan
-from railopt.solvers.method import Options
+from railopt.solvers.options import Options
 
 Schedules = dict[tuple[float, ...], list[list[int]]]
 

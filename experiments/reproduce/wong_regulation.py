@@ -8,8 +8,8 @@ import numpy as np
 
 from railopt.experiments.reproduce.checks import Check, bundled, cost, exact, solved, trend
 from railopt.models.judge.regulation import RegulationReplay
-from railopt.models.problems.regulation.instance import Delay, RegulationInstance
-from railopt.models.problems.regulation.recovery import induced_delays_s, recovery_state
+from railopt.models.regulation.instance import Delay, RegulationInstance
+from railopt.models.regulation.recovery import induced_delays_s, recovery_state
 
 # Table 7.20, after the disrupted state, with Table 7.21's induced delays.
 _RECOVERIES = {

@@ -10,12 +10,12 @@ import numpy as np
 from railopt.experiments.reproduce.checks import Check, bundled, cost, solved, traces, trend
 from railopt.experiments.runner import Runner
 from railopt.experiments.studies.signalling import SYSTEMS, signalling
+from railopt.experiments.studies.timetabling import lone_run
 from railopt.models.judge.trajectory.headways import aspects_met, minimum_headway_s
-from railopt.models.problems.trajectory.instance import TrajectoryInstance
-from railopt.models.problems.trajectory.objective import Objective
-from railopt.solvers.method import Options
+from railopt.models.trajectory.instance import TrajectoryInstance
+from railopt.models.trajectory.objective import Objective
+from railopt.solvers.options import Options
 from railopt.solvers.simulate import simulate
-from railopt.solvers.timetabling import lone_run
 
 # Two of the line's blocks, which is what its 4-aspect signals give a train to stop in.
 _BRAKING_M = 2400.0

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from typing import Any
 
 from railopt.models.errors import InputError, require, suggestion
-from railopt.models.problems.base import Instance
-from railopt.models.problems.trajectory.instance import TrajectoryInstance
+from railopt.models.problem import Instance
+from railopt.models.trajectory.instance import TrajectoryInstance
 
 # Each study is the function of its name in the module of its name, with its default instance.
 _DEFAULT_INSTANCES = {

@@ -4,23 +4,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from railopt.experiments.report import Drawings, Row, plots
+from railopt.experiments.report.formatting import Drawings, Row
+from railopt.experiments.report.plots.tables import draw_curves
 from railopt.experiments.runner import Runner, Task
 from railopt.experiments.studies import trains_of
 from railopt.experiments.studies.findings import Findings
 from railopt.experiments.studies.plans import leg_movements, listed, plan_of
 from railopt.models.arrays import Floats
 from railopt.models.errors import require, require_not_negative
-from railopt.models.problems.base import Instance
-from railopt.models.problems.trajectory.cell import supply_energy
-from railopt.models.problems.trajectory.instance import TrajectoryInstance
-from railopt.models.problems.trajectory.layout import lay_out
-from railopt.models.problems.trajectory.leg import Leg
+from railopt.models.problem import Instance
 from railopt.models.railway.positioning import error_model
+from railopt.models.trajectory.cell import supply_energy
+from railopt.models.trajectory.instance import TrajectoryInstance
+from railopt.models.trajectory.layout import lay_out
+from railopt.models.trajectory.leg import Leg
 from railopt.models.units import KWH
-from railopt.solvers.method import Options, Progress
+from railopt.solvers.answer import Answer
+from railopt.solvers.options import Options, Progress
 from railopt.solvers.registry import find_method, methods_for
-from railopt.solvers.result import Result
 from railopt.solvers.solve import run_method
 
 _OFFSETS_M = (-500, -250, -100, -50, -25, 0, 25, 50, 100, 250, 500)
@@ -62,7 +63,7 @@ def _stopping(leg: Leg, advised: Floats, late_m: float) -> Floats:
 class Advice:
     """A plan, and its losses. Those of energy are in points of the flat-out traction energy."""
 
-    def __init__(self, instance: TrajectoryInstance, result: Result, step_m: float | None) -> None:
+    def __init__(self, instance: TrajectoryInstance, result: Answer, step_m: float | None) -> None:
         layout = lay_out(instance, step_m)
         moves = leg_movements(layout, plan_of(result))
         self.legs = [(leg, move.speeds_ms) for leg, move in zip(layout.legs, moves, strict=True)]
@@ -177,7 +178,7 @@ def advice(
     }
     measures = {"points_lost": "Saving lost (% of flat out)", "time_lost_s": "Time lost (s)"}
     figures: Drawings = {
-        "offsets": lambda: plots("tables").draw_curves(
+        "offsets": lambda: draw_curves(
             instance.name, tables["offsets"], ("offset_m", "Position error (m)"), "method", measures
         )
     }

@@ -7,11 +7,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from railopt.experiments.report import Drawings, Row, plots
+from railopt.experiments.report.formatting import Drawings, Row
+from railopt.experiments.report.trajectory.time_distance import draw_time_distance
 from railopt.experiments.runner import Runner, Task
 from railopt.experiments.studies import trains_of
 from railopt.experiments.studies.findings import Findings
 from railopt.experiments.studies.plans import DELAY_ALONE, listed_numbers, with_priced_delay
+from railopt.experiments.studies.timetabling import lone_run
 from railopt.models.errors import (
     require,
     require_not_negative,
@@ -22,12 +24,11 @@ from railopt.models.judge.trajectory.headways import minimum_headway_s
 from railopt.models.judge.trajectory.occupation import Blocking, blocking_times, handover_s
 from railopt.models.judge.trajectory.survey import Block
 from railopt.models.judge.trajectory.trace import Trace
-from railopt.models.problems.base import Instance
-from railopt.models.problems.trajectory.instance import TrajectoryInstance
+from railopt.models.problem import Instance
+from railopt.models.trajectory.instance import TrajectoryInstance
 from railopt.models.units import PERCENT
-from railopt.solvers.method import Options, Progress
-from railopt.solvers.rescheduling import Disturbance, Railway
-from railopt.solvers.timetabling import lone_run
+from railopt.solvers.options import Options, Progress
+from railopt.solvers.trajectory.reference.rescheduling import Disturbance, Railway
 
 _HOUR_S = 3600.0
 
@@ -173,7 +174,7 @@ def capacity(
         "timetables": list(filter(None, runner.run(tasks))),
     }
     figures: Drawings = {
-        "stairway": lambda: plots("time_distance").draw_time_distance(
+        "stairway": lambda: draw_time_distance(
             trains, [lone_run(trains, journey) for journey in trains.journeys], clear_run=True
         )
     }

@@ -3,7 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from railopt.experiments.report import Drawings, Report, Row
+from railopt.experiments.report.base import Report
+from railopt.experiments.report.formatting import Drawings, Row
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,28 +12,32 @@ from typing import Any
 
 import numpy as np
 
-from railopt.experiments.report import Drawings, Report, Row, plots
+from railopt.experiments.report.answers import ResultReport
+from railopt.experiments.report.base import Report
+from railopt.experiments.report.formatting import Drawings, Row
+from railopt.experiments.report.headway.plots import draw_duties, draw_supply
+from railopt.experiments.report.regulation.plots import draw_headways
 from railopt.experiments.runner import Runner
 from railopt.models.errors import InputError, require, require_not_negative
+from railopt.models.headway.instance import HeadwayInstance, Metro, written
+from railopt.models.headway.plan import HeadwayPlan
 from railopt.models.judge.headway import Departure, HeadwayReplay
 from railopt.models.judge.regulation import RegulationReplay
 from railopt.models.judge.supply import SupplyRecord, feed, undervoltage
-from railopt.models.problems.base import Instance
-from railopt.models.problems.headway.instance import HeadwayInstance, Metro, written
-from railopt.models.problems.headway.plan import HeadwayPlan
-from railopt.models.problems.regulation.instance import (
+from railopt.models.problem import Instance
+from railopt.models.railway.supply import Duty
+from railopt.models.regulation.instance import (
     Delay,
     MetroRun,
     RegulationInstance,
     RegulationObjective,
 )
-from railopt.models.problems.trajectory.deadlines import journey_legs
-from railopt.models.problems.trajectory.instance import single_run
-from railopt.models.railway.supply import Duty
+from railopt.models.trajectory.deadlines import journey_legs
+from railopt.models.trajectory.instance import single_run
 from railopt.models.units import KWH, PERCENT
+from railopt.solvers.answer import Answer
 from railopt.solvers.driving_tables import completed, least_energy_duty
-from railopt.solvers.method import Options, Progress
-from railopt.solvers.result import Result
+from railopt.solvers.options import Options, Progress
 from railopt.solvers.simulate import simulate
 from railopt.solvers.solve import run_method
 
@@ -43,9 +47,9 @@ class Hierarchy(Report):
     """`baselines` are the first two layers' results with no optimisation."""
 
     instance: HeadwayInstance
-    headways: Result
-    regulation: Result
-    baselines: tuple[Result, Result]
+    headways: Answer
+    regulation: Answer
+    baselines: tuple[Answer, Answer]
     duties: tuple[Duty, ...]
     driving_kwh: tuple[float, float]
     supply: SupplyRecord
@@ -114,8 +118,8 @@ class Hierarchy(Report):
         return {
             "layers": self._layers(),
             "supply": [self._totals()],
-            "headway-stages": self.headways.report().rows()["stages"],
-            "visits": self.regulation.report().rows()["visits"],
+            "headway-stages": ResultReport(self.headways).rows()["stages"],
+            "visits": ResultReport(self.regulation).rows()["visits"],
             "demand": [dict(zip(columns, second, strict=True)) for second in seconds],
         }
 
@@ -129,20 +133,18 @@ class Hierarchy(Report):
         }
 
     def drawings(self) -> Drawings:
-        name, regulation = self.instance.name, self.regulation
+        name, metro, replay = self.instance.name, self.regulation.instance, self.regulation.replay
+        assert isinstance(metro, RegulationInstance)
+        assert isinstance(replay, RegulationReplay)
         start_s, end_s = self.supply.times_s[[0, -1]]
         return {
-            "time-distance": lambda: plots("metro").draw_duties(name, self.duties, start_s, end_s),
-            "headways": lambda: plots("metro").draw_headways(
-                regulation.instance, regulation.replay, start_s
-            ),
-            "demand": lambda: plots("demand").draw_supply(
-                name, self.supply, self.instance.threshold_kva
-            ),
+            "time-distance": lambda: draw_duties(name, self.duties, start_s, end_s),
+            "headways": lambda: draw_headways(metro, replay, start_s),
+            "demand": lambda: draw_supply(name, self.supply, self.instance.threshold_kva),
         }
 
 
-def _solved(instance: Instance, layer: str, progress: Progress) -> Result:
+def _solved(instance: Instance, layer: str, progress: Progress) -> Answer:
     result = run_method(instance, "exact", Options(progress=progress).labelled(layer), {})[0]
     if not result.ok:
         raise result.failure(f"{layer}: {result.message}")

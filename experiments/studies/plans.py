@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from railopt.models.errors import InputError
-from railopt.models.problems.trajectory.deadlines import deadlines
-from railopt.models.problems.trajectory.instance import TrajectoryInstance
-from railopt.models.problems.trajectory.layout import Layout
-from railopt.models.problems.trajectory.movement import Movement
-from railopt.models.problems.trajectory.objective import Objective
-from railopt.models.problems.trajectory.plan import SAME_PLACE_M, TrajectoryPlan
-from railopt.solvers.result import Result
+from railopt.models.trajectory.deadlines import deadlines
+from railopt.models.trajectory.instance import TrajectoryInstance
+from railopt.models.trajectory.layout import Layout
+from railopt.models.trajectory.movement import Movement
+from railopt.models.trajectory.objective import Objective
+from railopt.models.trajectory.plan import SAME_PLACE_M, TrajectoryPlan
+from railopt.solvers.answer import Answer
 
 DELAY_ALONE = Objective(per_kwh=0.0, per_delay_second=1.0)
 _ZHAOS_PRICES = Objective(per_kwh=0.12, per_delay_second=0.34)
@@ -43,7 +43,7 @@ def with_priced_delay(
     return replace(instance, journeys=tuple(journeys), objective=prices or usual)
 
 
-def plan_of(result: Result) -> TrajectoryPlan:
+def plan_of(result: Answer) -> TrajectoryPlan:
     if not isinstance(result.plan, TrajectoryPlan):
         raise result.failure(f"{result.method}: {result.message}")
     return result.plan

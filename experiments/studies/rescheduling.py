@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from railopt.experiments.report import Drawings, Row, plots
+from railopt.experiments.report.formatting import Drawings, Row
+from railopt.experiments.report.plots.tables import draw_bars
 from railopt.experiments.runner import Runner, Task
 from railopt.experiments.studies import trains_of
 from railopt.experiments.studies.findings import Findings
@@ -13,12 +14,12 @@ from railopt.experiments.studies.plans import DELAY_ALONE, listed, listed_number
 from railopt.instances.files import bundled_names, read_instance
 from railopt.models.arrays import Floats
 from railopt.models.errors import require, require_not_negative, suggestion
-from railopt.models.problems.base import Instance
-from railopt.models.problems.trajectory.instance import TrajectoryInstance
+from railopt.models.problem import Instance
 from railopt.models.railway.positioning import error_model
+from railopt.models.trajectory.instance import TrajectoryInstance
 from railopt.models.units import PERCENT
-from railopt.solvers.method import Options, Progress
-from railopt.solvers.rescheduling import METHODS, Disturbance, Railway
+from railopt.solvers.options import Options, Progress
+from railopt.solvers.trajectory.reference.rescheduling import METHODS, Disturbance, Railway
 
 # Few, so that no worker idles long at the end. A task's set-up takes only milliseconds.
 _SCENARIOS_A_TASK = 3
@@ -168,9 +169,7 @@ def rescheduling(
         for row in rows
     ]
     measures = {"misled_percent": "Misled decisions (%)", "extra_if_misled_s": "Extra delay (s)"}
-    figures: Drawings = {
-        "misled": lambda: plots("tables").draw_bars(instance.name, bars, "case", "by", measures)
-    }
+    figures: Drawings = {"misled": lambda: draw_bars(instance.name, bars, "case", "by", measures)}
     remark = "from and to bound a 95% confidence interval for the misled share"
     return Findings(
         "rescheduling", instance.name, tables, figures, (remark,), tuple(runner.failures), 2

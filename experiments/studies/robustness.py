@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from railopt.experiments.report import Drawings, Row, plots
+from railopt.experiments.report.formatting import Drawings, Row
+from railopt.experiments.report.plots.tables import draw_curves
 from railopt.experiments.runner import Runner, Task
 from railopt.experiments.studies import trains_of
 from railopt.experiments.studies.findings import Findings
@@ -14,21 +15,21 @@ from railopt.models.arrays import Floats
 from railopt.models.errors import require
 from railopt.models.judge.trajectory.occupation import blocking_times
 from railopt.models.judge.trajectory.replay import replay_trajectory
-from railopt.models.problems.base import Instance
-from railopt.models.problems.trajectory.deadlines import deadlines
-from railopt.models.problems.trajectory.instance import TrajectoryInstance
-from railopt.models.problems.trajectory.layout import lay_out
-from railopt.models.problems.trajectory.noise import noise_for
-from railopt.models.problems.trajectory.phases import phases_of
-from railopt.models.problems.trajectory.score import instance_costs
-from railopt.models.problems.trajectory.sequencing import handovers_by_time
-from railopt.models.simulator.dispatch import Dispatcher
-from railopt.models.simulator.sheet_driver import SheetDriver
-from railopt.models.simulator.traffic import BOOKED, DWELL
-from railopt.solvers.method import Options, Progress
+from railopt.models.problem import Instance
+from railopt.models.trajectory.deadlines import deadlines
+from railopt.models.trajectory.instance import TrajectoryInstance
+from railopt.models.trajectory.layout import lay_out
+from railopt.models.trajectory.noise import noise_for
+from railopt.models.trajectory.phases import phases_of
+from railopt.models.trajectory.score import instance_costs
+from railopt.models.trajectory.sequencing import handovers_by_time
+from railopt.solvers.answer import Answer
+from railopt.solvers.options import Options, Progress
 from railopt.solvers.registry import find_method
-from railopt.solvers.result import Result
 from railopt.solvers.solve import run_method, settings_of
+from railopt.solvers.trajectory.traffic.dispatcher import Dispatcher
+from railopt.solvers.trajectory.traffic.sheet_driver import SheetDriver
+from railopt.solvers.trajectory.traffic.simulator import BOOKED, DWELL
 
 Noisiness = tuple[float, float | None]
 _HINDSIGHT_A_TASK = 5
@@ -43,7 +44,7 @@ def _dwells_s(instance: TrajectoryInstance, mean_s: float | None, seed: int, cou
 
 
 def under_noise(
-    instance: TrajectoryInstance, result: Result, noisiness: Noisiness, seed: int, samples: int
+    instance: TrajectoryInstance, result: Answer, noisiness: Noisiness, seed: int, samples: int
 ) -> dict[str, list[Any]]:
     """Each sample's cost, delay and validity. Trains keep the plan's order, under signals."""
     plan, layout = plan_of(result), lay_out(instance)
@@ -187,7 +188,7 @@ def robustness(
         for share in range(101)
     ]
     figures: Drawings = {
-        "delays": lambda: plots("tables").draw_curves(
+        "delays": lambda: draw_curves(
             instance.name,
             spread,
             ("delay_s", "Total delay (s)"),

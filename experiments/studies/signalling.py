@@ -4,19 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from railopt.experiments.report import Row, plots
+from railopt.experiments.report.formatting import Row
+from railopt.experiments.report.plots.tables import draw_bars
 from railopt.experiments.runner import Runner, Task
 from railopt.experiments.studies import trains_of
 from railopt.experiments.studies.findings import Findings
 from railopt.experiments.studies.plans import with_priced_delay
+from railopt.experiments.studies.timetabling import booked_at, lone_run
 from railopt.models.errors import require, require_not_negative, require_positive
 from railopt.models.judge.trajectory.headways import minimum_headway_s
-from railopt.models.problems.base import Instance
-from railopt.models.problems.trajectory.instance import TrajectoryInstance
+from railopt.models.problem import Instance
 from railopt.models.railway import Line
-from railopt.solvers.method import Options, Progress
+from railopt.models.trajectory.instance import TrajectoryInstance
+from railopt.solvers.options import Options, Progress
 from railopt.solvers.solve import run_method
-from railopt.solvers.timetabling import booked_at, lone_run
 
 SYSTEMS = ("intermittent", "infill", "lineside", "continuous", "in-cab", "moving-block")
 STYLES = ("flat-out", "journey-time", "cautious")
@@ -90,11 +91,7 @@ def signalling(
     ]
     rows = list(filter(None, runner.run(tasks)))
     measures = {"cost": "Cost", "delay_s": "Delay (s)", "energy_kwh": "Net energy (kWh)"}
-    figures = {
-        "systems": lambda: plots("tables").draw_bars(
-            instance.name, rows, "system", "style", measures
-        )
-    }
+    figures = {"systems": lambda: draw_bars(instance.name, rows, "system", "style", measures)}
     return Findings(
         "signalling", instance.name, {"systems": rows}, figures, (), tuple(runner.failures)
     )

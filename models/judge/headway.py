@@ -6,11 +6,11 @@ from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from railopt.models.errors import InputError, require
+from railopt.models.headway.instance import HeadwayInstance, State
+from railopt.models.headway.plan import HeadwayPlan
 from railopt.models.judge.supply import SupplyRecord, feed, undervoltage
 from railopt.models.judge.verdict import Replay, Violation
-from railopt.models.problems.base import Score
-from railopt.models.problems.headway.instance import HeadwayInstance, State
-from railopt.models.problems.headway.plan import HeadwayPlan
+from railopt.models.problem import Score
 
 
 class Departure(NamedTuple):

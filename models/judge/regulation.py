@@ -13,9 +13,9 @@ import numpy as np
 from railopt.models.arrays import Floats
 from railopt.models.errors import require
 from railopt.models.judge.verdict import Replay, Violation
-from railopt.models.problems.base import Score
-from railopt.models.problems.regulation.instance import MetroRun, RegulationInstance
-from railopt.models.problems.regulation.plan import RegulationPlan
+from railopt.models.problem import Score
+from railopt.models.regulation.instance import MetroRun, RegulationInstance
+from railopt.models.regulation.plan import RegulationPlan
 from railopt.models.units import KWH
 
 _TOLERANCE_S = 1e-3

@@ -10,7 +10,7 @@ from railopt.models.judge.headway import replay_headway
 from railopt.models.judge.regulation import replay_regulation
 from railopt.models.judge.trajectory.replay import replay_trajectory
 from railopt.models.judge.verdict import Replay, Violation
-from railopt.models.problems.base import Instance, Plan, Score
+from railopt.models.problem import Instance, Plan, Score
 
 _ROUNDING = 1e-5
 

@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from railopt.models.problems.base import Score
+from railopt.models.problem import Score
 
 
 @dataclass(frozen=True)

@@ -138,7 +138,7 @@ def check(
     run: Run, output: Output, names: Annotated[list[str], typer.Argument(metavar="INSTANCE PLAN")]
 ) -> int:
     """Replay a saved plan, ours or anyone's, and report each violation."""
-    from railopt.experiments.views import CheckReport
+    from railopt.experiments.report.answers import CheckReport
 
     with progress_line(output):
         instance, plan = _instance_and_file(names, run, "PLAN")
@@ -179,7 +179,8 @@ def study(
 ) -> int:
     """Run a study that takes several problems or many runs."""
     with progress_line(output) as progress:
-        keywords = solving.keywords(railopt.study) | ({"methods": method} if method else {})
+        keywords = solving.keywords(railopt.study)
+        keywords |= {"methods": method} if method else {}
         keywords |= {"scheduler": scheduler, "resume_in": output.tasks, "progress": progress}
         given = instance or any(value is not None for value in vars(run).values())
         report = railopt.study(

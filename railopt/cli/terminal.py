@@ -14,11 +14,12 @@ from rich.table import Table
 from rich.text import Text
 
 from railopt.cli.options import Output
-from railopt.experiments.formatting import FIGURE_FORMATS, columns_of, heading, shown
+from railopt.experiments.report.formatting import FIGURE_FORMATS, columns_of, heading, shown
 from railopt.models.errors import require
 
 if TYPE_CHECKING:
-    from railopt.experiments.report import Report, Row
+    from railopt.experiments.report.base import Report
+    from railopt.experiments.report.formatting import Row
 
 _COLOURS = {
     "optimal": "green",

@@ -8,9 +8,9 @@ import pytest
 
 import railopt
 from railopt import JourneyPlan, Stop, TrajectoryPlan
-from railopt.models.problems.trajectory.layout import lay_out
-from railopt.models.problems.trajectory.phases import phases_of
-from railopt.models.simulator.sheet_driver import SheetDriver
+from railopt.models.trajectory.layout import lay_out
+from railopt.models.trajectory.phases import phases_of
+from railopt.solvers.trajectory.traffic.sheet_driver import SheetDriver
 from support import HILLY, REGIONAL, random_run
 
 ODD = "<script>alert(1)</script> $x$ [red] ../../out"

@@ -13,9 +13,9 @@ from railopt.models.judge.trajectory.forces import Stock
 from railopt.models.judge.trajectory.motion import Control, respond
 from railopt.models.judge.trajectory.tolerances import FLAT_OUT_SHARE
 from railopt.models.judge.trajectory.way import Way, subdivided
-from railopt.models.problems.base import Score
-from railopt.models.problems.trajectory.objective import Objective
+from railopt.models.problem import Score
 from railopt.models.railway.timetable import Journey
+from railopt.models.trajectory.objective import Objective
 from railopt.models.units import KWH
 
 _FLAT_OUT_STEP_M = 2.0

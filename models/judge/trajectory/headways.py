@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from railopt.models.judge.trajectory.occupation import allot_tracks, blocking_times, handover_s
 from railopt.models.judge.trajectory.trace import Trace
-from railopt.models.problems.trajectory.instance import TrajectoryInstance
+from railopt.models.trajectory.instance import TrajectoryInstance
 
 
 def minimum_headway_s(instance: TrajectoryInstance, leader: Trace, follower: Trace) -> float:

@@ -14,7 +14,7 @@ from railopt.models.judge.trajectory.tolerances import AS_DRIVEN, Tolerances
 from railopt.models.judge.trajectory.trace import Trace
 from railopt.models.judge.trajectory.way import Use
 from railopt.models.judge.verdict import Violation
-from railopt.models.problems.trajectory.instance import TrajectoryInstance
+from railopt.models.trajectory.instance import TrajectoryInstance
 
 # Only handovers as close as this can form a circle in which each train waits for the next.
 _CLOSE_S = 1.0
@@ -53,7 +53,7 @@ def blocking_times(
 
     For a `clear_run`, a block is needed from the first signal that would show anything of it.
     """
-    found = []
+    found: list[Blocking] = []
     for train, trace in enumerate(traces):
         uses, signals = trace.route.blocks, trace.route.signals
         enter_m, clear_m = np.array([(use.enter_m, use.clear_m) for use in uses]).T.copy()

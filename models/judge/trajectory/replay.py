@@ -23,11 +23,11 @@ from railopt.models.judge.trajectory.tolerances import (
 from railopt.models.judge.trajectory.trace import Trace
 from railopt.models.judge.trajectory.way import Way
 from railopt.models.judge.verdict import Replay, Violation
-from railopt.models.problems.base import Score
-from railopt.models.problems.trajectory.instance import TrajectoryInstance
-from railopt.models.problems.trajectory.movement import Movement
-from railopt.models.problems.trajectory.plan import TrajectoryPlan
+from railopt.models.problem import Score
 from railopt.models.railway.timetable import Journey
+from railopt.models.trajectory.instance import TrajectoryInstance
+from railopt.models.trajectory.movement import Movement
+from railopt.models.trajectory.plan import TrajectoryPlan
 
 
 @dataclass(frozen=True, eq=False)

@@ -89,7 +89,8 @@ class Way:
         return found
 
     def _lay_sections(self, tail_m: float) -> None:
-        limits, slopes, edges = [], [], [*self.calls_m]
+        limits: list[tuple[float, float, float]] = []
+        slopes, edges = limits.copy(), [*self.calls_m]
         for stretch in self.stretches:
             link = self._survey.links[stretch.link_index]
             for steps, found, sign, longer_m in (

@@ -1,1 +1,0 @@
-"""A module for each problem, with `rows`, `drawings`, `size` and, if it has one, `front`."""

@@ -1,0 +1,1 @@
+"""How headway plans are shown."""

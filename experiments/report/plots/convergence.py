@@ -1,0 +1,37 @@
+"""How the searches close in on the bound, generation by generation."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from railopt.experiments.report.plots.canvas import canvas, legend
+from railopt.solvers.answer import Answer
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def draw_convergence(
+    title: str, runs: Mapping[str, Sequence[Answer]], bound: float | None
+) -> "Figure":
+    """Each method's median, with a band from its best run to its worst."""
+    figure, (panel,) = canvas(title)
+    ends = [] if bound is None else [bound]
+    for method, results in runs.items():
+        if histories := [result.history for result in results if result.history]:
+            longest = max(map(len, histories))
+            costs = np.array([np.pad(each, (0, longest - len(each)), "edge") for each in histories])
+            generations = np.arange(1, longest + 1)
+            (line,) = panel.plot(generations, np.median(costs, axis=0), label=method)
+            band = costs.min(axis=0), costs.max(axis=0)
+            panel.fill_between(generations, *band, color=line.get_color(), alpha=0.2, lw=0)
+            ends += [costs[:, -1].min(), costs[:, longest // 50].max()]
+    if bound is not None:
+        panel.axhline(bound, color="k", linestyle="--", label="proven bound")
+    # The first generations are mostly penalties, which would flatten everything else.
+    if margin := (max(ends) - min(ends)) / 10:
+        panel.set_ylim(min(ends) - margin, max(ends) + 3 * margin)
+    panel.set(xscale="log", xlabel="Generation", ylabel="Best cost (the objective's unit)")
+    legend(figure, panel)
+    return figure

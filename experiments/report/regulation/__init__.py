@@ -1,0 +1,1 @@
+"""How regulation plans are shown."""

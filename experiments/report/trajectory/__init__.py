@@ -1,0 +1,1 @@
+"""How trajectory plans are shown."""

@@ -1,0 +1,148 @@
+"""Tables, figures and the energy–time front of the trajectory problem."""
+
+import math
+from contextlib import suppress
+
+import numpy as np
+
+from railopt.experiments.report.formatting import Drawings, Row
+from railopt.experiments.report.trajectory.speed import draw_speeds
+from railopt.experiments.report.trajectory.time_distance import draw_time_distance
+from railopt.models.errors import Infeasible, NoPlan, require_positive
+from railopt.models.judge.trajectory.occupation import allot_tracks, blocking_times
+from railopt.models.judge.trajectory.replay import TrajectoryReplay
+from railopt.models.railway.physics import dynamics_of
+from railopt.models.trajectory.deadlines import deadlines
+from railopt.models.trajectory.discretise import discretise
+from railopt.models.trajectory.instance import TrajectoryInstance
+from railopt.models.trajectory.layout import lay_out
+from railopt.models.trajectory.phases import ACTIONS, phases_of
+from railopt.models.units import KM, KMH, KN, PERCENT, clock
+from railopt.solvers.trajectory.traffic.dispatcher import Dispatcher
+
+FRONT_AXES = {"time_s": "Running time (s)", "energy_kwh": "Net energy (kWh)"}
+
+
+def size(instance: TrajectoryInstance) -> str:
+    trains = len(instance.journeys)
+    longest = max(instance.route(journey).length_m for journey in instance.journeys)
+    return f"{trains} train{'s' * (trains > 1)}, {longest / KM:.3g} km"
+
+
+def _driving(instance: TrajectoryInstance, replay: TrajectoryReplay) -> list[Row]:
+    """The driver's sheet: a line for each phase, with where and when it starts."""
+    sheet = []
+    for journey, trace, movements in zip(
+        instance.journeys, replay.traces, replay.plan.movements_for(instance), strict=True
+    ):
+        for movement in movements if replay.ok else ():
+            starts_m, actions, speeds = phases_of(dynamics_of(journey.train), movement)
+            ends_m = np.append(starts_m[1:], movement.distances_m[-1])
+            sheet += [
+                {
+                    "train": journey.name,
+                    "passing": clock(trace.moves_on_s(start_m)),
+                    "from_m": round(trace.route.place(start_m), 1),
+                    "to_m": round(trace.route.place(end_m), 1),
+                    "action": ACTIONS[action],
+                    "to_speed_kmh": round(float(speed) / KMH, 2),
+                }
+                for start_m, end_m, action, speed in zip(
+                    starts_m, ends_m, actions, speeds, strict=True
+                )
+            ]
+    return sheet
+
+
+def rows(instance: TrajectoryInstance, replay: TrajectoryReplay) -> dict[str, list[Row]]:
+    legs: list[Row] = []
+    profile: list[Row] = []
+    for journey, trace in zip(instance.journeys, replay.traces, strict=True):
+        stops, calls = instance.stop_names(journey), trace.route.calls_m
+        for leg, deadline in enumerate(deadlines(instance, journey)):
+            if trace.distances_m[-1] < calls[leg + 1]:
+                break
+            first = int(np.searchsorted(trace.distances_m, calls[leg], "right")) - 1
+            last = int(np.searchsorted(trace.distances_m, calls[leg + 1]))
+            legs.append(
+                {
+                    "train": journey.name,
+                    "from": stops[leg],
+                    "to": stops[leg + 1],
+                    "departs": clock(trace.times_s[first]),
+                    "arrives": clock(trace.times_s[last]),
+                    "due": clock(deadline) if deadline < math.inf else None,
+                    "time_s": float(trace.times_s[last] - trace.times_s[first]),
+                    "top_speed_kmh": float(trace.speeds_ms[first : last + 1].max() / KMH),
+                }
+            )
+        columns = {
+            "position_m": trace.route.on_line(trace.distances_m),
+            "time_s": trace.times_s,
+            "speed_kmh": trace.speeds_ms / KMH,
+            "force_kn": trace.forces_n / KN,
+        }
+        profile += [
+            {"train": journey.name, **dict(zip(columns, values, strict=True))}
+            for values in np.round(list(columns.values()), 3).T.tolist()
+        ]
+    blocks = [
+        {
+            "train": instance.journeys[each.train].name,
+            "block": each.use.block.name,
+            "track": track,
+            "from_s": each.from_s,
+            "until_s": each.until_s,
+        }
+        for each, track, _, _ in allot_tracks(instance, blocking_times(replay.traces))
+    ]
+    return {
+        "legs": legs,
+        "driving": _driving(instance, replay),
+        "profile": profile,
+        "blocks": blocks,
+    }
+
+
+def drawings(instance: TrajectoryInstance, replays: dict[str, TrajectoryReplay]) -> Drawings:
+    """`replays` are by method, best first."""
+    best = next(iter(replays.values()))
+    return {
+        "speed": lambda: draw_speeds(instance, replays),
+        "time-distance": lambda: draw_time_distance(instance, best.traces),
+    }
+
+
+def _flat_out_arrivals_s(instance: TrajectoryInstance, step_m: float | None) -> list[float]:
+    layout = lay_out(instance, step_m)
+    if instance.has_plain_order:
+        grid = discretise(instance, step_m)
+        times = grid.times(grid.flat_out)[grid.call_points]
+    else:
+        dispatcher = Dispatcher(layout)
+        traffic = dispatcher.run_with_foresight(dispatcher.orders())
+        if not traffic.completed:
+            raise NoPlan(traffic.trouble)
+        times = traffic.call_times_s
+    return list(times[2 * layout.journey_leg_starts[1:] - 1].tolist())
+
+
+def front(
+    instance: TrajectoryInstance, points: int, step_m: float | None, max_supplement_percent: float
+) -> list[tuple[Row, TrajectoryInstance]]:
+    """Each train gets its least running time, behind the trains ahead of it, plus a supplement."""
+    require_positive("largest supplement", max_supplement_percent)
+    least = [1e9] * len(instance.journeys)
+    with suppress(Infeasible):  # Then every point says why.
+        arrivals = _flat_out_arrivals_s(instance.with_running_times(least), step_m)
+        least = [
+            journey.running_time(at)
+            for journey, at in zip(instance.journeys, arrivals, strict=True)
+        ]
+    return [
+        (
+            {"supplement_percent": supplement},
+            instance.with_running_times([time * (1 + supplement * PERCENT) for time in least]),
+        )
+        for supplement in np.linspace(0, max_supplement_percent, points).tolist()
+    ]

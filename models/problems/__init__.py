@@ -1,1 +1,0 @@
-"""The problems: for each, an instance, a plan and an objective."""

@@ -1,0 +1,1 @@
+"""What the formulations of every problem are built from."""

@@ -1,0 +1,35 @@
+"""A journey's legs, and the latest arrivals that its timetable, time or supplement allow."""
+
+import math
+
+from railopt.models.errors import Infeasible
+from railopt.models.railway import Journey
+from railopt.models.trajectory.instance import TrajectoryInstance
+from railopt.models.trajectory.leg import Leg, legs_of
+from railopt.models.units import PERCENT
+
+
+def journey_legs(
+    instance: TrajectoryInstance, journey: Journey, step_m: float | None = None
+) -> tuple[Leg, ...]:
+    route = instance.route(journey)
+    try:
+        return legs_of(route, journey.train, journey.start_speed_ms, journey.end_speed_ms, step_m)
+    except Infeasible as cause:
+        raise Infeasible(f"{journey.name}: {cause}") from None
+
+
+def flat_out_time(instance: TrajectoryInstance, journey: Journey) -> float:
+    """The least running time on an empty line. It is always taken on the default cells."""
+    return sum(leg.flat_out_s for leg in journey_legs(instance, journey))
+
+
+def deadlines(instance: TrajectoryInstance, journey: Journey) -> list[float]:
+    """The latest arrival at each call after the first; infinite where there is none."""
+    latest = [math.inf if call.arrival_s is None else call.arrival_s for call in journey.calls[1:]]
+    allowed = journey.running_time_s
+    if journey.supplement_percent is not None:
+        allowed = flat_out_time(instance, journey) * (1 + journey.supplement_percent * PERCENT)
+    if allowed is not None:
+        latest[-1] = min(latest[-1], journey.departure_s + journey.booked_dwell_s + allowed)
+    return latest

@@ -1,0 +1,163 @@
+"""The trajectory problem: how trains drive over a railway, and in what order."""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import ClassVar, Self
+
+from railopt.models.errors import InputError, require, require_not_negative, require_unique
+from railopt.models.frozen import freeze
+from railopt.models.problem import Instance
+from railopt.models.railway import Call, Journey, Line, Train
+from railopt.models.railway.blocks import Block, blocks_of
+from railopt.models.railway.network import Network
+from railopt.models.railway.path import BlockUse, Itinerary, path_of
+from railopt.models.railway.route import Route, route_along
+from railopt.models.railway.signalling import Signalling
+from railopt.models.trajectory.objective import Objective
+
+DEFAULT_SUPPLEMENT_PERCENT = 10.0
+
+
+def default_step_m(leg_length_m: float) -> float:
+    """Cells grow with the root of the leg's length: 16 m on 1 km, 50 m on 10 km, 87 m on 30 km."""
+    return min(math.sqrt(leg_length_m) / 2, 200.0, leg_length_m / 20)
+
+
+@dataclass(frozen=True)
+class TrajectoryInstance(Instance):
+    """Journeys over a `line`, which may be a whole `Network`, under its `signalling`.
+
+    They use every block in the order in which they are listed, unless `free_order` is set, as it
+    is by default on a network. A block is free `block_margin_s` after a train has cleared it.
+    A train joins the railway as it departs, and leaves it as it reaches its last stop. A speed
+    limit holds until the tail is out, unless `limits_at_head` is set.
+    """
+
+    problem: ClassVar[str] = "trajectory"
+
+    line: Line | Network
+    journeys: tuple[Journey, ...]
+    objective: Objective = field(default_factory=Objective)
+    block_margin_s: float = 0.0
+    limits_at_head: bool = False
+    signalling: Signalling = field(default_factory=Signalling)
+    free_order: bool | None = None
+
+    def __post_init__(self) -> None:
+        freeze(self)
+        if self.free_order is None:
+            object.__setattr__(self, "free_order", isinstance(self.line, Network))
+        require(bool(self.journeys), "journeys: there must be at least one")
+        require_unique("journeys", (journey.name for journey in self.journeys))
+        require_not_negative("block margin", self.block_margin_s)
+        for journey in self.journeys:
+            try:
+                self._check_journey(journey)
+            except InputError as error:
+                raise InputError(f"journey {journey.name!r}: {error}") from None
+
+    def _check_journey(self, journey: Journey) -> None:
+        passed = path_of(self.network, self._itinerary(journey)).places_m
+        for station in self.network.stations:
+            require(
+                station.name not in passed or journey.train.length_m <= station.length_m,
+                f"its train is {journey.train.length_m:g} m long, "
+                f"but the tracks at {station.name!r} hold {station.length_m:g} m",
+            )
+        require(
+            journey.has_deadline or self.objective.prices_time,
+            "it needs a last arrival, a running time or a supplement, or the objective needs a "
+            "price on time; otherwise slower is always better",
+        )
+
+    @property
+    def figure_keys(self) -> tuple[str, ...]:  # type: ignore[override]
+        delay = ("delay_s",) if self.objective.per_delay_second else ()
+        return ("energy_kwh", "time_s", "traction_kwh", *delay)
+
+    @cached_property
+    def network(self) -> Network:
+        return self.line if isinstance(self.line, Network) else Network((self.line,))
+
+    @cached_property
+    def blocks(self) -> list[Block]:
+        return blocks_of(self.network, self.signalling).table
+
+    @property
+    def has_plain_order(self) -> bool:
+        """Whether each train simply enters each block after the one before it has left."""
+        choices = self.free_order or any(station.tracks > 1 for station in self.network.stations)
+        return len(self.journeys) == 1 or not (choices or self.signalling.is_supervised)
+
+    def _itinerary(self, journey: Journey) -> Itinerary:
+        return tuple(
+            (self.network.place(stop), halts)
+            for call in journey.calls
+            for stop, halts in (*((place, False) for place in call.via), (call.stop, True))
+        )
+
+    def stop_names(self, journey: Journey) -> list[str]:
+        return [name for name, halts in self._itinerary(journey) if halts]
+
+    @cached_property
+    def _routes(self) -> dict[str, Route]:
+        return {}
+
+    def route(self, journey: Journey) -> Route:
+        if journey.name not in self._routes:
+            way = (journey.train, self._itinerary(journey), not self.limits_at_head)
+            self._routes[journey.name] = route_along(self.network, self.signalling, *way)
+        return self._routes[journey.name]
+
+    def handover_s(self, leader: BlockUse, follower: BlockUse) -> float:
+        """From when one train clears a block until another may have it."""
+        points_s = self.blocks[leader.block].point_time_s * (leader.setting != follower.setting)
+        return self.block_margin_s + self.signalling.delay_s + points_s
+
+    def finer_steps_m(self) -> list[float]:
+        step_m = default_step_m(max(self.route(journey).length_m for journey in self.journeys))
+        return [step_m / 4, step_m / 16]
+
+    def retimed(self, time_s: float | None, supplement_percent: float | None) -> Self:
+        """The same trains and dwells, held only to a running time or a supplement."""
+        require(
+            time_s is None or len(self.journeys) == 1,
+            f"time: {self.name!r} has several trains; give a supplement instead",
+        )
+        journeys = (journey.retimed(time_s, supplement_percent) for journey in self.journeys)
+        return replace(self, journeys=tuple(journeys))
+
+    def with_running_times(self, running_times_s: list[float]) -> Self:
+        """The same trains and dwells for least energy, each held only to its own running time."""
+        pairs = zip(self.journeys, running_times_s, strict=True)
+        journeys = tuple(journey.retimed(time, None) for journey, time in pairs)
+        return replace(self, journeys=journeys, objective=Objective())
+
+
+def single_run(
+    line: Line,
+    train: Train,
+    *,
+    from_stop: str | int | None = None,
+    to_stop: str | int | None = None,
+    time_s: float | None = None,
+    supplement_percent: float | None = None,
+    start_speed_ms: float = 0.0,
+    end_speed_ms: float = 0.0,
+) -> TrajectoryInstance:
+    """One train for least energy, halting at every stop on its way.
+
+    By default it runs from the first stop to the last, in 10% more than its flat-out time.
+    """
+    first = 0 if from_stop is None else line.stop_index(from_stop)
+    last = len(line.stops) - 1 if to_stop is None else line.stop_index(to_stop)
+    require(first != last, f"the run starts and ends at the same stop, {line.stops[first].name!r}")
+    if time_s is None and supplement_percent is None:
+        supplement_percent = DEFAULT_SUPPLEMENT_PERCENT
+    way = 1 if last > first else -1
+    calls = tuple(Call(line.stops[stop].name) for stop in range(first, last + way, way))
+    journey = Journey(
+        train.name, train, calls, time_s, supplement_percent, start_speed_ms, end_speed_ms
+    )
+    return TrajectoryInstance(line, (journey,), name=line.name)

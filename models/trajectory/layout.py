@@ -1,0 +1,175 @@
+"""All the legs of an instance end to end, with every train's reservations of blocks.
+
+A *reservation* is one train's use of one block. The train *claims* it at a node where it can learn
+that the block is free, and until then keeps under the braking curve to the block's signal.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+
+from railopt.models.arrays import Floats, Ints
+from railopt.models.railway.path import BlockUse
+from railopt.models.railway.route import Route
+from railopt.models.trajectory.deadlines import journey_legs
+from railopt.models.trajectory.instance import TrajectoryInstance
+from railopt.models.trajectory.leg import Leg
+
+
+class Reservations(NamedTuple):
+    """The nodes of one journey's reservations, counted from its first. A call has two nodes.
+
+    `safe` is the last node at which even flat out is under the braking curve. `horizon` has an
+    entry a node: how many reservations the train can have claimed by what it learns there.
+    """
+
+    enter: Ints
+    clear: Ints
+    safe: Ints
+    horizon: Ints
+
+
+@lru_cache(maxsize=256)
+def reservations_of(route: Route, legs: tuple[Leg, ...]) -> Reservations:
+    authority = route.authority
+    nodes_m = np.concatenate([leg.nodes_m for leg in legs])
+    kinetic = np.concatenate([leg.ceiling for leg in legs]) ** 2 / 2
+    enter_m, clear_m = np.array([(use.enter_m, use.clear_m) for use in route.blocks]).T
+    enter, clear, leg_start = (
+        np.searchsorted(nodes_m, at, "right") - 1
+        for at in (enter_m, clear_m, authority.leg_start_m(enter_m))
+    )
+    reach_m = enter_m - authority.signalling.sighting_m
+    potentials = authority.potential(nodes_m)
+    nearest = np.searchsorted(potentials, authority.potential(reach_m) - kinetic.max()) - 1
+    safe = enter.copy()
+    for index, first in enumerate(np.maximum(nearest, leg_start).tolist()):
+        near = slice(first, enter[index] + 1)
+        over = kinetic[near] > authority.curve(enter_m[index], nodes_m[near]) + 1e-9
+        if over.any():
+            safe[index] = max(first + int(over.argmax()) - 1, first)
+    safe = np.minimum.accumulate(safe[::-1])[::-1]
+    nodes = np.arange(len(nodes_m))
+    if route.signalling.is_continuous:
+        horizon = np.searchsorted(safe, nodes, "right")
+    else:
+        horizon = np.searchsorted(enter_m, authority.sight_m(nodes_m), "right")
+    return Reservations(
+        enter, clear, safe, np.minimum(horizon, np.searchsorted(leg_start, nodes, "right"))
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Nodes and reservations are numbered through the whole instance, journey by journey.
+
+    Each `*_starts` array has one entry more than there are legs or journeys.
+    """
+
+    instance: TrajectoryInstance
+    legs_by_journey: tuple[tuple[Leg, ...], ...]
+
+    @cached_property
+    def legs(self) -> list[Leg]:
+        return [leg for legs in self.legs_by_journey for leg in legs]
+
+    @cached_property
+    def routes(self) -> list[Route]:
+        return [self.instance.route(journey) for journey in self.instance.journeys]
+
+    @cached_property
+    def journey_leg_starts(self) -> Ints:
+        return _starts([len(legs) for legs in self.legs_by_journey])
+
+    @cached_property
+    def leg_node_starts(self) -> Ints:
+        return _starts([len(leg.nodes_m) for leg in self.legs])
+
+    @cached_property
+    def journey_node_starts(self) -> Ints:
+        return self.leg_node_starts[self.journey_leg_starts]
+
+    @cached_property
+    def journey_use_starts(self) -> Ints:
+        return _starts([len(route.blocks) for route in self.routes])
+
+    @cached_property
+    def call_nodes(self) -> Ints:
+        """Each leg's departure and then its arrival."""
+        return np.column_stack([self.leg_node_starts[:-1], self.leg_node_starts[1:] - 1]).ravel()
+
+    @cached_property
+    def nodes_m(self) -> Floats:
+        return np.concatenate([leg.nodes_m for leg in self.legs])
+
+    @cached_property
+    def ceiling(self) -> Floats:
+        return np.concatenate([leg.ceiling for leg in self.legs])
+
+    @cached_property
+    def floor(self) -> Floats:
+        return np.concatenate([leg.floor for leg in self.legs])
+
+    @cached_property
+    def uses(self) -> list[BlockUse]:
+        return [use for route in self.routes for use in route.blocks]
+
+    @cached_property
+    def holders(self) -> Ints:
+        """The journey of each reservation."""
+        return np.repeat(np.arange(len(self.routes)), np.diff(self.journey_use_starts))
+
+    @cached_property
+    def users(self) -> dict[int, list[int]]:
+        """The reservations of each block."""
+        found: dict[int, list[int]] = {}
+        for reservation, use in enumerate(self.uses):
+            found.setdefault(use.block, []).append(reservation)
+        return found
+
+    @cached_property
+    def reservations(self) -> Reservations:
+        own = list(map(reservations_of, self.routes, self.legs_by_journey))
+        offsets = (*[self.journey_node_starts] * 3, self.journey_use_starts)
+        return Reservations(
+            *(
+                np.concatenate([part + start for part, start in zip(parts, starts, strict=False)])
+                for parts, starts in zip(zip(*own, strict=True), offsets, strict=True)
+            )
+        )
+
+    def by_leg(self, values: Floats) -> list[Floats]:
+        return np.split(values, self.leg_node_starts[1:-1])
+
+    def leg_of(self, node: int) -> int:
+        return int(np.searchsorted(self.leg_node_starts, node, "right")) - 1
+
+    def handover_s(self, leader: int, follower: int) -> float:
+        return self.instance.handover_s(self.uses[leader], self.uses[follower])
+
+    def curve(self, reservation: int, nodes: Ints) -> Floats:
+        """The most v²/2 at these nodes until the reservation is claimed."""
+        authority = self.routes[self.holders[reservation]].authority
+        return authority.curve(self.uses[reservation].enter_m, self.nodes_m[nodes])
+
+    def claim_nodes(self, reservation: int) -> Ints:
+        """Where a plan may claim it, from the last place that costs no speed onward."""
+        enter, _, safe, horizon = self.reservations
+        if not self.instance.signalling.is_supervised:
+            return enter[reservation : reservation + 1]
+        start = self.leg_node_starts[self.leg_of(enter[reservation])]
+        nodes = start + np.flatnonzero(horizon[start : enter[reservation] + 1] > reservation)
+        return nodes[max(int(np.searchsorted(nodes, safe[reservation], "right")) - 1, 0) :]
+
+
+def _starts(sizes: list[int]) -> Ints:
+    return np.array(list(accumulate(sizes, initial=0)), dtype=np.int64)
+
+
+def lay_out(instance: TrajectoryInstance, step_m: float | None = None) -> Layout:
+    """Raises `Infeasible` if a train cannot drive its route at all."""
+    legs = tuple(journey_legs(instance, journey, step_m) for journey in instance.journeys)
+    return Layout(instance, legs)

@@ -1,0 +1,68 @@
+"""A trajectory plan: when each train leaves, and the force that it applies along its way."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import ClassVar
+
+import numpy as np
+
+from railopt.models.errors import require, require_unique, suggestion
+from railopt.models.frozen import freeze
+from railopt.models.problem import Plan, Score
+from railopt.models.railway.physics import dynamics_of
+from railopt.models.trajectory.cell import supply_energy
+from railopt.models.trajectory.instance import TrajectoryInstance
+from railopt.models.trajectory.movement import Movement
+from railopt.models.trajectory.score import score_run
+
+SAME_PLACE_M = 0.01
+
+
+@dataclass(frozen=True)
+class JourneyPlan:
+    journey: str
+    movements: tuple[Movement, ...]
+
+    def __post_init__(self) -> None:
+        freeze(self)
+        require(bool(self.movements), f"journey {self.journey!r}: it has no movement")
+
+
+@dataclass(frozen=True)
+class TrajectoryPlan(Plan):
+    problem: ClassVar[str] = "trajectory"
+
+    journeys: tuple[JourneyPlan, ...]
+
+    def __post_init__(self) -> None:
+        freeze(self)
+        require_unique("journeys", (journey.journey for journey in self.journeys))
+
+    def movements_for(self, instance: TrajectoryInstance) -> list[tuple[Movement, ...]]:
+        """Each journey's movements, in the instance's order."""
+        planned = {journey.journey: journey.movements for journey in self.journeys}
+        names = [journey.name for journey in instance.journeys]
+        for name in planned:
+            require(
+                name in names, f"the instance has no journey {name!r}; {suggestion(name, names)}"
+            )
+        for name in names:
+            require(name in planned, f"the plan leaves out the journey {name!r}")
+        return [planned[name] for name in names]
+
+    def score(self, instance: TrajectoryInstance) -> Score:
+        drawn = returned = 0.0
+        call_times = []
+        for journey, movements in zip(instance.journeys, self.movements_for(instance), strict=True):
+            train = dynamics_of(journey.train)
+            for move in movements:
+                energy = supply_energy(train, move.distances_m, move.speeds_ms, move.forces_n)
+                drawn += energy[0]
+                returned += energy[1]
+            starts = np.array([move.distances_m[0] for move in movements])
+            # A movement may also end at a signal, and a file may have rounded its distances.
+            firsts = np.searchsorted(starts, instance.route(journey).calls_m - SAME_PLACE_M)
+            for first, following in pairwise(firsts.tolist()):
+                departure = movements[min(first, len(movements) - 1)].departure_s
+                call_times += [departure, movements[following - 1].arrival_s]
+        return score_run(instance, drawn, returned, np.array(call_times))

@@ -1,0 +1,42 @@
+"""The score of a run, from its energy and its times at the calls."""
+
+import numpy as np
+
+from railopt.models.arrays import Floats
+from railopt.models.problem import Score
+from railopt.models.trajectory.deadlines import deadlines
+from railopt.models.trajectory.instance import TrajectoryInstance
+from railopt.models.trajectory.objective import Costs, costs_of
+from railopt.models.units import KWH
+
+
+def instance_costs(instance: TrajectoryInstance) -> Costs:
+    return costs_of(instance.objective, instance.journeys, _priced_deadlines(instance))
+
+
+def _priced_deadlines(instance: TrajectoryInstance) -> list[list[float]]:
+    if instance.objective.per_delay_second:
+        return [deadlines(instance, journey) for journey in instance.journeys]
+    return [[np.inf] * (len(journey.calls) - 1) for journey in instance.journeys]
+
+
+def score_run(
+    instance: TrajectoryInstance, drawn_j: float, returned_j: float, call_times_s: Floats
+) -> Score:
+    """`drawn_j` and `returned_j` are at the supply, so efficiencies are already in them."""
+    net_kwh, drawn_kwh = float(drawn_j - returned_j) / KWH, float(drawn_j) / KWH
+    objective = float(instance_costs(instance).total(net_kwh, call_times_s))
+    if abs(objective) < 1e-12:  # Targets that are met leave only rounding.
+        objective = 0.0
+    # Net energy can cancel to nothing, so gaps are a share of traction energy. Downhill
+    # that can be nothing too, and then a hundredth of what is regenerated stands in.
+    stand_in = max(drawn_kwh, float(returned_j) / KWH / 100)
+    scale = objective + instance.objective.per_kwh * (stand_in - net_kwh)
+    arrivals = call_times_s[1::2]
+    lasts = np.cumsum([len(journey.calls) - 1 for journey in instance.journeys]) - 1
+    time_s = sum(map(lambda j, at: j.running_time(at), instance.journeys, arrivals[lasts]))
+    figures = {"energy_kwh": net_kwh, "time_s": float(time_s), "traction_kwh": drawn_kwh}
+    if instance.objective.per_delay_second:
+        late = arrivals - np.concatenate(_priced_deadlines(instance))
+        figures["delay_s"] = float(np.maximum(late, 0.0).sum())
+    return Score(objective, scale, figures)

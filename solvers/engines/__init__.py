@@ -1,0 +1,1 @@
+"""HiGHS, IPOPT and the GA loop. Nothing in here knows a railway."""

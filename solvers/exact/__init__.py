@@ -1,1 +1,0 @@
-"""The exact methods: IPOPT on the NLPs, HiGHS on the MILPs."""

@@ -1,1 +1,0 @@
-"""The one genetic algorithm, and what it needs to know of each problem."""

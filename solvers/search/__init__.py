@@ -1,1 +1,0 @@
-"""Enumeration, line searches and the simplex search."""

@@ -1,0 +1,1 @@
+"""One train alone: its best driving, and the proof of it."""

@@ -1,0 +1,1 @@
+"""The sources' own methods, to measure the exact ones against."""

@@ -1,0 +1,243 @@
+"""Sets the traffic simulator up for a layout, and reads its record as a plan."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise, permutations
+
+import numpy as np
+
+from railopt.models.arrays import Floats, Ints
+from railopt.models.trajectory.cell import needed_forces
+from railopt.models.trajectory.force_tables import force_table, steady_resistance
+from railopt.models.trajectory.layout import Layout
+from railopt.models.trajectory.movement import Movement
+from railopt.models.trajectory.plan import JourneyPlan, TrajectoryPlan
+from railopt.models.trajectory.sequencing import (
+    Contest,
+    Handover,
+    contests_of,
+    entry_order,
+    handovers_by_time,
+    handovers_in_turn,
+    second_goes_first,
+)
+from railopt.models.units import KWH
+from railopt.solvers.trajectory.traffic.simulator import (
+    ARRIVED,
+    FIXED,
+    SHARED,
+    STALLED,
+    UNDECIDED,
+    WAITING,
+    Orders,
+    Railway,
+    Record,
+    blank_record,
+    drive,
+)
+
+
+def _node_table(layout: Layout) -> Floats:
+    rows = []
+    for journey, route, legs in zip(
+        layout.instance.journeys, layout.routes, layout.legs_by_journey, strict=True
+    ):
+        for call, leg in zip(journey.calls, legs, strict=False):
+            columns = np.zeros((6, len(leg.nodes_m)))
+            columns[:2, :-1] = leg.lengths_m, steady_resistance(leg.train, leg.track_n)
+            columns[2:4] = leg.ceiling, route.authority.potential(leg.nodes_m)
+            columns[4:, 0] = call.dwell_s, call.departure_s or 0.0
+            rows.append(columns.T)
+    return np.ascontiguousarray(np.concatenate(rows))
+
+
+def _rival_rows(
+    layout: Layout, contests: list[Contest], handovers: Sequence[Handover] | None
+) -> Ints:
+    """Rows of (reservation, rival, contest)."""
+    blocks = layout.instance.blocks
+    rows = [np.zeros((0, 3), np.int64)]
+    if handovers is None:
+        stations = (users for block, users in layout.users.items() if blocks[block].tracks > 1)
+        rows += [
+            np.array([(*pair, SHARED)]) for users in stations for pair in permutations(users, 2)
+        ]
+        listed = () if layout.instance.free_order else handovers_in_turn(layout)
+        handovers = [h for h in listed if blocks[layout.uses[h.leader].block].tracks == 1]
+    rows.append(np.array([(b, a, FIXED) for a, b in handovers], np.int64).reshape(-1, 3))
+    for index, (firsts, seconds, _) in enumerate(contests):
+        both = np.append(firsts, seconds), np.append(seconds, firsts)
+        rows.append(np.column_stack([*both, np.full(2 * len(firsts), index)]))
+    table = np.concatenate(rows)
+    return table[np.argsort(table[:, 0], kind="stable")]
+
+
+def _where(layout: Layout, train: int, node: int, does: str) -> str:
+    at_m, route, name = (
+        layout.nodes_m[node],
+        layout.routes[train],
+        layout.instance.journeys[train].name,
+    )
+    return f"{name} {does} at {route.place(at_m):.0f} m of {route.link_at(at_m).name}"
+
+
+def deadlock_report(layout: Layout, waits: Sequence[tuple[int, int, int]]) -> str:
+    """From each waiting train's number, its node, and the reservation that it needs next."""
+    blocks, last = layout.instance.blocks, len(layout.uses) - 1
+    return "deadlock: " + "; ".join(
+        f"{_where(layout, train, node, 'waits')} for {wanted.name}"
+        for train, node, use in waits[:6]
+        for wanted in [blocks[layout.uses[min(use, last)].block]]
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Traffic:
+    """One simulated run of all the trains. `winners` has who went first in each contest."""
+
+    layout: Layout
+    record: Record
+    winners: Ints
+    wanted: Floats
+
+    @property
+    def completed(self) -> bool:
+        return bool((self.record.states == ARRIVED).all())
+
+    @property
+    def call_times_s(self) -> Floats:
+        return self.record.times_s[self.layout.call_nodes]
+
+    @property
+    def energy_kwh(self) -> float:
+        return float(self.record.energy_j.sum()) / KWH
+
+    @property
+    def handovers(self) -> tuple[Handover, ...]:
+        return handovers_by_time(self.layout, self.record.claimed_s, self.record.released_s)
+
+    @property
+    def trouble(self) -> str:
+        """Why some trains never arrive, or nothing if all do."""
+        reached, next_use, states = self.record[-3:]
+        for train in np.flatnonzero(states == STALLED).tolist():
+            return (
+                _where(self.layout, train, reached[train], "stalls") + ", where it had to slow down"
+            )
+        waits = [
+            (train, reached[train], next_use[train])
+            for train in np.flatnonzero(states == WAITING).tolist()
+        ]
+        return deadlock_report(self.layout, waits) if waits else ""
+
+    def plan(self) -> TrajectoryPlan:
+        """The plan of a run that is completed."""
+        return plan_of(self.layout, self.record.times_s, self.record.speeds)
+
+
+def plan_of(layout: Layout, times_s: Floats, node_speeds: Floats) -> TrajectoryPlan:
+    """The plan that leaves each node at this time and speed. Every stand starts a movement."""
+    movements = []
+    for leg, times, speeds in zip(
+        layout.legs, layout.by_leg(times_s), layout.by_leg(node_speeds), strict=True
+    ):
+        forces = needed_forces(leg.train, leg.nodes_m, leg.track_n, speeds)
+        halts = np.union1d(np.flatnonzero(speeds == 0), [0, len(forces)])
+        movements.append(
+            [
+                Movement(times[a], leg.nodes_m[a : b + 1], speeds[a : b + 1], forces[a:b])
+                for a, b in pairwise(halts.tolist())
+            ]
+        )
+    return TrajectoryPlan(
+        tuple(
+            JourneyPlan(journey.name, tuple(move for leg in movements[a:b] for move in leg))
+            for journey, (a, b) in zip(
+                layout.instance.journeys, pairwise(layout.journey_leg_starts), strict=True
+            )
+        )
+    )
+
+
+class Dispatcher:
+    """Runs a layout many times. With `handovers` the order is theirs, and else the instance's."""
+
+    def __init__(self, layout: Layout, handovers: Sequence[Handover] | None = None) -> None:
+        self.layout, instance = layout, layout.instance
+        open_order = instance.free_order and handovers is None
+        self.contests = [c for c in contests_of(layout) if c.tracks == 1] if open_order else []
+        pairs = [(contest.firsts[0], contest.seconds[0]) for contest in self.contests]
+        self.contestants = layout.holders[np.array(pairs, np.int64).reshape(-1, 2)]
+        self.ready_s = np.array([journey.ready_s for journey in instance.journeys], dtype=float)
+        self.everyone = np.arange(len(instance.journeys))
+
+        enter, clear, _, horizons = layout.reservations
+        starts = layout.leg_node_starts
+        tracks = [instance.blocks[use.block].tracks for use in layout.uses]
+        uses = [starts[np.searchsorted(starts, enter, "right") - 1], enter, clear]
+        curves = [
+            route.authority.potential(
+                np.subtract.outer([use.enter_m for use in route.blocks], reach)
+            )
+            for route in layout.routes
+            for reach in [(0.0, instance.signalling.sighting_m)]
+        ]
+        trains = list(dict.fromkeys(journey.train for journey in instance.journeys))
+        tables = [*(trains.index(journey.train) for journey in instance.journeys), 0]
+        rows = _rival_rows(layout, self.contests, handovers)
+        plain_s = instance.block_margin_s + instance.signalling.delay_s
+        gaps = np.full(len(rows), float(plain_s))
+        for at in np.flatnonzero(np.array([bool(use.setting) for use in layout.uses])[rows[:, 0]]):
+            gaps[at] = layout.handover_s(rows[at, 1], rows[at, 0])
+        self.railway = Railway(
+            _node_table(layout),
+            horizons,
+            np.column_stack([*uses, np.argsort(clear, kind="stable"), tracks]),
+            np.concatenate(curves),
+            np.column_stack([layout.journey_node_starts, layout.journey_use_starts, tables]),
+            np.array([force_table(train) for train in trains]),
+            np.searchsorted(rows[:, 0], np.arange(len(enter) + 1)),
+            np.ascontiguousarray(rows[:, 1:]),
+            gaps,
+            layout.routes[0].authority.approach_kinetic,
+        )
+
+    def orders(self, wanted: Floats | None = None) -> Orders:
+        """First come, first served. `wanted` speeds, by default flat out, must be drivable."""
+        speeds = self.layout.ceiling if wanted is None else wanted
+        undecided = np.full(len(self.contests), UNDECIDED)
+        return Orders(self.ready_s, speeds, undecided, False, math.inf, 0 * self.ready_s, 0.0)
+
+    def winners_of(self, handovers: Sequence[Handover]) -> Ints:
+        ways = second_goes_first(self.contests, handovers)
+        return self.contestants[np.arange(len(ways)), ways]
+
+    def run(self, orders: Orders) -> Traffic:
+        winners, record = orders.winners.copy(), blank_record(self.railway, len(self.contests))
+        drive(self.railway, orders._replace(winners=winners), record, self.everyone)
+        return Traffic(self.layout, record, winners, orders.wanted)
+
+    def run_with_foresight(self, orders: Orders) -> Traffic:
+        """After a deadlock, run again with the trains in it keeping their order of entry."""
+        winners, ranks = orders.winners.copy(), np.argsort(entry_order(self.layout))
+        earlier = np.take_along_axis(
+            self.contestants, ranks[self.contestants].argmin(axis=1, keepdims=True), axis=1
+        )[:, 0]
+        while True:
+            traffic = self.run(orders._replace(winners=winners))
+            caught = (traffic.record.states == WAITING)[self.contestants].all(axis=1)
+            to_blame = caught & (winners == UNDECIDED) & (traffic.winners != UNDECIDED)
+            to_blame &= traffic.winners != earlier
+            if not to_blame.any():
+                break
+            last = np.flatnonzero(to_blame)[traffic.record.decided_s[to_blame].argmax()]
+            winners[last] = earlier[last]
+        if WAITING in traffic.record.states:
+            in_turn = Dispatcher(self.layout, handovers_in_turn(self.layout))
+            fallback = in_turn.run(orders._replace(winners=in_turn.orders().winners))
+            # A train that comes in at speed cannot be made to wait for its turn.
+            first_nodes = self.layout.journey_node_starts[:-1]
+            if fallback.completed and not self.layout.ceiling[first_nodes].any():
+                return fallback
+        return traffic

@@ -1,0 +1,151 @@
+"""The methods for many trains, against each other."""
+
+from dataclasses import replace
+
+import highspy
+import numpy as np
+import pytest
+
+import railopt
+from railopt import Call, Journey, Junction, Network, Signalling, TrajectoryInstance
+from railopt.instances.generators import corridor
+from railopt.models.trajectory.layout import lay_out
+from railopt.solvers.registry import methods_for
+from railopt.solvers.trajectory.planner import network, windows
+from railopt.solvers.trajectory.reference.advice import Flag, advise
+from support import DELAY, IDEAL, REGIONAL, line, link, quick_settings, random_network
+
+
+def junction(seed):
+    """Four trains from two branches onto one line, late at random."""
+    random = np.random.default_rng(seed)
+    links = [link(*ends, 3000, double_track=True) for ends in ("AJ", "BJ", "JC")]
+    journeys = [
+        Journey(
+            f"train {place}",
+            replace(REGIONAL, length_m=100, max_speed_ms=(18, 28)[place % 2]),
+            [Call("AB"[place % 2], departure_s=150 * place), Call("C")],
+            supplement_percent=3,
+            entry_delay_s=random.uniform(0, 400) * (random.random() < 0.6),
+            priority=random.choice([1, 2]),
+        )
+        for place in range(4)
+    ]
+    network, rules = (
+        Network(links, junctions=[Junction("J")]),
+        Signalling("lineside", 3, overlap_m=100),
+    )
+    return TrajectoryInstance(network, journeys, DELAY, signalling=rules)
+
+
+@pytest.mark.parametrize(
+    "seeds", [range(4), pytest.param(range(4, 100), marks=pytest.mark.slow)], ids=["4", "100"]
+)
+def test_the_milp_orders_as_well_as_the_search_over_all_orders(seeds):
+    for seed in seeds:
+        milp, orders, fcfs = (
+            railopt.solve(junction(seed), method, step_m=100, time_limit_s=2)
+            for method in ("milp", "orders", "fcfs")
+        )
+        assert milp.objective <= orders.objective + 0.01 <= fcfs.objective + 0.02, seed
+        assert milp.bound <= milp.objective
+
+
+@pytest.mark.parametrize(
+    "system", ["occupancy", "lineside", pytest.param("moving-block", marks=pytest.mark.slow)]
+)
+def test_exact_is_never_worse_than_any_other_method(system):
+    instance = random_network(1, system, trains=3)
+    exact = railopt.solve(instance, time_limit_s=15)
+    assert exact.gap < 0.02
+    for method in set(methods_for(instance)) - {"exact", "milp"}:
+        result = railopt.solve(instance, method, time_limit_s=2, **quick_settings(method))
+        assert result.ok or result.replay is None, (method, result.message)
+        assert not result.ok or result.objective >= exact.objective * (1 - 1e-3), method
+
+
+def test_brute_force_equals_the_dp_on_the_same_grid():
+    flat = railopt.load("zhao-flat")
+    three = replace(flat, journeys=flat.journeys[:3])
+    for style in ("balanced", "journey-time", "cautious"):
+        brute, dp = railopt.compare(three, "brute-force,speed-dp", speeds=5, around=4, style=style)
+        assert dp.objective == pytest.approx(brute.objective, abs=1e-9)
+        assert dp.details["evaluations"] < brute.details["evaluations"]
+
+
+def test_a_cautious_driver_is_later_and_cheaper_in_energy_than_one_in_a_hurry():
+    hurried, cautious = (
+        railopt.solve("zhao-wcml", "speed-dp", style=style, speeds=7)
+        for style in ("journey-time", "cautious")
+    )
+    assert cautious.figures["delay_s"] > hurried.figures["delay_s"]
+    assert cautious.energy_kwh < hurried.energy_kwh
+
+
+def test_advice_raises_each_flag():
+    run = railopt.single_run(line(2000, [(0, 144)]), IDEAL)
+    (leg,) = lay_out(run).legs
+    ahead = leg.part(int(np.searchsorted(leg.nodes_m, 1500)), len(leg.track_n))
+    wall = replace(ahead, track_n=ahead.track_n + 5e5)
+    asked = (
+        (ahead, 39, 99, 9),
+        (ahead, 20, 5, 9),
+        (ahead, 20, 50, 9),
+        (ahead, 20, 50, 0),
+        (wall, 1, 99, 9),
+    )
+    assert [advise(run, *question)[0] for question in asked] == list(Flag)
+
+
+def test_a_rolling_horizon_keeps_its_bound_valid_and_improves_on_pacing(monkeypatch):
+    instance = random_network(3, "etcs-2", trains=4)
+    whole = railopt.solve(instance, time_limit_s=4)
+    monkeypatch.setattr(network, "_MOST_NLP_CELLS", 0)
+    monkeypatch.setattr(windows, "_DRIVEN_NODES", 500)
+    monkeypatch.setattr(windows, "_ORDERED_TRAINS", 2)
+    rolled = railopt.solve(instance, time_limit_s=60)
+    monkeypatch.setattr(network, "drive_windows", lambda *_: None)
+    assert rolled.bound <= whole.objective
+    assert rolled.objective < railopt.solve(instance, "nlp").objective
+
+
+def test_at_a_time_limit_the_best_plan_comes_with_its_true_gap():
+    result = railopt.solve("zhao-flat", time_limit_s=2)
+    assert result.status == "feasible"
+    assert result.bound is None or result.bound < 512.3 < result.objective + 0.2
+
+
+def test_the_exported_ordering_milp_has_the_bound_as_its_optimum(tmp_path):
+    railopt.export(junction(2), tmp_path / "order.lp")
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.readModel(str(tmp_path / "order.lp"))
+    highs.run()
+    best = railopt.solve(junction(2), time_limit_s=3).objective
+    assert 0.8 * best <= highs.getObjectiveValue() <= best + 1e-6
+
+
+SMALL = ["zhao-flat", "zhao-wcml", "hamid-two-trains", "hamid-stenson"]
+SMALL += [f"goodwin-n{number}" for number in range(1, 6)]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "gap"),
+    [*((name, 0.01) for name in SMALL), ("ditto-etcs", 0.05), ("ditto-etcs-loops", 0.05)],
+)
+def test_the_bundled_instances_are_proved_within_their_gap(name, gap):
+    # The limits are ample, so that a slow machine changes nothing.
+    assert railopt.solve(name, time_limit_s=400 if gap > 0.01 else 100).gap <= gap
+
+
+@pytest.mark.slow
+def test_sixty_trains_get_a_clean_plan_well_ahead_of_first_come():
+    exact, fcfs = railopt.compare(corridor(60), "exact,fcfs", time_limit_s=60)
+    assert exact.bound <= exact.objective <= 0.9 * fcfs.objective
+
+
+def test_four_stage_gives_up_building_at_the_time_limit_and_still_has_a_plan():
+    result = railopt.solve("ditto-pair", "four-stage", time_limit_s=1e-6)
+    assert result.status == "feasible"
+    assert "while building" in result.message
