@@ -24,6 +24,7 @@ _SHARED_SOURCES = (
     "trajectory/force_tables.py",
     "judge/trajectory/forces.py",
     "judge/trajectory/motion.py",
+    "../solvers/engines/cholesky.py",
     *(
         f"../solvers/trajectory/traffic/{name}.py"
         for name in ("simulator", "course", "kernel", "lanes")

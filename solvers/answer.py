@@ -7,7 +7,7 @@ from typing import Any, Literal, Self
 from railopt.models.errors import FalseClaimWarning, Infeasible, NoPlan
 from railopt.models.judge.verdict import Replay
 from railopt.models.problem import Instance, Plan, Score
-from railopt.solvers.options import OPTIMAL_GAP, relative_gap
+from railopt.solvers.options import OPTIMAL_GAP, Stage, relative_gap
 
 Status = Literal["optimal", "feasible", "infeasible", "no_solution"]
 
@@ -21,6 +21,7 @@ class Answer:
 
     `plan` and `score` are set only if the plan passed its replay. `bound` is a proven lower
     bound for the discretised problem. `history` is a search's best cost after each generation.
+    `stages` has an exact search's seconds, objective and bound, each time that they moved.
     """
 
     instance: Instance
@@ -34,6 +35,7 @@ class Answer:
     details: dict[str, Any] = field(default_factory=dict)
     proved_infeasible: bool = False
     history: tuple[float, ...] = ()
+    stages: tuple[Stage, ...] = ()
 
     @property
     def status(self) -> Status:

@@ -4,9 +4,9 @@ import math
 import time
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
-from railopt.models.errors import require, require_positive
+from railopt.models.errors import require, require_not_negative, require_positive
 from railopt.models.problem import Plan
 
 OPTIMAL_GAP = 1e-3
@@ -21,13 +21,27 @@ def silent(_: str) -> None:
     """The progress report that nobody reads."""
 
 
+class Stage(NamedTuple):
+    """The best plan and bound after so many seconds. Either is infinite while there is none."""
+
+    seconds: float
+    objective: float
+    bound: float
+
+    def line(self, scale: float) -> str:
+        parts = {"plan": self.objective, "bound": self.bound}
+        known = [f"{name} {value:.6g}" for name, value in parts.items() if math.isfinite(value)]
+        gap = relative_gap(self.objective, self.bound, scale)
+        return ", ".join(known + [f"gap {gap:.2%}"] * math.isfinite(gap))
+
+
 @dataclass(frozen=True)
 class Outcome:
     """A plan, if one was found, and a lower bound, if one was proved.
 
     `details` are the method's own counts. `state` is whatever would let the same method start
     warm on a neighbouring instance. `history` is a search's best cost after each generation.
-    `fallbacks` are tried in turn if the plan fails its replay.
+    `fallbacks` are tried in turn if the plan fails its replay. `stages` show a gap closing.
     """
 
     plan: Plan | None
@@ -37,6 +51,7 @@ class Outcome:
     state: Any = None
     history: Sequence[float] = ()
     fallbacks: Iterable[Plan] = ()
+    stages: Sequence[Stage] = ()
 
 
 @dataclass(frozen=True)
@@ -49,6 +64,8 @@ class Options:
     jobs: int | None = None
     progress: Progress = silent
     warm_state: Any = None
+    gap_percent: float | None = None
+    is_cancelled: Callable[[], bool] = bool
     started: float = field(default_factory=time.perf_counter)
 
     def __post_init__(self) -> None:
@@ -56,6 +73,7 @@ class Options:
         require_positive("time limit", self.time_limit_s)
         require_positive("step", self.step_m)
         require_positive("jobs", self.jobs)
+        require_not_negative("gap", self.gap_percent)
 
     def restarted(self) -> "Options":
         return replace(self, started=time.perf_counter())
@@ -78,13 +96,17 @@ class Options:
         """The same options, with a label in front of every progress message."""
         return replace(self, progress=lambda message: self.progress(f"{label}: {message}"))
 
+    def is_over(self) -> bool:
+        return self.remaining_s == 0
+
     @property
     def elapsed_s(self) -> float:
         return time.perf_counter() - self.started
 
     @property
     def remaining_s(self) -> float:
-        return max((self.time_limit_s or math.inf) - self.elapsed_s, 0.0)
+        left_s = max((self.time_limit_s or math.inf) - self.elapsed_s, 0.0)
+        return 0.0 if self.is_cancelled() else left_s
 
 
 def relative_gap(objective: float, bound: float, scale: float) -> float:

@@ -52,7 +52,12 @@ def run_method(
             instance, entry.name, options, lambda own: function(instance, own, **typed)
         )
     seed = {"seed": options.seed} if entry.seeded else {}
-    result = replace(result, details=result.details | seed, history=tuple(outcome.history))
+    result = replace(
+        result,
+        details=result.details | seed,
+        history=tuple(outcome.history),
+        stages=tuple(outcome.stages),
+    )
     return result.with_bound(outcome.bound), outcome.state or options.warm_state
 
 

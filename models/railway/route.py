@@ -34,6 +34,10 @@ class Route:
         return float(self.calls_m[-1])
 
     @cached_property
+    def block_numbers(self) -> Ints:
+        return np.array([use.block for use in self.blocks], np.int64)
+
+    @cached_property
     def authority(self) -> Authority:
         train = dynamics_of(self.train)
         track_n = train.weight * self.gradients

@@ -49,16 +49,24 @@ def needed_forces(train: Dynamics, nodes_m: Floats, track_n: Floats, speeds: Flo
     return forces
 
 
+def cell_energies_j(
+    train: Dynamics, nodes_m: Floats, speeds: Floats, forces: Floats
+) -> tuple[Floats, Floats]:
+    """What each cell draws from the supply, and what it returns."""
+    lengths = np.diff(nodes_m)
+    regenerable = available_forces(train.regeneration, (speeds[:-1] + speeds[1:]) / 2)
+    return (
+        np.maximum(forces, 0.0) * lengths / train.traction_efficiency,
+        np.clip(-forces, 0.0, regenerable) * lengths * train.regeneration_efficiency,
+    )
+
+
 def supply_energy(
     train: Dynamics, nodes_m: Floats, speeds: Floats, forces: Floats
 ) -> tuple[float, float]:
     """The energy drawn from the supply and the energy returned to it, in J."""
-    lengths = np.diff(nodes_m)
-    regenerable = available_forces(train.regeneration, (speeds[:-1] + speeds[1:]) / 2)
-    return (
-        float(np.maximum(forces, 0.0) @ lengths) / train.traction_efficiency,
-        float(np.clip(-forces, 0.0, regenerable) @ lengths) * train.regeneration_efficiency,
-    )
+    drawn, returned = cell_energies_j(train, nodes_m, speeds, forces)
+    return float(drawn.sum()), float(returned.sum())
 
 
 @compiled()

@@ -79,12 +79,12 @@ def grid_of(
             latest[own[0].points[0]] = journey.ready_s
     before, after, gaps = np.concatenate([_least_gaps(timed) for timed in timed_legs]).T
     before, after = before.astype(np.int64), after.astype(np.int64)
-    if not _push(earliest, before, after, gaps.copy(), 2 * len(timed_legs) + len(waits) + 2):
+    if not push(earliest, before, after, gaps.copy(), 2 * len(timed_legs) + len(waits) + 2):
         raise Infeasible("the trains deadlock in this order")
     for journey, own in zip(instance.journeys, by_journey, strict=True):
         _require_on_time(instance, journey, own, earliest, latest)
     negated = -np.maximum(latest, earliest)
-    _push(negated, after[::-1].copy(), before[::-1].copy(), gaps[::-1].copy(), len(nodes))
+    push(negated, after[::-1].copy(), before[::-1].copy(), gaps[::-1].copy(), len(nodes))
     latest = np.maximum(-negated, earliest)
     return Grid(instance, tuple(timed_legs), earliest, latest, instance_costs(instance), nodes)
 
@@ -119,7 +119,7 @@ def _least_gaps(timed: TimedLeg) -> Floats:
 
 
 @compiled()
-def _push(times: Floats, before: Ints, after: Ints, gaps: Floats, most_passes: int) -> bool:
+def push(times: Floats, before: Ints, after: Ints, gaps: Floats, most_passes: int) -> bool:
     """Raise the times until every gap holds. Returns whether they came to rest."""
     for _ in range(most_passes):
         moved = False

@@ -108,7 +108,8 @@ class Grid:
         return (
             self.legs == other.legs
             and self.precedences == other.precedences
-            and all(map(np.array_equal, self.costs, other.costs))
+            and all(map(np.array_equal, self.costs[::2], other.costs[::2]))
+            and not (self.costs.per_second != other.costs.per_second).nnz
         )
 
     def schedule(self, elapsed_s: Floats, extra_dwells_s: Floats | None = None) -> Floats:

@@ -1,10 +1,15 @@
 """The trajectory problem: how trains drive over a railway, and in what order."""
 
 import math
+from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import ClassVar, Self
 
+import numpy as np
+
+from railopt.models.arrays import Ints
 from railopt.models.errors import InputError, require, require_not_negative, require_unique
 from railopt.models.frozen import freeze
 from railopt.models.problem import Instance
@@ -109,6 +114,27 @@ class TrajectoryInstance(Instance):
             way = (journey.train, self._itinerary(journey), not self.limits_at_head)
             self._routes[journey.name] = route_along(self.network, self.signalling, *way)
         return self._routes[journey.name]
+
+    @cached_property
+    def station_blocks(self) -> frozenset[int]:
+        """Those that hold several trains."""
+        return frozenset(number for number, block in enumerate(self.blocks) if block.tracks > 1)
+
+    @cached_property
+    def _tracks(self) -> Ints:
+        return np.array([block.tracks for block in self.blocks])
+
+    def tracks_of(self, route: Route) -> Ints:
+        return self._tracks[route.block_numbers]
+
+    def with_only(self, journeys: Sequence[int]) -> Self:
+        """Some of the journeys. They need no checking again, and share what is worked out."""
+        part = copy(self)
+        vars(part).update(
+            _routes=self._routes, _tracks=self._tracks, station_blocks=self.station_blocks
+        )
+        object.__setattr__(part, "journeys", tuple(self.journeys[at] for at in journeys))
+        return part
 
     def handover_s(self, leader: BlockUse, follower: BlockUse) -> float:
         """From when one train clears a block until another may have it."""

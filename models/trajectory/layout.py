@@ -4,6 +4,7 @@ A *reservation* is one train's use of one block. The train *claims* it at a node
 that the block is free, and until then keeps under the braking curve to the block's signal.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import accumulate
@@ -14,7 +15,7 @@ import numpy as np
 from railopt.models.arrays import Floats, Ints
 from railopt.models.railway.path import BlockUse
 from railopt.models.railway.route import Route
-from railopt.models.trajectory.deadlines import journey_legs
+from railopt.models.trajectory.deadlines import deadlines, journey_legs
 from railopt.models.trajectory.instance import TrajectoryInstance
 from railopt.models.trajectory.leg import Leg
 
@@ -106,6 +107,16 @@ class Layout:
         return np.concatenate([leg.nodes_m for leg in self.legs])
 
     @cached_property
+    def lengths_m(self) -> Floats:
+        """Of the cell after each node. A leg's last node has none."""
+        return np.concatenate([np.append(leg.lengths_m, 0.0) for leg in self.legs])
+
+    @cached_property
+    def deadlines_s(self) -> Floats:
+        """Each leg's latest arrival."""
+        return np.concatenate([deadlines(self.instance, each) for each in self.instance.journeys])
+
+    @cached_property
     def ceiling(self) -> Floats:
         return np.concatenate([leg.ceiling for leg in self.legs])
 
@@ -140,6 +151,15 @@ class Layout:
                 for parts, starts in zip(zip(*own, strict=True), offsets, strict=True)
             )
         )
+
+    def part(self, trains: Sequence[int]) -> "Layout":
+        """These journeys, in rising order, with the railway to themselves."""
+        legs = tuple(self.legs_by_journey[train] for train in trains)
+        return Layout(self.instance.with_only(trains), legs)
+
+    def nodes_of(self, trains: Sequence[int]) -> Ints:
+        starts = self.journey_node_starts
+        return np.concatenate([np.arange(starts[train], starts[train + 1]) for train in trains])
 
     def by_leg(self, values: Floats) -> list[Floats]:
         return np.split(values, self.leg_node_starts[1:-1])

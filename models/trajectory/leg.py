@@ -1,8 +1,8 @@
 """A run from one stop to the next, cut into cells, with the speeds that are possible on it."""
 
 import math
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -30,7 +30,7 @@ from railopt.models.trajectory.instance import default_step_m
 from railopt.models.trajectory.movement import Movement
 from railopt.models.units import KMH, KN
 
-# Between stops a train keeps at least this speed, where it can.
+# A method that does not plan a stand keeps at least this speed, where it can. No bound assumes it.
 CRAWL_SPEED = 0.5
 MAX_CELLS = 2_000_000
 _FINEST_CELL_M = 2.0
@@ -50,6 +50,30 @@ class Leg:
     track_n: Floats
     floor: Floats
     ceiling: Floats
+
+    @cached_property
+    def least(self) -> Floats:
+        """The least speeds of any plan at all: zero wherever the train can stand and start again."""
+        return self.floor_over(0.0)
+
+    def floor_over(self, speed: float) -> Floats:
+        """The least speeds of a train that keeps this one between the two ends, where it can."""
+        floor = np.minimum(speed, self.ceiling / 2)
+        floor[[0, -1]] = self.ceiling[[0, -1]]
+        sweep(self.train, self.nodes_m, self.track_n, floor, POWER, BACKWARD)
+        sweep(self.train, self.nodes_m, self.track_n, floor, BRAKE, FORWARD)
+        return np.minimum(floor, self.ceiling)
+
+    def under(self, caps: Floats) -> "Leg | None":
+        """The same leg under these speeds, of which 0 is a stand; None if it cannot be driven so."""
+        ceiling = np.minimum(self.ceiling, caps)
+        for mode, way in ((BRAKE, BACKWARD), (POWER, FORWARD)):
+            if sweep(self.train, self.nodes_m, self.track_n, ceiling, mode, way) >= 0:
+                return None
+        if (ceiling < self.least - 1e-6).any():
+            return None
+        leg = replace(self, ceiling=ceiling)
+        return replace(leg, floor=leg.floor_over(CRAWL_SPEED))
 
     @property
     def lengths_m(self) -> Floats:
@@ -236,9 +260,6 @@ def legs_of(
         nodes = _with_extra_nodes(nodes, switches, 0.2)
         ceiling = _flat_out(route, dynamics, nodes, ends)
         track_n = dynamics.weight * route.track_resistance(nodes)
-        floor = np.minimum(CRAWL_SPEED, ceiling / 2)
-        floor[[0, -1]] = ends
-        sweep(dynamics, nodes, track_n, floor, POWER, BACKWARD)
-        sweep(dynamics, nodes, track_n, floor, BRAKE, FORWARD)
-        legs.append(Leg(dynamics, nodes, track_n, np.minimum(floor, ceiling), ceiling))
+        leg = Leg(dynamics, nodes, track_n, 0 * ceiling, ceiling)
+        legs.append(replace(leg, floor=leg.floor_over(CRAWL_SPEED)))
     return tuple(legs)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from railopt.models.arrays import Floats
 from railopt.models.errors import require, require_not_negative, require_positive
@@ -67,8 +68,13 @@ class Costs(NamedTuple):
     """
 
     per_kwh: Floats
-    per_second: Floats
+    per_second: csr_array
     offsets: Floats
+
+    @property
+    def dearest_second(self) -> float:
+        """The highest price that any row puts on any one time."""
+        return float(np.abs(self.per_second.data).max(initial=0.0))
 
     def total(self, energy_kwh: Floats | float, call_times_s: Floats) -> Floats:
         """The times have a row a call, and may have a column a candidate."""
@@ -83,13 +89,13 @@ def costs_of(
     """`due_s` holds each journey's deadline at each call after its first."""
     count = 2 * sum(len(journey.calls) - 1 for journey in journeys)
     linear, offset, first = np.zeros(count), 0.0, 0
-    rows: list[tuple[float, Floats, float]] = []
+    rows: list[tuple[float, dict[int, float], float]] = []
     targets = objective.targets
     for journey, due in zip(journeys, due_s, strict=True):
         for leg, (call, deadline) in enumerate(zip(journey.calls, due, strict=False)):
             if objective.per_delay_second and deadline < math.inf:
                 price = objective.per_delay_second * journey.priority
-                rows.append((0.0, price * np.eye(1, count, first + 1)[0], -price * deadline))
+                rows.append((0.0, {first + 1: price}, -price * deadline))
             if targets:
                 price = targets.per_wait_second * journey.priority
                 linear[first] += price
@@ -103,7 +109,18 @@ def costs_of(
         offset += objective.per_second * journey.running_time(0.0)
     if targets:
         energy, time = targets.energy_weight, 1 - targets.energy_weight
-        rows.append((energy / targets.energy_kwh, np.zeros(count), -energy))
-        rows.append((0.0, np.tile([-1.0, 1.0], count // 2) * time / targets.time_s, -time))
-    columns = zip((objective.per_kwh, linear, offset), *rows, strict=True)
-    return Costs(*(np.array(column, dtype=float) for column in columns))
+        rows.append((energy / targets.energy_kwh, {}, -energy))
+        rows.append(
+            (0.0, dict(enumerate(np.tile([-1.0, 1.0], count // 2) * time / targets.time_s)), -time)
+        )
+    per_kwh, terms, offsets = zip(
+        (objective.per_kwh, dict(enumerate(linear)), offset), *rows, strict=True
+    )
+    values, columns = (
+        [v for row in terms for v in row.values()],
+        [at for row in terms for at in row],
+    )
+    starts = np.cumsum([0, *map(len, terms)])
+    per_second = csr_array((np.array(values, float), columns, starts), shape=(len(terms), count))
+    per_second.eliminate_zeros()
+    return Costs(np.array(per_kwh, float), per_second, np.array(offsets, float))

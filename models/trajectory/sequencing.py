@@ -1,7 +1,6 @@
 """Who goes first: the choices that an instance leaves open, and the handovers that settle them."""
 
 import math
-from collections.abc import Sequence
 from functools import lru_cache
 from itertools import combinations
 from typing import NamedTuple
@@ -11,6 +10,7 @@ import numpy as np
 from railopt.models.arrays import Floats, Ints
 from railopt.models.errors import require
 from railopt.models.railway.route import Route
+from railopt.models.trajectory.deadlines import deadlines
 from railopt.models.trajectory.layout import Layout
 
 MAX_SHARED_USES = 5_000_000
@@ -47,14 +47,6 @@ def handovers_by_time(layout: Layout, from_s: Floats, until_s: Floats) -> tuple[
     return tuple(handovers)
 
 
-def second_goes_first(contests: Sequence[Contest], handovers: Sequence[Handover]) -> Ints:
-    """1 or 0 for each of these contests on a single track. The handovers come in their order."""
-    turns: dict[int, int] = {}
-    for leader, follower in handovers:
-        turns[follower] = turns.setdefault(leader, 0) + 1
-    return np.array([turns[c.firsts[0]] > turns[c.seconds[0]] for c in contests], np.int64)
-
-
 def entry_order(layout: Layout) -> list[int]:
     """The journeys as listed, or where the order is free, as they become ready."""
     journeys, listed = layout.instance.journeys, range(len(layout.routes))
@@ -69,7 +61,7 @@ def handovers_in_turn(layout: Layout) -> tuple[Handover, ...]:
 
 
 @lru_cache(maxsize=4096)
-def _shared_runs(first: Route, second: Route, stations: frozenset[int]) -> list[tuple[Ints, Ints]]:
+def shared_runs(first: Route, second: Route, stations: frozenset[int]) -> list[tuple[Ints, Ints]]:
     """Where both trains take a block before they clear the last, neither can pass the other."""
     at = {use.block: index for index, use in enumerate(second.blocks)}
     runs: list[list[tuple[int, int]]] = []
@@ -88,18 +80,44 @@ def _shared_runs(first: Route, second: Route, stations: frozenset[int]) -> list[
     return [(np.array(run)[:, 0], np.array(run)[:, 1]) for run in runs]
 
 
+def keeps_ahead(layout: Layout, first: int, second: int) -> bool:
+    """Whether two trains that cannot pass each other differ only in that the first is due earlier.
+
+    If the second went first, they could swap their drivings at no extra cost.
+    """
+    instance = layout.instance
+    a, b = instance.journeys[first], instance.journeys[second]
+    if not (
+        layout.legs_by_journey[first] == layout.legs_by_journey[second]
+        and instance.tracks_of(layout.routes[first]).max() == 1
+        and (a.priority, a.start_speed_ms) == (b.priority, 0)
+        and [call.dwell_s for call in a.calls] == [call.dwell_s for call in b.calls]
+    ):
+        return False
+    own, other = (
+        [j.ready_s, *(call.departure_s or 0.0 for call in j.calls[1:]), *deadlines(instance, j)]
+        for j in (a, b)
+    )
+    return all(x <= y for x, y in zip(own, other, strict=True)) and (own != other or first < second)
+
+
+def pair_count(layout: Layout) -> int:
+    """Of the uses of one block, over all blocks."""
+    users = np.bincount(np.concatenate([route.block_numbers for route in layout.routes]))
+    return int(users @ users)
+
+
 def contests_of(layout: Layout) -> list[Contest]:
     """In each, the first train is the one that is listed first."""
-    pairs = sum(len(users) ** 2 for users in layout.users.values())
+    pairs = pair_count(layout)
     require(
         pairs <= MAX_SHARED_USES,
         f"order: {len(layout.routes)} trains meet {pairs:,} times, and {MAX_SHARED_USES:,} is the "
         "most that can be ordered; split the timetable",
     )
     blocks, starts = layout.instance.blocks, layout.journey_use_starts
-    stations = frozenset(block for block in layout.users if blocks[block].tracks > 1)
     return [
         Contest(own + starts[a], other + starts[b], blocks[first.blocks[own[0]].block].tracks)
         for (a, first), (b, second) in combinations(enumerate(layout.routes), 2)
-        for own, other in _shared_runs(first, second, stations)
+        for own, other in shared_runs(first, second, layout.instance.station_blocks)
     ]

@@ -21,6 +21,16 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(before=lambda: highspy.Highs.resetGlobalScheduler(True))
 
 
+def new_highs() -> Any:
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    # The default of 1e-9 would silently drop the terms of very short cells.
+    highs.setOptionValue("small_matrix_value", 1e-12)
+    # Devex pricing. Steepest edge would recompute every weight after each round of cuts.
+    highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
+    return highs
+
+
 class Verdict(NamedTuple):
     """`bound` is −∞ where nothing was proved, and +∞ if nothing is feasible."""
 
@@ -44,12 +54,7 @@ class Highs:
         self._columns: dict[int, Ints] = {}
         self._solution = np.zeros(len(variables))
 
-        self._highs = highs = highspy.Highs()
-        highs.setOptionValue("output_flag", False)
-        # The default of 1e-9 would silently drop the terms of very short cells.
-        highs.setOptionValue("small_matrix_value", 1e-12)
-        # Devex pricing. Steepest edge would recompute every weight after each round of cuts.
-        highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
+        self._highs = highs = new_highs()
         lower, upper = np.array([variable.bounds for variable in variables], dtype=float).T
         lower[np.isnan(lower)], upper[np.isnan(upper)] = -math.inf, math.inf
         highs.addVars(len(variables), lower, upper)

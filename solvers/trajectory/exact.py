@@ -1,6 +1,7 @@
 """The `exact` and `milp` methods for trajectories: a plan, and a bound that closes in on it."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 from railopt.models.errors import Infeasible
@@ -13,11 +14,8 @@ from railopt.solvers.options import OPTIMAL_GAP, Options, Outcome
 from railopt.solvers.trajectory.legs.incumbent import Incumbent, paced_guess, rehearsal
 from railopt.solvers.trajectory.legs.polisher import Polisher
 from railopt.solvers.trajectory.legs.relaxation import Relaxation
-from railopt.solvers.trajectory.planner.network import (
-    drive_paced_order,
-    exported_ordering,
-    plan_exactly,
-)
+from railopt.solvers.trajectory.planner.one_group import ordering_milp
+from railopt.solvers.trajectory.planner.search import plan_exactly
 
 prepare = rehearsal
 
@@ -29,6 +27,7 @@ _BINARY_EFFORT_S = 5.0
 _CELLS_SPLIT_A_ROUND = 12
 # Past this, one LP of all the cells is slower than proving the legs piece by piece.
 _MOST_CELLS = 2500
+_DRIVING_GAP_PERCENT = 1.0
 
 
 class Proof:
@@ -125,7 +124,7 @@ class Proof:
 
 def _needs_decomposing(instance: TrajectoryInstance, options: Options) -> bool:
     return (
-        not instance.has_plain_order or len(lay_out(instance, options.step_m).nodes_m) > _MOST_CELLS
+        len(instance.journeys) > 1 or len(lay_out(instance, options.step_m).nodes_m) > _MOST_CELLS
     )
 
 
@@ -169,8 +168,8 @@ def solve_milp(instance: TrajectoryInstance, options: Options) -> Outcome:
 
 def exported_milp(instance: TrajectoryInstance, options: Options) -> Any:
     """The Pyomo model with the cuts that `milp` ends on, so that its optimum is the bound."""
-    if not instance.has_plain_order:
-        return exported_ordering(instance, options)
+    if len(instance.journeys) > 1:
+        return ordering_milp(lay_out(instance, options.step_m), options)
     proof = _prove_from_cold(instance, options)
     proof.relaxation.cut_along(proof.best.speeds)
     add_to_model(proof.relaxation.model, proof.relaxation.cuts)
@@ -179,7 +178,9 @@ def exported_milp(instance: TrajectoryInstance, options: Options) -> Any:
 
 def solve_nlp(instance: TrajectoryInstance, options: Options) -> Outcome:
     if not instance.has_plain_order:
-        return drive_paced_order(instance, options)
+        # No NLP chooses an order. This is the planner's driving, without the work on a proof.
+        rough = replace(options, gap_percent=options.gap_percent or _DRIVING_GAP_PERCENT)
+        return replace(plan_exactly(instance, rough), bound=None)
     best = Incumbent(discretise(instance, options.step_m))
     polisher = options.warm_state
     if not (isinstance(polisher, Polisher) and polisher.grid.has_cells_of(best.grid)):

@@ -36,11 +36,12 @@ def build_trajectory_milp(grid: Grid) -> Any:
 
 def define_costs(model: Any, grid: Grid, energy_kwh: Any) -> Any:
     times = [model.time[point] for point in grid.call_points.tolist()]
+    rows = grid.costs.per_kwh, grid.costs.per_second.toarray(), grid.costs.offsets
     linear, *hinges = (
         (per_kwh * energy_kwh if per_kwh else 0.0)
         + sum(price * time for price, time in zip(per_second, times, strict=True) if price)
         + offset
-        for per_kwh, per_second, offset in zip(*(part.tolist() for part in grid.costs), strict=True)
+        for per_kwh, per_second, offset in zip(*(part.tolist() for part in rows), strict=True)
     )
     model.excess = pyo.Var(range(len(hinges)), bounds=(0, None))
     model.hinge = pyo.Constraint(range(len(hinges)), rule=lambda m, at: m.excess[at] >= hinges[at])

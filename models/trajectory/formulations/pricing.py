@@ -26,7 +26,7 @@ class Pricing:
             programme.constrain(times[list(after)] - times[list(before)], np.array(gaps))
         per_kwh, per_second, offsets = grid.costs
         a_joule_a_kilogram = np.mean([leg.train.inertia for leg in grid.legs]) / KWH
-        unit = per_kwh.sum() * a_joule_a_kilogram + np.abs(per_second).max() / 10
+        unit = per_kwh.sum() * a_joule_a_kilogram + grid.costs.dearest_second / 10
         self._per_kwh = per_kwh / unit
         if not per_kwh[0]:
             self._per_kwh[0] = _TIE_BREAK / a_joule_a_kilogram

@@ -69,7 +69,7 @@ def paced_guess(grid: Grid) -> list[Floats]:
             other.leg.flat_out_s for other in grid.timed_legs if other.journey == timed.journey
         )
         spare = min(grid.spare_s(timed), 1e3 * total)
-        if grid.costs.per_second.any():
+        if grid.costs.dearest_second:
             spare = min(spare, 0.1 * total)
         guess.append(timed.leg.drivable(timed.leg.ceiling * total / (total + spare)))
     return guess

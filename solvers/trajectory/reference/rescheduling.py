@@ -76,7 +76,7 @@ class Disturbance:
         return self.railway.dispatcher.run(expected).winners
 
     def _by_milp(self, errors_m: Floats) -> Ints:
-        from railopt.solvers.trajectory.planner.ordering import Ordering
+        from railopt.solvers.trajectory.planner.one_group import best_claims_s
 
         layout, dispatcher = self.railway.layout, self.railway.dispatcher
         lags_s = self._lags_s - (self.speeds > 0) * errors_m / np.maximum(self.speeds, 5.0)
@@ -88,15 +88,14 @@ class Disturbance:
             journeys.append(
                 replace(journey, calls=(first, *journey.calls[1:]), entry_delay_s=delay_s)
             )
-        ordering = Ordering(
-            replace(layout, instance=replace(layout.instance, journeys=tuple(journeys)))
-        )
-        settled = self._expected.winners
-        ordering.settle(
-            np.select([settled == pair for pair in dispatcher.contestants.T], [0, 1], -1)
-        )
-        order = ordering.best_order(Options(time_limit_s=60.0))
-        return self.railway.booked.winners if order is None else dispatcher.winners_of(order)
+        pairs = [(int(each.firsts[0]), int(each.seconds[0])) for each in dispatcher.contests]
+        known = zip(pairs, self._expected.winners, dispatcher.contestants[:, 1], strict=True)
+        settled = {pair: int(won == second) for pair, won, second in known if won != UNDECIDED}
+        moved = replace(layout, instance=replace(layout.instance, journeys=tuple(journeys)))
+        if (claims_s := best_claims_s(moved, settled, Options(time_limit_s=60.0))) is None:
+            return self.railway.booked.winners
+        ways = [settled.get((a, b), int(claims_s[b] < claims_s[a])) for a, b in pairs]
+        return dispatcher.contestants[np.arange(len(ways)), ways]
 
     def outcome(self, winners: Ints) -> Traffic:
         """What really happens in this order. One that would deadlock is not applied."""

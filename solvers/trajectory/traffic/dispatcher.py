@@ -20,7 +20,6 @@ from railopt.models.trajectory.sequencing import (
     entry_order,
     handovers_by_time,
     handovers_in_turn,
-    second_goes_first,
 )
 from railopt.models.units import KWH
 from railopt.solvers.trajectory.traffic.simulator import (
@@ -208,10 +207,6 @@ class Dispatcher:
         speeds = self.layout.ceiling if wanted is None else wanted
         undecided = np.full(len(self.contests), UNDECIDED)
         return Orders(self.ready_s, speeds, undecided, False, math.inf, 0 * self.ready_s, 0.0)
-
-    def winners_of(self, handovers: Sequence[Handover]) -> Ints:
-        ways = second_goes_first(self.contests, handovers)
-        return self.contestants[np.arange(len(ways)), ways]
 
     def run(self, orders: Orders) -> Traffic:
         winners, record = orders.winners.copy(), blank_record(self.railway, len(self.contests))

@@ -1,0 +1,183 @@
+"""A leg's cells as linear rows and cones, which every driving of the leg satisfies.
+
+Each node has a time, a kinetic energy w, a speed v and the net kWh used so far. The cones say
+that w ≥ v²/2, and that a cell takes at least its length over its mean speed. So a train may
+*idle*: lose time without losing speed. That covers every plan that stands, and makes it convex.
+"""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from railopt.models.arrays import Flags, Floats, Ints
+from railopt.models.hull import upper_hull
+from railopt.models.railway.physics import (
+    Envelope,
+    available_forces,
+    is_concave,
+    running_resistance,
+)
+from railopt.models.trajectory.leg import Leg
+from railopt.models.units import KWH
+
+TIME, KINETIC, SPEED, ENERGY = range(4)
+# A row has a coefficient on each of these at a cell's start, the same at its end, and a constant.
+WIDTH, CONSTANT = 9, 8
+# A range of speed narrower than this is one speed.
+PINNED_MS = 1e-4
+_MOST_LINES = 8
+_AMPLE_MS2 = 0.1
+_ROOM_MS2 = 1e-8
+
+
+class Cones(NamedTuple):
+    """Each row comes to at most zero. After the `linear` ones, each three negated lie in a cone.
+
+    `cells` says which cell a row starts at. Those that are `of_node` only tie w to v there.
+    """
+
+    rows: Floats
+    cells: Ints
+    of_node: Flags
+    linear: int
+
+
+class _Cells:
+    """Quantities of every cell, each as a row. Forces are per kilogram of inertia."""
+
+    def __init__(self, leg: Leg) -> None:
+        train, per_m = leg.train, 1 / leg.lengths_m[:, None]
+        self.leg, self.inertia = leg, train.inertia
+        unit = np.eye(WIDTH)
+        self.one, change = unit[CONSTANT], unit[4:8] - unit[:4]
+        self.speed = np.broadcast_to((unit[SPEED] + unit[4 + SPEED]) / 2, (len(per_m), WIDTH))
+        self.pace, self.acceleration = change[TIME] * per_m, change[KINETIC] * per_m
+        self.energy = change[ENERGY] * per_m * KWH / train.inertia
+        self.steady = (leg.track_n + train.davis_a) / train.inertia
+        drag = train.davis_b * self.speed + train.davis_c * (unit[KINETIC] + unit[4 + KINETIC])
+        self.force = self.acceleration + drag / train.inertia + self.steady[:, None] * self.one
+        self.slowest, self.fastest = leg.mean_speed_range
+        self.all = np.ones(len(per_m), bool)
+
+    def limits(self, envelope: Envelope) -> Iterator[tuple[Floats, Flags]]:
+        """Rows that are at least the envelope's force, each with the cells where it matters."""
+        speeds, forces = envelope.speeds, envelope.forces / self.inertia
+        top, fastest = float(self.fastest.max()), self.fastest
+        corners, heights = upper_hull(speeds, forces, 0.0, top)
+        slopes = np.diff(heights) / np.diff(corners)
+        kept = np.unique(np.linspace(0, len(slopes) - 1, _MOST_LINES).round().astype(int))
+        for at, before in zip(kept, [-1, *kept], strict=False):
+            line = (heights[at] - slopes[at] * corners[at]) * self.one + slopes[at] * self.speed
+            yield line, fastest > corners[before + 1]
+        if not is_concave(envelope, top):
+            yield from self._hyperbolas(speeds, forces, top)
+            yield self._chords(speeds, forces, np.interp(fastest, speeds, forces)), self.all
+        if envelope.power < top * envelope.forces.max():
+            power = envelope.power / self.inertia
+            base = np.maximum(self.slowest, power / forces.max())
+            chord = ((base + fastest)[:, None] * self.one - self.speed) / (base * fastest)[:, None]
+            yield power * self.pace, fastest > power / forces.max()
+            yield power * chord, fastest > base + PINNED_MS
+
+    def _chords(self, speeds: Floats, forces: Floats, at_fastest: Floats) -> Floats:
+        """The lowest lines over the curve that meet it at each cell's fastest speed."""
+        behind = self.fastest[:, None] - speeds
+        slopes = np.where(behind > 0, (at_fastest[:, None] - forces) / np.maximum(behind, 1e-9), 9)
+        slope = slopes.min(axis=1, keepdims=True)
+        return (at_fastest[:, None] - slope * self.fastest[:, None]) * self.one + slope * self.speed
+
+    def _hyperbolas(
+        self, speeds: Floats, forces: Floats, top: float
+    ) -> Iterator[tuple[Floats, Flags]]:
+        """A curve that is not concave is mostly a power limit, and so nearly straight in pace."""
+        slopes, within = np.diff(forces) / np.diff(speeds), speeds[:-1] < top
+        ends = np.geomspace(max(speeds[:-1][slopes < 0].min(initial=top), top / 20), top, 6)
+        for low, high in pairwise(ends):
+            drop = np.interp(low, speeds, forces) - np.interp(high, speeds, forces)
+            if drop > 0 and high > low:
+                power = drop / (1 / low - 1 / high)
+                # On each straight piece, curve − power/speed peaks where their slopes agree.
+                peaks = np.sqrt(power / np.maximum(-slopes, 1e-12))
+                peaks = np.clip(peaks, speeds[:-1], np.minimum(speeds[1:], top))[within]
+                offset = (np.interp(peaks, speeds, forces) - power / peaks).max()
+                yield offset * self.one + power * self.pace, self.fastest > low
+
+    def rules(self) -> Iterator[tuple[Floats, Flags]]:
+        train, force, one = self.leg.train, self.force, self.one
+        returns = train.regeneration_efficiency
+        yield force / train.traction_efficiency - self.energy, self.all
+        for most, cells in self.limits(train.traction):
+            yield force - most, cells
+        regenerated = list(self.limits(train.regeneration))
+        if train.regeneration.forces.any():
+            yield returns * force - self.energy, self.all
+        for most, cells in regenerated:
+            yield -returns * most - self.energy, cells
+
+        speeds = np.append(train.friction.speeds, self.fastest.max())
+        weakest = available_forces(train.friction, speeds[speeds <= speeds[-1]]).min()
+        brakes_bind = weakest / self.inertia + self.steady < train.max_deceleration
+        for friction, some in self.limits(train.friction) if brakes_bind.any() else ():
+            for regeneration, others in regenerated:
+                yield -force - friction - regeneration, some & others & brakes_bind
+        brisk = self.leg.may_pass_acceleration_limits()
+        yield -self.acceleration - train.max_deceleration * one, brisk
+        pull = train.traction.forces.max() / self.inertia - self.steady
+        yield self.acceleration - train.max_acceleration * one, pull > train.max_acceleration
+
+
+def _threes(a: Floats, b: Floats, c: Floats) -> Floats:
+    """The rows of a × b ≥ c²."""
+    return -np.stack(np.broadcast_arrays(a + b, a - b, 2 * c), axis=1).reshape(-1, WIDTH)
+
+
+def cones_of(leg: Leg) -> Cones:
+    """For speeds from the leg's floor to its ceiling."""
+    cells, unit, low, high = _Cells(leg), np.eye(WIDTH), leg.floor, leg.ceiling
+    rules = [
+        ((rows[some] - _ROOM_MS2 * cells.one) / _AMPLE_MS2, np.flatnonzero(some))
+        for rows, some in cells.rules()
+    ]
+    # With w ≥ v²/2, this chord also keeps v in its range. The two ends are always pinned.
+    nodes = np.flatnonzero(high - low > PINNED_MS)
+    low, high = low[nodes, None], high[nodes, None]
+    chords = unit[KINETIC] - (low + high) / 2 * unit[SPEED] + low * high / 2 * cells.one
+    at_nodes = _threes(2 * unit[KINETIC] / high**2, cells.one, unit[SPEED] / high)
+    typical = cells.fastest[:, None]
+    in_cells = _threes(cells.pace * typical, cells.speed / typical, cells.one)
+
+    parts = [*(rows for rows, _ in rules), chords / (0.05 * high**2), at_nodes, in_cells]
+    places = [*(at for _, at in rules), nodes, nodes.repeat(3), np.arange(len(typical)).repeat(3)]
+    counts = [len(at) for at in places]
+    of_node = np.repeat([False] * len(rules) + [True, True, False], counts)
+    return Cones(np.concatenate(parts), np.concatenate(places), of_node, sum(counts[:-2]))
+
+
+def energy_range_kwh(leg: Leg) -> tuple[Floats, Floats]:
+    """The least and the most net energy of each cell."""
+    train, work = leg.train, leg.lengths_m / KWH
+    holding = train.davis_a + np.abs(leg.track_n) + train.inertia * train.max_acceleration
+    holding += (train.davis_b + train.davis_c * leg.ceiling.max()) * leg.ceiling.max()
+    most = np.minimum(train.traction.forces.max(), holding) / train.traction_efficiency
+    return -work * train.regeneration.forces.max() * train.regeneration_efficiency, work * most
+
+
+def cell_reaches(leg: Leg) -> Floats:
+    """Rows of the most that v²/2 can rise and fall in each cell, and of its least and most kWh."""
+    train, top = leg.train, leg.ceiling.max()
+    pull = train.traction.forces.max() - leg.track_n - train.davis_a
+    hold = train.friction.forces.max() + train.regeneration.forces.max() + leg.track_n
+    hold += running_resistance(train, top)
+    rise = np.minimum(pull / train.inertia, train.max_acceleration) + _ROOM_MS2
+    fall = np.minimum(hold / train.inertia, train.max_deceleration) + _ROOM_MS2
+    return np.array([rise * leg.lengths_m, fall * leg.lengths_m, *energy_range_kwh(leg)])
+
+
+def least_energy_kwh(leg: Leg) -> float:
+    """However long it takes, the leg returns no more than its start and its descent are worth."""
+    train = leg.train
+    work_j = (leg.track_n + train.davis_a) @ leg.lengths_m - train.inertia * leg.ceiling[0] ** 2 / 2
+    returns = train.regeneration_efficiency * bool(train.regeneration.forces.any())
+    return float(min(work_j, 0.0) * returns / KWH)

@@ -1,0 +1,1 @@
+"""Who goes first on shared resources. It knows resources and events, and nothing of driving."""

@@ -1,0 +1,74 @@
+"""The orders that have come into question so far, and what each way of settling them demands."""
+
+from collections.abc import Callable, Hashable, Iterable
+from typing import NamedTuple
+
+from railopt.models.programmes.sparse import Conditions, Kind, SparseModel
+
+# A binary by its key, and a value of it.
+Choice = tuple[Hashable, int]
+
+
+class Precedence(NamedTuple):
+    """One event comes after another, if all these choices are made."""
+
+    before: Hashable
+    after: Hashable
+    when: tuple[Choice, ...] = ()
+
+
+def conditions(model: SparseModel, choices: Iterable[Choice]) -> Conditions:
+    return tuple((model.binary(key), on) for key, on in choices)
+
+
+class Choices:
+    """`gaps` has the least time of each precedence. Of each clause, some choice must be made."""
+
+    def __init__(self) -> None:
+        self.gaps: dict[Precedence, float] = {}
+        self.clauses: dict[frozenset[Choice], tuple[Choice, ...]] = {}
+
+    def require(self, precedence: Precedence, gap: float) -> bool:
+        """Returns whether that is news."""
+        if is_news := gap > self.gaps.get(precedence, -float("inf")) + 1e-9:
+            self.gaps[precedence] = gap
+        return is_news
+
+    def require_one_of(self, choices: Iterable[Choice]) -> bool:
+        clause, known = tuple(choices), len(self.clauses)
+        self.clauses.setdefault(frozenset(clause), clause)
+        return len(self.clauses) > known
+
+    def write(
+        self, model: SparseModel, time_of: Callable[[Hashable], int]
+    ) -> dict[Precedence, int]:
+        """Returns the row of each precedence."""
+        for clause in self.clauses.values():
+            model.clause(conditions(model, clause))
+        self._define_shares(model, time_of)
+        return {
+            each: model.row(
+                {time_of(each.before): 1.0, time_of(each.after): -1.0},
+                -gap,
+                Kind.TIE,
+                conditions(model, each.when),
+            )
+            for each, gap in self.gaps.items()
+        }
+
+    def _define_shares(self, model: SparseModel, time_of: Callable[[Hashable], int]) -> None:
+        """Even while a choice is open, somebody waits: each side for its share (Balas, 1985)."""
+
+        def share(key: Hashable) -> int:
+            return model.variable(("share", key), 0.0, 1.0)
+
+        for each, gap in self.gaps.items():
+            before, after = time_of(each.before), time_of(each.after)
+            wait = model.lower[before] + gap - model.lower[after]
+            if len(each.when) == 1 and wait > 0:
+                ((key, on),) = each.when
+                terms = {after: -1.0, share(key): wait if on else -wait}
+                model.row(terms, -model.lower[after] - wait * (1 - on), Kind.CUT)
+        for clause in self.clauses.values():
+            terms = {share(key): 1.0 - 2 * on for key, on in clause}
+            model.row(terms, sum(1 - on for _, on in clause) - 1.0, Kind.CUT)

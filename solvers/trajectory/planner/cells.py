@@ -1,0 +1,110 @@
+"""Puts the legs that something restrains into cells, and solves them with the timing model."""
+
+from collections.abc import Collection, Hashable, Iterable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from railopt.models.arrays import Floats
+from railopt.models.programmes.sparse import SparseModel
+from railopt.models.trajectory.formulations.cones import ENERGY, TIME, cones_of
+from railopt.models.trajectory.leg import Leg
+from railopt.solvers.options import Options
+from railopt.solvers.trajectory.legs.certificate import Certificate
+from railopt.solvers.trajectory.legs.curve import refine
+from railopt.solvers.trajectory.legs.joint import Joint, LegCells, Scales, solve_jointly
+from railopt.solvers.trajectory.planner.run import Run
+from railopt.solvers.trajectory.planner.timing import Timing
+from railopt.solvers.trajectory.planner.tuning import TUNING
+
+# Traces of a price, as shares of the usual one: they put waits at the calls, and keep the
+# driving smooth where energy is free.
+_ON_MOVING, _ON_ENERGY = 3e-5, 1e-5
+_PER_BREACH, _ACCURACY = 200.0, 2e-6
+
+
+class Solved(NamedTuple):
+    """`certificates` are by the number of the leg."""
+
+    run: Run
+    joint: Joint
+    certificates: dict[int, Certificate]
+    cost: float
+    work: float
+
+
+def legs_with(timing: Timing, events: Iterable[int]) -> set[int]:
+    """The legs with an event between their calls. Targets tie all legs so finely that all count."""
+    if timing.layout.instance.objective.targets:
+        return {leg.number for leg in timing.legs}
+    inner = np.setdiff1d(np.fromiter(events, np.int64), timing.layout.call_nodes)
+    legs = timing.layout.leg_node_starts.searchsorted(inner, "right") - 1
+    return set(legs.tolist()) & {leg.number for leg in timing.legs}
+
+
+def refine_curves(
+    timing: Timing,
+    run: Run,
+    but: Collection[int],
+    options: Options,
+    share: float = TUNING.curve_share,
+) -> float:
+    """Where they are in doubt at this run's times. Returns the work, which is 0 if none was."""
+    wanted = [
+        (leg.curve, time_s)
+        for leg in (timing.legs if timing.per_kwh else ())
+        for time_s in [run.times_s[leg.last] - run.times_s[leg.first]]
+        if leg.number not in but and leg.curve.is_in_doubt(time_s, share)
+    ]
+    return refine(wanted, options)
+
+
+def sketch_curves(timing: Timing, options: Options) -> None:
+    """Solve each curve at a few times, so that an ordering knows what hurrying and waiting cost."""
+    curves = dict.fromkeys(leg.curve for leg in timing.legs if timing.per_kwh)
+    times = ((c, c.flat_out_s * (1 + share)) for c in curves for share in TUNING.first_supplements)
+    refine(
+        [(c, at_s) for c, at_s in times if c.is_in_doubt(at_s, 10 * TUNING.curve_share)], options
+    )
+
+
+def solve_in_cells(
+    timing: Timing,
+    model: SparseModel,
+    choices: Mapping[Hashable, int],
+    legs: Mapping[int, Leg | None],
+    near: Run,
+    options: Options,
+    costs: Floats | None = None,
+    accuracy: float = _ACCURACY,
+) -> Solved:
+    """`legs` gives each one's own limits, or None for all its plans. `costs` have a row a node."""
+    cells, start = [], np.zeros(len(model.costs))
+    for leg in timing.legs:
+        if leg.number in legs:
+            own = legs[leg.number]
+            prices = np.zeros((leg.last + 1 - leg.first, 4)) if costs is None else costs[leg.nodes]
+            prices[[0, -1], TIME] += _ON_MOVING * timing.per_second * np.array([-1, 1])
+            prices[-1, ENERGY] += _ON_ENERGY * timing.like_per_kwh * (not timing.costs.per_kwh[0])
+            cones = leg.curve.cones if own is None else cones_of(own)
+            guess = near.speeds[leg.nodes], near.times_s[leg.nodes]
+            cells.append(LegCells(leg.first, own or leg.curve.relaxed, cones, *guess, prices))
+    for key, at in model.index.items():
+        if isinstance(key, tuple) and key[0] == "time":
+            start[at] = near.times_s[key[1]]
+    fixed = dict.fromkeys(model.binaries, 0)
+    fixed |= {model.index[key]: on for key, on in choices.items() if key in model.index}
+    accuracy = 1e-8 if timing.layout.instance.objective.targets else accuracy
+    scales = Scales(timing.size, accuracy, _PER_BREACH * timing.per_second)
+    joint = solve_jointly(model, fixed, start, cells, scales, options.is_over)
+
+    run = timing.run_at(model, joint.values, None)
+    if work := refine_curves(timing, run, legs, options):
+        run = timing.run_at(model, joint.values, None)
+    certificates = {}
+    for driven in joint.legs:
+        first = driven.cells.first
+        run.put(slice(first, first + len(driven.speeds)), Run(driven.speeds, driven.times_s))
+        certificates[timing.layout.leg_of(first)] = driven.certificate()
+    cost = float(joint.values @ model.costs) + model.offset + joint.breach * scales.per_breach
+    return Solved(run, joint, certificates, cost, work + joint.work)

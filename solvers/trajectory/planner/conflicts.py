@@ -1,0 +1,156 @@
+"""The conflicts found so far among a group's trains, as choices of order.
+
+A follower is on or under its braking curve when a block is released, so it needs a least lag to
+each place beyond. Every precedence here is one such lag, and holds wherever the block is claimed.
+"""
+
+from collections.abc import Hashable, Mapping
+from itertools import permutations
+
+import numpy as np
+
+from railopt.models.arrays import Floats, Ints
+from railopt.models.trajectory.sequencing import keeps_ahead, shared_runs
+from railopt.solvers.ordering.choices import Choice, Choices, Precedence
+from railopt.solvers.trajectory.planner.signals import Signals
+
+_BROKEN_S = 0.01
+# Of a long run of blocks, so that following a train closely takes few rounds to learn.
+_MOST_A_LEG = 3
+When = tuple[Choice, ...]
+
+
+class Conflicts:
+    """`handovers` has, for each precedence, the leader's and the follower's reservation."""
+
+    def __init__(self, signals: Signals, frozen: set[int]) -> None:
+        self.signals, self.layout, self._frozen = signals, signals.layout, frozen
+        self.choices = Choices()
+        # Orders that are past changing: 1 or 0 by the first reservations of their run.
+        self.settled: dict[tuple[int, int], int] = {}
+        self.handovers: dict[Precedence, tuple[int, int]] = {}
+        self._runs: dict[tuple[int, int], list[tuple[Ints, Ints]]] = {}
+
+    def events(self) -> set[int]:
+        return {node for each in self.handovers for node in each[:2] if isinstance(node, int)}
+
+    @staticmethod
+    def worth_keeping(made: Mapping[Hashable, int]) -> dict[Hashable, int]:
+        """That two trains need not be apart demands nothing, so it stays open."""
+        return {
+            k: on for k, on in made.items() if on or not (isinstance(k, tuple) and k[0] == "apart")
+        }
+
+    def _run_of(self, one: int, other: int) -> tuple[Ints, Ints]:
+        """The reservations of the run of blocks in which these two meet, lower train first."""
+        (one, other), layout = sorted((one, other)), self.layout
+        a, b = layout.holders[[one, other]].tolist()
+        if (a, b) not in self._runs:
+            starts = layout.journey_use_starts
+            runs = shared_runs(layout.routes[a], layout.routes[b], layout.instance.station_blocks)
+            self._runs[a, b] = [(own + starts[a], more + starts[b]) for own, more in runs]
+        return next(run for run in self._runs[a, b] if one in run[0] and other in run[1])
+
+    def _ways(self, run: tuple[Ints, Ints]) -> list[tuple[Ints, Ints, When]]:
+        """The orders in which a run may be passed: leaders, followers, and the choice of it."""
+        a, b = self.layout.holders[[run[0][0], run[1][0]]].tolist()
+        if not self.layout.instance.free_order:
+            return [(*run, ())]
+        if (way := self.settled.get((int(run[0][0]), int(run[1][0])))) is not None:
+            return [(run[way], run[1 - way], ())]
+        for way, pair in enumerate([] if {a, b} & self._frozen else [(a, b), (b, a)]):
+            if keeps_ahead(self.layout, *pair):
+                return [(run[way], run[1 - way], ())]
+        key = ("order", int(run[0][0]), int(run[1][0]))
+        return [(run[way], run[1 - way], ((key, way),)) for way in (0, 1)]
+
+    def _shortfalls_s(self, leaders: Ints, followers: Ints, times_s: Floats) -> Floats:
+        """A row a handover, and a column a lag."""
+        signals, (nodes, lags_s) = self.signals, self.signals.lags
+        free_s = times_s[signals.clear[leaders]] + signals.gaps_s(leaders, followers)
+        return free_s[:, None] + lags_s[followers] - times_s[nodes[followers]]
+
+    def _require(self, leader: int, follower: int, lag: int, when: When) -> bool:
+        nodes, lags_s = self.signals.lags
+        precedence = Precedence(int(self.signals.clear[leader]), int(nodes[follower, lag]), when)
+        gap_s = self.layout.handover_s(leader, follower) + lags_s[follower, lag]
+        if is_news := self.choices.require(precedence, float(gap_s)):
+            self.handovers[precedence] = int(leader), int(follower)
+        return is_news
+
+    def _require_worst(self, way: tuple[Ints, Ints, When], times_s: Floats, is_taken: bool) -> bool:
+        """The worst handover, and for the order that is taken a few more in each leg."""
+        leaders, followers, when = way
+        shortfalls = self._shortfalls_s(leaders, followers, times_s)
+        worst, picks = shortfalls.max(axis=1), [int(shortfalls.max(axis=1).argmax())]
+        legs = self.layout.leg_node_starts.searchsorted(self.signals.enter[followers], "right")
+        for leg in np.unique(legs[worst > _BROKEN_S]) if is_taken else ():
+            broken = np.flatnonzero((legs == leg) & (worst > _BROKEN_S))
+            parts = np.array_split(broken, min(_MOST_A_LEG, 1 + len(broken) // 6))
+            picks += [int(part[worst[part].argmax()]) for part in parts]
+        news = [
+            self._require(leaders[at], followers[at], int(shortfalls[at].argmax()), when)
+            for at in picks
+        ]
+        return any(news)
+
+    def _mend_run(
+        self, run: tuple[Ints, Ints], times_s: Floats, made: Mapping[Hashable, int]
+    ) -> bool:
+        ways = self._ways(run)
+        worst = [self._shortfalls_s(*way[:2], times_s).max() for way in ways]
+        if min(worst) <= _BROKEN_S:
+            return False
+        if ways[0][2] and (key := ways[0][2][0][0]) in made:
+            return self._require_worst(ways[made[key]], times_s, True)
+        pairs = zip(ways, worst, strict=True)
+        return sum(self._require_worst(way, times_s, own == min(worst)) for way, own in pairs) > 0
+
+    def _mend_crowd(self, crowd: list[int], times_s: Floats) -> bool:
+        """Of one train more than a station has tracks, some two are not there together."""
+        pairs = list(permutations(sorted(crowd), 2))
+        shortfalls = self._shortfalls_s(*np.array(pairs).T, times_s)
+        if shortfalls.max(axis=1).min() <= _BROKEN_S:
+            return False
+        clause = [(("apart", *pair), 1) for pair in pairs]
+        news = [
+            self._require(*pair, int(own.argmax()), (choice,))
+            for pair, own, choice in zip(pairs, shortfalls, clause, strict=True)
+        ]
+        return self.choices.require_one_of(clause) or any(news)
+
+    def mend(self, times_s: Floats, made: Mapping[Hashable, int]) -> bool:
+        """Add what trains at these times break. Returns whether there was anything."""
+        signals, holders = self.signals, self.layout.holders
+        handovers = signals.handovers(claims_s := signals.latest_claims_s(times_s), times_s)
+        # Trains that only touch may be passing through each other, which their run will show.
+        close = np.flatnonzero(signals.slacks_s(handovers, claims_s, times_s) < _BROKEN_S)
+        is_news, seen = False, dict[frozenset[int], set[int]]()
+        for follower, crowd in zip(
+            handovers.followers[close].tolist(), handovers.crowds[close].tolist(), strict=True
+        ):
+            uses = [follower, *(use for use in crowd if use >= 0)]
+            trains = frozenset(holders[uses].tolist())
+            if trains <= self._frozen or follower in seen.setdefault(trains, set()):
+                continue
+            if len(uses) > 2:
+                is_news |= self._mend_crowd(uses, times_s)
+            else:
+                seen[trains].update(np.concatenate(run := self._run_of(*uses)).tolist())
+                is_news |= self._mend_run(run, times_s, made)
+        return is_news
+
+    def adopt(self, leader: int, follower: int, lag: int, times_s: Floats) -> dict[Hashable, int]:
+        """Take up a lag that has been found to bind. Returns the choice that it is part of."""
+        if self.signals.tracks[leader] > 1:
+            when: When = ((("apart", leader, follower), 1),)
+        else:
+            ways = self._ways(self._run_of(leader, follower))
+            if not (own := [way for way in ways if leader in way[0]]):
+                return {}
+            when = own[0][2]
+            for other in (way for way in ways if way is not own[0]):
+                if all(each.when != other[2] for each in self.handovers):
+                    self._require_worst(other, times_s, False)
+        self._require(leader, follower, lag, when)
+        return dict(when)

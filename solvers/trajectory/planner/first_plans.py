@@ -1,0 +1,75 @@
+"""Plans that cost next to nothing to make: to start from, to fall back on, or to end early with."""
+
+from collections.abc import Collection, Iterator, Sequence
+
+import numpy as np
+
+from railopt.models.trajectory.sequencing import (
+    MAX_SHARED_USES,
+    handovers_by_time,
+    handovers_in_turn,
+    pair_count,
+)
+from railopt.solvers.trajectory.planner.run import Run
+from railopt.solvers.trajectory.planner.schedule import schedule
+from railopt.solvers.trajectory.planner.signals import Signals
+from railopt.solvers.trajectory.planner.timing import Timing
+from railopt.solvers.trajectory.traffic.dispatcher import Dispatcher, Traffic
+
+# Later handovers, for trains that drift a little from their cells when they are replayed.
+_MARGINS_S = (0.15, 0.6)
+
+
+class FirstPlans:
+    """`trouble` says why first come, first served gave no plan."""
+
+    def __init__(self, timing: Timing, signals: Signals) -> None:
+        self.timing, self.signals, self.layout = timing, signals, timing.layout
+        self.trouble = ""
+
+    def _run_of(self, traffic: Traffic) -> Run | None:
+        calls, (times_s, speeds) = (
+            self.timing.call_nodes,
+            (traffic.record.times_s, traffic.record.speeds),
+        )
+        is_kept = traffic.completed and (times_s[calls] <= self.timing.latest_s[calls]).all()
+        return Run(speeds, times_s) if is_kept else None
+
+    def first_come(self) -> Run | None:
+        """Flat out. Where the pairs of trains are too many to list, they keep their order of entry."""
+        is_listed = pair_count(self.layout) <= MAX_SHARED_USES
+        dispatcher = Dispatcher(self.layout, None if is_listed else handovers_in_turn(self.layout))
+        traffic = dispatcher.run_with_foresight(dispatcher.orders())
+        self.trouble = traffic.trouble
+        return self._run_of(traffic)
+
+    def kept_apart(self, run: Run | None, margin_s: float = 0.0) -> Run | None:
+        """These speeds and this order, with each movement put off until its blocks are free."""
+        if run is None:
+            return None
+        handovers = self.signals.handovers(self.signals.claims_s(run), run.times_s)
+        return schedule(self.timing, self.signals, handovers, run, margin_s)
+
+    def completed(self, run: Run, placed: Collection[int]) -> Run | None:
+        """The placed trains keep their speeds and their order. The others follow, flat out."""
+        layout = self.layout
+        if not placed:
+            return None
+        ready_s = np.array([journey.ready_s for journey in layout.instance.journeys])
+        is_placed = np.isin(layout.holders, list(placed))
+        last_s = run.times_s[layout.nodes_of(sorted(placed))].max() + ready_s[layout.holders]
+        ranks = np.where(is_placed, self.signals.claims_s(run), last_s + 1e-6 * layout.holders)
+        until_s = np.where(is_placed, run.times_s[self.signals.clear], ranks)
+        dispatcher = Dispatcher(layout, handovers_by_time(layout, ranks, until_s))
+        wanted = layout.ceiling.copy()
+        nodes = layout.nodes_of(sorted(placed))
+        wanted[nodes] = np.where(run.speeds[nodes] > 0, run.speeds[nodes], wanted[nodes])
+        for leg, speeds in zip(layout.legs, layout.by_leg(wanted), strict=True):
+            speeds[:] = leg.drivable(speeds)
+        return self._run_of(dispatcher.run(dispatcher.orders(wanted)))
+
+    def with_fallbacks(self, runs: Sequence[Run]) -> Iterator[Run]:
+        yield from runs[:1]
+        for margin_s in _MARGINS_S if runs else ():
+            yield from filter(None, [self.kept_apart(runs[0], margin_s)])
+        yield from runs[1:]

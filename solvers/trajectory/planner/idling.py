@@ -1,0 +1,92 @@
+"""Where a solution loses time without losing speed, and the dip in speed that would really do it."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from railopt.models.arrays import Floats, Ints
+from railopt.models.trajectory.cell import cell_times, supply_energy
+from railopt.models.trajectory.layout import Layout
+from railopt.models.trajectory.leg import CRAWL_SPEED, Leg
+from railopt.models.units import KWH
+from railopt.solvers.trajectory.planner.run import Run
+
+_IDLE_CELL_S, _IDLE_S = 0.005, 0.25
+_PLACES_TRIED = 6
+
+
+class Idle(NamedTuple):
+    """Between these two nodes of one leg."""
+
+    first: int
+    last: int
+    seconds: float
+
+
+def idle_s(layout: Layout, run: Run) -> Floats:
+    """In each cell. Time at a stand is no idling."""
+    lost_s = np.diff(run.times_s) - run.moving_s(layout)
+    stands = run.speeds[1:] == 0
+    stands[layout.leg_node_starts[1:] - 2] = False
+    return np.where(stands | (layout.lengths_m[:-1] == 0), 0.0, lost_s)
+
+
+def idles(layout: Layout, run: Run) -> Iterator[Idle]:
+    lost_s = idle_s(layout, run)
+    edges = np.flatnonzero(np.diff(lost_s > _IDLE_CELL_S, prepend=False, append=False))
+    for first, last in edges.reshape(-1, 2).tolist():
+        if (seconds := float(lost_s[first:last].sum())) > _IDLE_S:
+            yield Idle(first, last, seconds)
+
+
+def _dipped(leg: Leg, speeds: Floats, node: int, cells: slice, time_s: float) -> Floats | None:
+    """These speeds with the dip at this node, or else the stand, that fills this time."""
+
+    def down_to(speed: float) -> Floats | None:
+        caps = speeds.copy()
+        caps[node] = speed
+        slower = leg.under(caps)
+        return (
+            slower.ceiling if slower and (slower.ceiling[:-1] + slower.ceiling[1:]).all() else None
+        )
+
+    def fills(dipped: Floats | None) -> bool:
+        return dipped is None or cell_times(leg.nodes_m, dipped)[cells].sum() >= time_s
+
+    low, high = 2 * CRAWL_SPEED, float(speeds[node])
+    if high < low or not fills(down_to(low)):
+        return down_to(0.0) if node > cells.start else None
+    for _ in range(7):
+        low, high = (middle, high) if fills(down_to(middle := (low + high) / 2)) else (low, middle)
+    return down_to(high)
+
+
+def absorb(
+    leg: Leg, run: Run, idle: Idle, prices: tuple[float, Floats], variant: int
+) -> Run | None:
+    """One leg's run with a dip in place of the idling: the cheapest, or a later `variant`.
+
+    `prices` are those of a kWh, and of a second in each cell.
+    """
+    speeds, cells = run.speeds, slice(idle.first, idle.last)
+    time_s = cell_times(leg.nodes_m, speeds)[cells].sum() + idle.seconds
+    last = min(idle.last, len(speeds) - 2)
+    nodes: Ints = np.linspace(min(idle.first + 1, last), last, _PLACES_TRIED).round().astype(int)
+    slowest = idle.first + int(speeds[idle.first : last + 1].argmin())
+    found = []
+    for node in sorted({*nodes.tolist(), slowest} - {0}):
+        if (dipped := _dipped(leg, speeds, node, cells, time_s)) is not None:
+            drawn, returned = supply_energy(leg.train, leg.nodes_m, dipped, leg.forces_n(dipped))
+            taken_s = cell_times(leg.nodes_m, dipped)
+            # Time that is lost outside the idle stretch is never free.
+            weights = np.maximum(prices[1], 0.1 * prices[1].max())
+            weights[cells] = 0.0
+            found.append((prices[0] * (drawn - returned) / KWH + weights @ taken_s, node, dipped))
+    if not found:
+        return None
+    _, node, dipped = sorted(found, key=lambda each: each[:2])[variant % len(found)]
+    times_s, taken_s = run.times_s.copy(), cell_times(leg.nodes_m, dipped)[cells]
+    taken_s[max(node - 1 - idle.first, 0)] += max(time_s - taken_s.sum(), 0.0)
+    times_s[idle.first + 1 : idle.last + 1] = times_s[idle.first] + np.cumsum(taken_s)
+    return Run(dipped, times_s)

@@ -1,0 +1,43 @@
+"""The timing model of all the trains at once, for those who want it or its order, and no plan."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from railopt.models.arrays import Floats
+from railopt.models.trajectory.layout import Layout
+from railopt.solvers.options import OPTIMAL_GAP, Options
+from railopt.solvers.trajectory.legs.curve import Curves
+from railopt.solvers.trajectory.planner.cells import sketch_curves
+from railopt.solvers.trajectory.planner.group import Group
+from railopt.solvers.trajectory.planner.tuning import TUNING
+
+_MOST_ROUNDS = 12
+
+
+def _group_of(layout: Layout, options: Options) -> Group:
+    group = Group(layout, Curves())
+    sketch_curves(group.timing, options)
+    return group
+
+
+def ordering_milp(layout: Layout, options: Options) -> Any:
+    """In Pyomo, with the conflicts and cuts that a search ends on. Its optimum is a bound."""
+    group = _group_of(layout, options)
+    while group.rounds < _MOST_ROUNDS and group.work < 2 * TUNING.patience[1]:
+        group.order(OPTIMAL_GAP, options)
+        if group.is_spent or group.gap <= OPTIMAL_GAP or options.is_over():
+            break
+        group.improve(OPTIMAL_GAP, options)
+    return group.model().in_pyomo("ordering")
+
+
+def best_claims_s(
+    layout: Layout, settled: Mapping[tuple[int, int], int], options: Options
+) -> Floats | None:
+    """When each reservation is claimed in the best order that keeps those which are settled."""
+    group = _group_of(layout, options)
+    group.conflicts.settled |= settled
+    group.order(OPTIMAL_GAP, options)
+    if group.solution is None or group.latest is None:
+        return None
+    return group.signals.latest_claims_s(group.latest.times_s)

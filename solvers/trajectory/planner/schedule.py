@@ -1,0 +1,49 @@
+"""From speeds to a plan: each movement starts as soon as its train and its blocks allow."""
+
+import numpy as np
+
+from railopt.models.arrays import Floats
+from railopt.models.trajectory.discretise import push
+from railopt.solvers.trajectory.planner.run import Run
+from railopt.solvers.trajectory.planner.signals import Handovers, Signals
+from railopt.solvers.trajectory.planner.timing import Timing
+
+# A movement may start this much sooner than its solution has it, which takes up small errors.
+_SOONER_S = 0.5
+# Trains that wait for each other in mid-movement can agree only to within the solver's accuracy.
+ROUNDING_S = 2e-3
+_MOST_PASSES = 200
+
+
+def schedule(
+    timing: Timing, signals: Signals, handovers: Handovers, near: Run, margin_s: float = 0.0
+) -> Run | None:
+    """The `near` run's speeds, which must be drivable, in this order. None if no times fit."""
+    layout, speeds = timing.layout, near.speeds
+    begins = speeds == 0
+    begins[layout.leg_node_starts[1:] - 1], begins[layout.leg_node_starts[:-1]] = False, True
+    firsts, movement = np.flatnonzero(begins), np.cumsum(begins) - 1
+    clock = np.append(0.0, np.cumsum(near.moving_s(layout)))
+    elapsed = clock - clock[firsts][movement]
+
+    dwells = np.zeros(len(speeds))
+    dwells[[leg.first for leg in timing.legs]] = [leg.dwell_s or 0.0 for leg in timing.legs]
+    later = np.flatnonzero(~np.isin(firsts, layout.journey_node_starts))
+    places = signals.claim_places(speeds)[handovers.followers]
+    clears, claims = signals.clear[handovers.leaders], places.astype(np.int64)
+    waits_s: Floats = elapsed[clears] + handovers.gaps_s + margin_s - ROUNDING_S
+    waits_s -= elapsed[claims] + signals.seconds_into_cell(speeds, places)
+    before, after = np.append(later - 1, movement[clears]), np.append(later, movement[claims])
+    gaps_s = np.append(np.diff(clock[firsts])[later - 1] + dwells[firsts[later]], waits_s)
+    # Frozen trains have been scheduled against each other, and stay.
+    is_own = np.zeros(len(firsts), bool)
+    is_own[movement[timing.nodes]] = True
+    kept = np.flatnonzero(is_own[before] | is_own[after])
+    kept = kept[np.argsort(near.times_s[firsts][after[kept]], kind="stable")]
+
+    starts_s = np.maximum(timing.earliest_s[firsts], near.times_s[firsts] - _SOONER_S)
+    if not push(starts_s, before[kept], after[kept], gaps_s[kept], _MOST_PASSES):
+        return None
+    times_s = starts_s[movement] + elapsed
+    calls = np.append(timing.call_nodes, firsts[~is_own])
+    return None if (times_s[calls] > timing.latest_s[calls] + 1e-6).any() else Run(speeds, times_s)

@@ -1,0 +1,164 @@
+"""When each reservation is claimed, and who hands each block over to whom."""
+
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from railopt.models.arrays import Floats, Ints
+from railopt.models.compiling import compiled
+from railopt.models.railway.route import Route
+from railopt.models.trajectory.lags import least_lags
+from railopt.models.trajectory.layout import Layout
+from railopt.models.trajectory.leg import Leg
+from railopt.solvers.ordering.sweep import turns
+from railopt.solvers.trajectory.planner.run import Run
+
+# Trains that only touch may be passing through each other, so that counts as a clash.
+LEAST_SLACK_S = 0.01
+
+
+class Handovers(NamedTuple):
+    """Each follower has its block `gaps_s` after its leader. `crowds` hold its other tracks too."""
+
+    leaders: Ints
+    followers: Ints
+    gaps_s: Floats
+    crowds: Ints
+
+
+@lru_cache(maxsize=256)
+def _sightings(route: Route, legs: tuple[Leg, ...]) -> tuple[Floats, Floats]:
+    """By node, its potential and the furthest signal known all through the cell after it.
+
+    By reservation, where it starts, and the potentials there and where it is sighted.
+    """
+    authority, nodes_m = route.authority, np.concatenate([leg.nodes_m for leg in legs])
+    middles_m = np.append((nodes_m[:-1] + nodes_m[1:]) / 2, nodes_m[-1])
+    enter_m = np.array([use.enter_m for use in route.blocks])
+    sighted = authority.potential(enter_m - route.signalling.sighting_m)
+    by_node = np.array([authority.potential(nodes_m), authority.sight_m(middles_m)])
+    return by_node, np.array([enter_m, authority.potential(enter_m), sighted])
+
+
+@compiled()
+def _claims(
+    speeds: Floats, by_node: Floats, by_use: Floats, approach: float, nodes: Ints, horizon: Ints
+) -> Floats:
+    places = np.empty(by_use.shape[1])
+    for use in range(len(places)):
+        start, safe, enter = nodes[0, use], nodes[1, use], nodes[2, use]
+        node, share, before = enter, 0.0, 0.0
+        for at in range(safe, enter + 1):
+            here = by_node[0, at]
+            curve = min(by_use[1, use], approach + max(here, by_use[2, use])) - here
+            over = speeds[at] ** 2 / 2 - curve
+            if over > 1e-6:
+                node = max(at - 1, safe)
+                if at > safe and by_node[1, node] >= by_use[0, use]:
+                    share = max(-before, 0.0) / (over - min(before, 0.0))
+                break
+            before = over
+        while share == 0 and node > start and horizon[node] <= use:
+            node -= 1
+        places[use] = node + share
+    return places
+
+
+class Signals:
+    """A *place* is a node, plus the share of the cell after it."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout, instance = layout, layout.instance
+        self.enter, self.clear = layout.reservations[:2]
+        self.supervised = instance.signalling.is_supervised
+        self.blocks = np.concatenate([route.block_numbers for route in layout.routes])
+        self.tracks = np.concatenate([instance.tracks_of(route) for route in layout.routes])
+
+    @cached_property
+    def _sightings(self) -> tuple[Floats, Floats]:
+        own = list(map(_sightings, self.layout.routes, self.layout.legs_by_journey))
+        return np.hstack([each[0] for each in own]), np.hstack([each[1] for each in own])
+
+    @cached_property
+    def lags(self) -> tuple[Ints, Floats]:
+        return least_lags(self.layout)
+
+    def is_known_in(self, cells: Ints | int, reservation: int) -> np.ndarray:
+        """Whether the reservation can be claimed anywhere in the cells after these nodes."""
+        by_node, by_use = self._sightings
+        return np.asarray(by_node[1, cells] >= by_use[0, reservation])
+
+    def claim_places(self, speeds: Floats) -> Floats:
+        """The last place at which each reservation can be claimed by a train at these speeds."""
+        if not self.supervised:
+            return self.enter.astype(float)
+        layout, (_, _, safe, horizon) = self.layout, self.layout.reservations
+        starts = layout.leg_node_starts[
+            layout.leg_node_starts.searchsorted(self.enter, "right") - 1
+        ]
+        nodes = np.array([starts, np.maximum(safe, starts), self.enter])
+        approach = layout.routes[0].authority.approach_kinetic
+        return _claims(speeds, *self._sightings, approach, nodes, horizon)
+
+    def seconds_into_cell(self, speeds: Floats, places: Floats) -> Floats:
+        nodes = places.astype(np.int64)
+        v0, v1, share = speeds[nodes], speeds[nodes + 1], places - nodes
+        there = np.sqrt(v0**2 + share * (v1**2 - v0**2))
+        return np.asarray(2 * share * self.layout.lengths_m[nodes] / np.maximum(v0 + there, 1e-9))
+
+    def claims_s(self, run: Run) -> Floats:
+        places = self.claim_places(run.speeds)
+        return run.times_s[places.astype(np.int64)] + self.seconds_into_cell(run.speeds, places)
+
+    def latest_claims_s(self, times_s: Floats) -> Floats:
+        """By the lags alone: no driving with these times claims any later."""
+        nodes, lags_s = self.lags
+        return np.asarray((times_s[nodes] - lags_s).min(axis=1))
+
+    def gaps_s(self, leaders: Ints, followers: Ints) -> Floats:
+        instance = self.layout.instance
+        gaps = np.full(len(leaders), instance.block_margin_s + instance.signalling.delay_s, float)
+        for at in np.flatnonzero(self._has_points[leaders]).tolist():
+            gaps[at] = self.layout.handover_s(leaders[at], followers[at])
+        return gaps
+
+    @cached_property
+    def _has_points(self) -> np.ndarray:
+        if not self.layout.instance.network.junctions:
+            return np.zeros(len(self.blocks), bool)
+        return np.array([bool(use.setting) for use in self.layout.uses])
+
+    def handovers(self, claims_s: Floats, times_s: Floats) -> Handovers:
+        """In the order of the claims, or of the list where that is given."""
+        holders, until_s = self.layout.holders, times_s[self.clear]
+        listed = (self.tracks == 1) & (not self.layout.instance.free_order)
+        ranks = np.where(listed, holders, np.round(claims_s, 2))
+        followers, crowds = turns(self.blocks, self.tracks, ranks, until_s)
+        others = holders[crowds[:, 0]] != holders[followers]
+        leaders, followers = crowds[others, 0], followers[others]
+        return Handovers(leaders, followers, self.gaps_s(leaders, followers), crowds[others])
+
+    def slacks_s(self, handovers: Handovers, claims_s: Floats, times_s: Floats) -> Floats:
+        released_s = times_s[self.clear[handovers.leaders]] + handovers.gaps_s
+        return claims_s[handovers.followers] - released_s
+
+    def clashes(self, run: Run) -> dict[tuple[int, int], float]:
+        """Each two trains that leave each other no slack, with the most seconds that they lack."""
+        handovers, holders = (
+            self.handovers(claims_s := self.claims_s(run), run.times_s),
+            self.layout.holders,
+        )
+        lacks_s = LEAST_SLACK_S - self.slacks_s(handovers, claims_s, run.times_s)
+        short = np.flatnonzero(lacks_s > 0)
+        short = short[np.argsort(lacks_s[short], kind="stable")]
+        rows, tracks = np.nonzero(handovers.crowds[short] >= 0)
+        pairs = np.column_stack(
+            [handovers.crowds[short][rows, tracks], handovers.followers[short][rows]]
+        )
+        trains = np.sort(holders[pairs], axis=1).tolist()
+        return {
+            (a, b): s
+            for (a, b), s in zip(trains, lacks_s[short][rows].tolist(), strict=True)
+            if a != b
+        }

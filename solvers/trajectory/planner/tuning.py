@@ -1,0 +1,51 @@
+"""What the planner spends its effort on. None of it can make a bound false."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """The planner's parameters. Work is counted in about a second of one core.
+
+    Args:
+        curve_share: A leg's curve is refined where it is in doubt by this share of its energy.
+            A tenth of the gap that counts as optimal.
+        first_supplements: The shares over flat out at which a contended leg's curve is first
+            solved, so that the ordering knows what hurrying and waiting cost.
+        near_s: Handovers with less slack than this go into a driving. The others are checked
+            afterwards, which is cheaper as long as they seldom bind.
+        kept_certificates: How many of a leg's own drivings give cuts. Older ones are for
+            orders that have lost, and only slow the MILP.
+        claim_moves_m: How far a claim may move in each pass of a driving. It ends at 0, where
+            the linearisation is exact.
+        splits_a_round: The most places in which the relaxation is tightened at once, for each
+            train. Each adds binaries.
+        tree_work: The most work on the tree of orders, in a group's first round and in any.
+        settled_gap: An order is driven once the tree is within this gap of proving it best,
+            or after `unsettled_rounds`. Driving costs more than all else in a round.
+        first_room: How many clashing pairs of trains, with an open order, one group may hold at
+            first. The tree doubles every few pairs, so larger groups come only when needed.
+        stitch_rounds: The most rounds for fitting a group in behind the earlier ones.
+        good_gap: At a gap under this, a search that has stalled ends early.
+        patience: The work without progress after which it ends: under that gap, and over it.
+            A long search may go on for half of what it has done.
+        progress: The share of the gap that must close to count as progress.
+    """
+
+    curve_share: float = 1e-4
+    first_supplements: tuple[float, ...] = (0.004, 0.02, 0.06, 0.13, 0.3, 0.8)
+    near_s: float = 8.0
+    kept_certificates: int = 8
+    claim_moves_m: tuple[float, ...] = (150.0, 60.0, 15.0, 0.0)
+    splits_a_round: int = 2
+    tree_work: tuple[float, float] = (0.75, 12.0)
+    settled_gap: float = 0.02
+    unsettled_rounds: int = 2
+    first_room: int = 18
+    stitch_rounds: int = 5
+    good_gap: float = 0.005
+    patience: tuple[float, float] = (3.0, 12.0)
+    progress: float = 0.15
+
+
+TUNING = Tuning()
