@@ -8,14 +8,18 @@ from typing import Any
 from railopt.experiments.report.answers import ResultReport, view_of
 from railopt.experiments.report.base import result_row, result_verdict
 from railopt.experiments.report.formatting import Drawings, Row
-from railopt.experiments.report.plots.convergence import draw_convergence
+from railopt.experiments.report.plots.convergence import (
+    draw_closing,
+    draw_convergence,
+    has_generations,
+)
 from railopt.experiments.result import Result, ResultSet
 from railopt.experiments.runner import Runner
 from railopt.experiments.solving import solve_all, solving_task
 from railopt.models.errors import require, suggestion
 from railopt.models.problem import Instance, Plan
 from railopt.solvers.options import Options
-from railopt.solvers.registry import Method, find_method, main_methods, methods_for
+from railopt.solvers.registry import Method, cannot_finish, find_method, main_methods, methods_for
 from railopt.solvers.solve import settings_of
 
 
@@ -77,7 +81,9 @@ class Comparison(ResultSet):
         replays = {result.method: result.replay for result in leaders if result.ok}
         instance = self.best.instance
         drawings = dict(view_of(instance).drawings(instance, replays)) if replays else {}
-        if any(result.history for result in self.results):
+        if exact := next((result for result in leaders if len(result.stages) > 1), None):
+            drawings["closing"] = lambda: draw_closing(self.title, exact)
+        if any(map(has_generations, self.results)):
             drawings["convergence"] = lambda: draw_convergence(
                 self.title, self.by_method(), self.best.bound
             )
@@ -113,19 +119,26 @@ def compare(
     settings: Mapping[str, Any],
     runner: Runner,
 ) -> Comparison:
-    """A method that draws random numbers runs once for each of `runs` seeds in a row."""
+    """A method that draws random numbers runs once for each of `runs` seeds in a row.
+
+    One that cannot finish at this size is skipped, unless it is named.
+    """
     require(runs >= 1, f"runs: must be at least 1, not {runs}")
     names = main_methods(instance) if methods is None else methods
     if list(names) == ["all"]:
         names = methods_for(instance)
-    tasks = []
+    tasks, skipped = [], []
     for method, own in settings_by_method(instance, names, settings).items():
+        is_named = methods is not None and list(methods) != ["all"]
+        if not is_named and (reason := cannot_finish(instance, method.name)):
+            skipped.append(Result(instance, method.name, message=reason))
+            continue
         for seed in range(options.seed, options.seed + (runs if method.seeded else 1)):
             label = f"{method.name}, seed {seed}" if method.seeded else method.name
             tasks.append(
                 solving_task(label, [instance], method.name, replace(options, seed=seed), own)
             )
-    return Comparison(cross_examined(solve_all(runner, tasks)))
+    return Comparison(cross_examined(solve_all(runner, tasks) + skipped))
 
 
 def cross_examined(results: Sequence[Result]) -> tuple[Result, ...]:

@@ -29,6 +29,7 @@ class Result(Answer):
         details: The method's own counts.
         proved_infeasible: Whether no plan can exist. False by default.
         history: A search's best cost after each generation or round.
+        stages: An exact search's seconds, objective and bound, each time that they moved.
     """
 
     @classmethod

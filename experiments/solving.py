@@ -9,7 +9,7 @@ from railopt.experiments.result import Result
 from railopt.experiments.runner import Runner, Task
 from railopt.instances.files import plan_document, plan_from
 from railopt.models.problem import Instance
-from railopt.solvers.options import Options, Progress
+from railopt.solvers.options import Options, Progress, Stage
 from railopt.solvers.solve import judged, run_method
 
 _KEPT = ("bound", "solve_seconds", "message", "details", "history", "proved_infeasible")
@@ -21,10 +21,12 @@ def _solve_in_turn(
     method: str,
     shared: tuple[int, float | None, float | None, int | None],
     settings: dict[str, Any],
+    gap_percent: float | None = None,
 ) -> list[Result]:
     results, state = [], None
     for instance in instances:
-        result, state = run_method(instance, method, Options(*shared, progress, state), settings)
+        options = Options(*shared, progress, state, gap_percent)
+        result, state = run_method(instance, method, options, settings)
         results.append(Result.of(result))
     return results
 
@@ -33,6 +35,7 @@ def _pack(results: list[Result]) -> list[dict[str, Any]]:
     return [
         {key: getattr(result, key) for key in _KEPT}
         | {"plan": result.plan and plan_document(result.plan)}
+        | {"stages": [[str(value) for value in stage] for stage in result.stages]}
         for result in results
     ]
 
@@ -45,6 +48,7 @@ def _unpack(
         replace(
             Result.of(judged(instance, method, entry["plan"] and plan_from(entry["plan"]))),
             **{key: entry[key] for key in _KEPT},
+            stages=tuple(Stage(*map(float, stage)) for stage in entry.get("stages", ())),
         )
         for instance, entry in zip(instances, saved, strict=True)
     ]
@@ -59,7 +63,13 @@ def solving_task(
 ) -> Task:
     """Solves the instances in turn, each warm from the one before."""
     shared = (options.seed, options.time_limit_s, options.step_m, 1 if options.jobs == 1 else None)
-    arguments = (tuple(instances), method, shared, dict(sorted(settings.items())))
+    arguments = (
+        tuple(instances),
+        method,
+        shared,
+        dict(sorted(settings.items())),
+        options.gap_percent,
+    )
     return Task(label, _solve_in_turn, arguments, _pack, partial(_unpack, instances, method))
 
 

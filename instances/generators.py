@@ -1,20 +1,50 @@
 """Seeded, made-up instances of any size, for measuring how the methods scale."""
 
+import math
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
 from railopt.instances.files import read_instance
 from railopt.models.errors import require
-from railopt.models.railway import Line
+from railopt.models.railway import Call, Davis, ForceLimit, Journey, Line, Stop, Train
+from railopt.models.railway.network import Network, Station
+from railopt.models.railway.signalling import Signalling
 from railopt.models.regulation.instance import (
     Delay,
     MetroRun,
     RegulationInstance,
     RegulationObjective,
 )
+from railopt.models.trajectory.deadlines import journey_legs
 from railopt.models.trajectory.instance import TrajectoryInstance, single_run
-from railopt.models.units import KM, KMH, PERMIL
+from railopt.models.trajectory.objective import Objective
+from railopt.models.units import HOUR, KM, KMH, PERMIL
+
+_RAILCAR = Train(
+    "railcar",
+    130e3,
+    ForceLimit(140e3, 1700e3),
+    Davis(1600.0, 25.0, 4.5),
+    regenerative_brake=ForceLimit(110e3, 1700e3),
+    length_m=75.0,
+    rotating_mass_factor=1.07,
+    max_deceleration_ms2=0.75,
+    traction_efficiency=0.87,
+    regeneration_efficiency=0.7,
+)
+_FREIGHT = Train(
+    "freight",
+    1100e3,
+    ForceLimit(290e3, 4000e3),
+    Davis(14e3, 0.0, 45.0),
+    length_m=450.0,
+    rotating_mass_factor=1.04,
+    max_speed_ms=90 * KMH,
+    max_deceleration_ms2=0.3,
+    traction_efficiency=0.87,
+)
 
 
 def _bundled(name: str) -> TrajectoryInstance:
@@ -24,8 +54,12 @@ def _bundled(name: str) -> TrajectoryInstance:
 
 
 def corridor(trains: int, seed: int = 0) -> TrajectoryInstance:
-    """Fast and slow trains in turn on DITTO's 90 km line with loops. Half are late, by 3 minutes
-    on average."""
+    """Fast and slow trains in turn on DITTO's 90 km line with loops. Half are late.
+
+    Args:
+        trains: How many.
+        seed: For the delays, which are 3 minutes on average. 0 by default.
+    """
     require(trains >= 1, f"trains: must be at least 1, not {trains}")
     base, random = _bundled("ditto-etcs-loops"), np.random.default_rng(seed)
     journeys = [
@@ -42,7 +76,12 @@ def corridor(trains: int, seed: int = 0) -> TrajectoryInstance:
 
 
 def long_line(length_m: float, seed: int = 0) -> TrajectoryInstance:
-    """One run over rolling country, with a slower kilometre every 15 km or so."""
+    """One run over rolling country, with a slower kilometre every 15 km or so.
+
+    Args:
+        length_m: The line's length, in metres.
+        seed: For the gradients and limits. 0 by default.
+    """
     random = np.random.default_rng(seed)
     starts = np.arange(0.0, length_m, 2 * KM)
     slopes = np.round(np.convolve(random.normal(0, 5, len(starts) + 1), [0.7, 0.7], "valid"), 1)
@@ -58,7 +97,13 @@ def long_line(length_m: float, seed: int = 0) -> TrajectoryInstance:
 
 
 def metro_line(stations: int, trains: int, seed: int = 0) -> RegulationInstance:
-    """Continuous control of service and energy, after three delays."""
+    """Continuous control of service and energy, after three delays.
+
+    Args:
+        stations: How many the line has.
+        trains: How many are regulated.
+        seed: For the run times. 0 by default.
+    """
     random, runs = np.random.default_rng(seed), []
     for time in random.integers(70, 140, stations - 1).tolist():
         energy = [
@@ -76,4 +121,123 @@ def metro_line(stations: int, trains: int, seed: int = 0) -> RegulationInstance:
         tuple(Delay(*each) for each in delays.items()),
         stages=trains,
         name=f"metro of {stations} stations and {trains} trains",
+    )
+
+
+def _rolling_line(
+    name: str, stops_m: list[float], limit_kmh: float, random: np.random.Generator
+) -> Line:
+    """With a stop at each of these places, gentle gradients, and a signal about every 1.5 km."""
+    starts = np.arange(0.0, stops_m[-1], 1.5 * KM)
+    slopes = np.round(random.uniform(-7, 7, len(starts)), 1) * PERMIL
+    signals = [np.linspace(a, b, round((b - a) / 1500) + 1)[1:-1] for a, b in pairwise(stops_m)]
+    return Line(
+        name,
+        stops_m[-1],
+        ((0.0, limit_kmh * KMH),),
+        tuple(zip(starts.tolist(), slopes.tolist(), strict=True)),
+        stops=tuple(Stop(f"S{number}", at_m) for number, at_m in enumerate(stops_m)),
+        block_boundaries_m=tuple(np.concatenate(signals).round().tolist()),
+    )
+
+
+def _booked(line: Line, train: Train, stops: list[int], dwell_s: float) -> Journey:
+    """Leaving at midnight, with 8% to spare on each leg."""
+    bare = Journey("", train, tuple(map(Call, stops)), supplement_percent=0)
+    legs, now_s = journey_legs(TrajectoryInstance(line, (bare,)), bare), 0.0
+    calls = [Call(stops[0], departure_s=0.0)]
+    for stop, leg in zip(stops[1:], legs, strict=True):
+        due_s = now_s + math.ceil(1.08 * leg.flat_out_s)
+        now_s = due_s + dwell_s
+        calls.append(Call(stop, due_s) if stop == stops[-1] else Call(stop, due_s, now_s, dwell_s))
+    return Journey(train.name, train, tuple(calls))
+
+
+def _both_ways(
+    line: Line, train: Train, trains: int, headway_s: float, dwell_s: float
+) -> list[Journey]:
+    require(trains >= 1, f"trains: must be at least 1, not {trains}")
+    stops = list(range(len(line.stops)))
+    ways = {
+        "up": _booked(line, train, stops, dwell_s),
+        "down": _booked(line, train, stops[::-1], dwell_s),
+    }
+    return [
+        replace(
+            ways[way].later_by(6 * HOUR + headway_s * (place // 2)), name=f"{way} {place // 2 + 1}"
+        )
+        for place in range(trains)
+        for way in [("up", "down")[place % 2]]
+    ]
+
+
+def _stops_m(count: int, apart_m: float, random: np.random.Generator) -> list[float]:
+    return [0.0, *np.cumsum(apart_m * random.uniform(0.7, 1.3, count - 1)).round(-1).tolist()]
+
+
+def single_track(trains: int, freights: int = 0, seed: int = 0) -> TrajectoryInstance:
+    """Railcars each way every half hour on about 55 km with seven loops. A third of them are late.
+
+    Args:
+        trains: How many railcars.
+        freights: How many 450 m freight trains run as well, calling nowhere. None by default.
+        seed: For the line and the delays. 0 by default.
+    """
+    random = np.random.default_rng(seed)
+    line = _rolling_line("single track", _stops_m(9, 7 * KM, random), 120, random)
+    journeys = [
+        replace(
+            journey, entry_delay_s=float(round(random.exponential(240) * (random.random() < 1 / 3)))
+        )
+        for journey in _both_ways(line, _RAILCAR, trains, 1800.0, 45.0)
+    ]
+    for number in range(freights):
+        ends = [0, 8][:: -1 if number % 2 else 1]
+        freight = _booked(line, _FREIGHT, ends, 0.0).later_by(6 * HOUR + 700.0 + 3600.0 * number)
+        journeys.append(replace(freight, name=f"freight {number + 1}", priority=0.3))
+    loops = tuple(Station(stop.name, 2, 500.0) for stop in line.stops[1:-1])
+    return TrajectoryInstance(
+        Network((line,), loops),
+        tuple(journeys),
+        Objective(0.15, 0.0, 0.2),
+        signalling=Signalling("lineside", 3, overlap_m=50.0),
+        name=f"single track with {trains + freights} trains",
+    )
+
+
+def commuter(trains: int, seed: int = 0) -> TrajectoryInstance:
+    """An on-time timetable, every ten minutes each way on about 45 km of double track.
+
+    Args:
+        trains: How many, in both directions together.
+        seed: For the line. 0 by default.
+    """
+    random = np.random.default_rng(seed)
+    line = _rolling_line("suburban line", _stops_m(13, 3.75 * KM, random), 120, random)
+    return TrajectoryInstance(
+        replace(line, double_track=True),
+        tuple(_both_ways(line, _RAILCAR, trains, 600.0, 40.0)),
+        signalling=Signalling("lineside", 4, overlap_m=100.0),
+        free_order=True,
+        name=f"commuter line with {trains} trains",
+    )
+
+
+def busy_metro(trains: int, seed: int = 0) -> TrajectoryInstance:
+    """A train every 150 s each way under moving block. The third is four minutes late.
+
+    Args:
+        trains: How many, in both directions together.
+        seed: For the line. 0 by default.
+    """
+    random = np.random.default_rng(seed)
+    line = _rolling_line("metro", _stops_m(14, 1.5 * KM, random), 80, random)
+    journeys = _both_ways(line, _RAILCAR, trains, 150.0, 30.0)
+    journeys[2:3] = [replace(journey, entry_delay_s=240.0) for journey in journeys[2:3]]
+    return TrajectoryInstance(
+        replace(line, double_track=True, block_boundaries_m=()),
+        tuple(journeys),
+        Objective(0.15, 0.0, 0.05),
+        signalling=Signalling("moving-block", overlap_m=30.0),
+        name=f"metro with {trains} trains",
     )

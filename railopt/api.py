@@ -119,6 +119,7 @@ def solve(
     step_m: float | None = None,
     jobs: int | None = None,
     progress: Progress = silent,
+    gap_percent: float | None = None,
     **settings: Any,
 ) -> Result:
     """Solve by one method, and replay the plan.
@@ -126,7 +127,7 @@ def solve(
     `step_m` is the longest cell, by default chosen from the line. `jobs` caps the threads.
     Further keywords are the method's own settings, such as `population` for `ga`.
     """
-    options = Options(seed, time_limit_s, step_m, jobs, progress)
+    options = Options(seed, time_limit_s, step_m, jobs, progress, None, gap_percent)
     return Result.of(run_method(load(instance), method, options, settings)[0])
 
 
@@ -152,10 +153,11 @@ def compare(
     scheduler: str | None = None,
     resume_in: FilePath | None = None,
     progress: Progress = silent,
+    gap_percent: float | None = None,
     **settings: Any,
 ) -> comparing.Comparison:
     """Solve by the main methods, by those named, or by `all`. Each gets the time limit."""
-    options = Options(seed, time_limit_s, step_m, jobs, progress)
+    options = Options(seed, time_limit_s, step_m, jobs, progress, None, gap_percent)
     names = None if methods is None else _names(methods)
     runner = _runner(jobs, scheduler, resume_in, progress)
     return comparing.compare(load(instance), names, runs, options, settings, runner)
@@ -174,13 +176,14 @@ def pareto(
     scheduler: str | None = None,
     resume_in: FilePath | None = None,
     progress: Progress = silent,
+    gap_percent: float | None = None,
     **settings: Any,
 ) -> sweeping.Front:
     """Energy against time from flat out to +50%, or against service in regulation.
 
     Each point gets the time limit. Several methods give several fronts, with their hypervolumes.
     """
-    options = Options(seed, time_limit_s, step_m, jobs, progress)
+    options = Options(seed, time_limit_s, step_m, jobs, progress, None, gap_percent)
     runner = _runner(jobs, scheduler, resume_in, progress)
     return sweeping.pareto(
         load(instance), _names(method), points, max_supplement_percent, options, settings, runner
@@ -206,13 +209,14 @@ def study(
     scheduler: str | None = None,
     resume_in: FilePath | None = None,
     progress: Progress = silent,
+    gap_percent: float | None = None,
     **settings: Any,
 ) -> Report:
     """Run a study, on its own bundled instance by default. Further keywords are its settings."""
     function, default = find_study(name)
     report: Report = function(
         load(default if instance is None else instance),
-        Options(seed, time_limit_s, step_m, jobs, progress),
+        Options(seed, time_limit_s, step_m, jobs, progress, None, gap_percent),
         _runner(jobs, scheduler, resume_in, progress),
         **typed_settings(function, name, settings),
     )

@@ -96,6 +96,10 @@ class Options:
         """The same options, with a label in front of every progress message."""
         return replace(self, progress=lambda message: self.progress(f"{label}: {message}"))
 
+    @property
+    def target_gap(self) -> float:
+        return OPTIMAL_GAP if self.gap_percent is None else self.gap_percent / 100
+
     def is_over(self) -> bool:
         return self.remaining_s == 0
 

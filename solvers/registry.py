@@ -1,10 +1,12 @@
 """Every method, registered once with the instances that it takes.
 
 A method is a function `(instance, options, *, its own settings) -> Outcome`. Its module is
-imported on first use, and may define `prepare()` to load compiled code before the clock starts.
+imported on first use, and may define `prepare()` or `prepare_for(instance)` to load compiled code
+before the clock starts.
 """
 
 import importlib
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -22,6 +24,8 @@ _CONTENDED = ("exact", "fcfs", "orders", "speed-dp", "g6")
 _SPEEDS = "trajectory.reference.speed_ga"
 # Three speeds for each of more legs than this are too many plans to try.
 _MOST_ENUMERATED_LEGS = 13
+# These enumerate, so their work multiplies with each train. `g6` only grows with the square.
+_MOST_TRAINS = {"orders": 16, "speed-dp": 16, "aco": 60, "speed-ga": 60, "robust": 100, "g6": 100}
 
 
 def _any(_: Any) -> str:
@@ -95,6 +99,12 @@ class Method:
 
     def load(self, prepared: bool = True) -> Callable[..., Outcome]:
         return _imported(self.function, prepared)
+
+    def load_for(self, instance: Instance) -> Callable[..., Outcome]:
+        function = self.load()
+        if prepare_for := getattr(sys.modules[function.__module__], "prepare_for", None):
+            prepare_for(instance)
+        return function
 
 
 def _imported(function: str, prepared: bool = True) -> Callable[..., Any]:
@@ -228,6 +238,13 @@ def main_methods(instance: Instance) -> list[str]:
     if not isinstance(instance, TrajectoryInstance):
         return names
     return [name for name in names if name in (_MAIN if instance.has_plain_order else _CONTENDED)]
+
+
+def cannot_finish(instance: Instance, name: str) -> str:
+    """Why a method that takes the instance would need hours, or nothing if it would not."""
+    trains = len(instance.journeys) if isinstance(instance, TrajectoryInstance) else 0
+    most = _MOST_TRAINS.get(name, trains)
+    return f"skipped, since it cannot finish on more than {most} trains" * (trains > most)
 
 
 def find_method(instance: Instance, name: str) -> Method:

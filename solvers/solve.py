@@ -43,8 +43,8 @@ def run_method(
 ) -> tuple[Answer, Any]:
     """Returns the result, and the state from which the method could start warm next time."""
     entry = find_method(instance, method)
-    options.progress(f"loading {entry.name}")
-    function = entry.load()
+    options.progress(f"loading {entry.name}; its first use compiles it, which takes some seconds")
+    function = entry.load_for(instance)
     typed = typed_settings(function, entry.name, settings)
     options = options.restarted()
     with thread_limit(options.jobs):

@@ -1,12 +1,19 @@
 """Time and memory at the usual size and at ten times it."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from pathlib import Path
 
 from railopt.experiments.bench.measure import Measurement, Process, whole_process
 from railopt.instances.files import write_instance
-from railopt.instances.generators import corridor, long_line, metro_line
+from railopt.instances.generators import (
+    busy_metro,
+    commuter,
+    corridor,
+    long_line,
+    metro_line,
+    single_track,
+)
 from railopt.models.problem import Instance
 
 
@@ -42,10 +49,33 @@ def ten_times(repeats: int) -> Iterator[Measurement]:
         yield Measurement(f"{name}, ten times the size", ratio, "times the time", most)
 
 
+def _planned(
+    instance: Instance, most_s: float | None, most_gap_percent: float | None, repeats: int
+) -> Generator[Measurement, None, Process]:
+    """Each is solved until it reaches its gap, or stops by itself."""
+    gap = ["--gap", str(most_gap_percent)] if most_gap_percent and most_gap_percent > 0.1 else []
+    limit = ["--time-limit", str(most_s)] if most_s else []
+    run, name = _process(instance, ["solve", *gap, *limit], repeats), f"exact, {instance.name}"
+    yield Measurement(name, run.printed["solve_seconds"], "s", most_s)
+    yield Measurement(f"{name}, gap", 100 * run.printed["gap"], "%", most_gap_percent)
+    yield Measurement(f"{name}, peak memory", run.megabytes, "MB", 2048.0)
+    return run
+
+
+def railways(repeats: int) -> Iterator[Measurement]:
+    yield from _planned(commuter(200), 15.0, 0.1, repeats)
+    yield from _planned(busy_metro(48), 20.0, 0.5, repeats)
+    yield from _planned(single_track(6), 30.0, 1.0, repeats)
+    yield from _planned(single_track(12, freights=2), 60.0, 1.0, repeats)
+    yield from _planned(single_track(36), 60.0, 1.0, repeats)
+
+
 def sixty_trains(repeats: int) -> Iterator[Measurement]:
-    exact, first_come = (_process(corridor(60), [verb], repeats) for verb in ("solve", "simulate"))
+    exact = yield from _planned(corridor(60), 120.0, 2.0, repeats)
+    first_come = _process(corridor(60), ["simulate"], repeats)
     saving = 100 * (1 - exact.printed["objective"] / first_come.printed["objective"])
-    yield Measurement("exact, 60 trains, whole command", exact.seconds, "s", 120.0)
-    yield Measurement("exact, 60 trains, peak memory", exact.megabytes, "MB", 4096.0)
-    yield Measurement("exact, 60 trains, gap", 100 * exact.printed["gap"], "%")
     yield Measurement("exact, 60 trains, saving on first come", saving, "%", at_least=10.0)
+
+
+def six_hundred_trains(repeats: int) -> Iterator[Measurement]:
+    yield from _planned(corridor(600), 1800.0, 3.0, repeats)

@@ -25,7 +25,9 @@ GROUPS: dict[str, Callable[[int], Iterator[Measurement]]] = {
     "ten-trains": network.ten_trains,
     "sweeps": network.sweeps,
     "scale": scale.ten_times,
+    "railways": scale.railways,
     "sixty-trains": scale.sixty_trains,
+    "six-hundred-trains": scale.six_hundred_trains,
 }
 
 

@@ -6,6 +6,7 @@ from typing import Any
 from railopt.experiments.report.base import Report, result_row, result_verdict
 from railopt.experiments.report.formatting import Drawings, Row
 from railopt.experiments.report.headway import view as headway
+from railopt.experiments.report.plots.convergence import draw_closing
 from railopt.experiments.report.regulation import view as regulation
 from railopt.experiments.report.trajectory import view as trajectory
 from railopt.models.judge.verdict import Replay
@@ -59,7 +60,9 @@ class ResultReport(Report):
         if not self.result.ok:
             return {}
         instance = self.result.instance
-        return dict(view_of(instance).drawings(instance, {self.result.method: self.result.replay}))
+        drawings = view_of(instance).drawings(instance, {self.result.method: self.result.replay})
+        closing = {"convergence": lambda: draw_closing(self.title, self.result)}
+        return dict(drawings) | (closing if len(self.result.stages) > 1 else {})
 
 
 @dataclass(frozen=True, eq=False)

@@ -53,7 +53,7 @@ class Leg:
 
     @cached_property
     def least(self) -> Floats:
-        """The least speeds of any plan at all: zero wherever the train can stand and start again."""
+        """The least speeds of any plan: zero wherever the train can stand and start again."""
         return self.floor_over(0.0)
 
     def floor_over(self, speed: float) -> Floats:
@@ -65,7 +65,7 @@ class Leg:
         return np.minimum(floor, self.ceiling)
 
     def under(self, caps: Floats) -> "Leg | None":
-        """The same leg under these speeds, of which 0 is a stand; None if it cannot be driven so."""
+        """The same leg under these speeds, where 0 is a stand; None if it cannot be driven so."""
         ceiling = np.minimum(self.ceiling, caps)
         for mode, way in ((BRAKE, BACKWARD), (POWER, FORWARD)):
             if sweep(self.train, self.nodes_m, self.track_n, ceiling, mode, way) >= 0:

@@ -76,6 +76,9 @@ class Solving:
     step_m: Step = None
     jobs: Jobs = None
     settings: Settings = None
+    gap_percent: Annotated[
+        float | None, _option("--gap", "PERCENT", "End an exact search at this gap.", _SOLVING)
+    ] = None
 
     def keywords(self, function: Callable[..., Any]) -> dict[str, Any]:
         """These options as keywords of `solve`, `compare` or `pareto`."""

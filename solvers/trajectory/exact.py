@@ -15,15 +15,13 @@ from railopt.solvers.trajectory.legs.incumbent import Incumbent, paced_guess, re
 from railopt.solvers.trajectory.legs.polisher import Polisher
 from railopt.solvers.trajectory.legs.relaxation import Relaxation
 from railopt.solvers.trajectory.planner.one_group import ordering_milp
-from railopt.solvers.trajectory.planner.search import plan_exactly
-
-prepare = rehearsal
+from railopt.solvers.trajectory.planner.search import plan_exactly, rehearse_planning
 
 # Cuts are cheap, so they go on well past the gap that counts as optimal.
 _CUT_GAP = OPTIMAL_GAP / 10
 _MAX_CUT_ROUNDS = 40
-# Binaries are dear. Without a time limit they get this long.
-_BINARY_EFFORT_S = 5.0
+# Binaries are dear. Without a time limit they get this many rounds.
+_BINARY_ROUNDS = 6
 _CELLS_SPLIT_A_ROUND = 12
 # Past this, one LP of all the cells is slower than proving the legs piece by piece.
 _MOST_CELLS = 2500
@@ -88,20 +86,21 @@ class Proof:
                 return False
             scale = self.best.score.scale if self.best.plan else abs(self.bound)
             stalls = stalls + 1 if self.bound - before <= 1e-6 * scale else 0
-            if self.gap <= _CUT_GAP or stalls == 3 or not self.relaxation.cut_off_solution():
+            enough = _CUT_GAP if self.options.gap_percent is None else self.options.target_gap
+            if self.gap <= enough or stalls == 3 or not self.relaxation.cut_off_solution():
                 break
         return True
 
     def add_binaries(self) -> None:
-        end_s = self.options.time_limit_s or self.options.elapsed_s + _BINARY_EFFORT_S
-        while self.gap > OPTIMAL_GAP and self.options.elapsed_s < end_s:
+        last = math.inf if self.options.time_limit_s else self.rounds + _BINARY_ROUNDS
+        while self.gap > self.options.target_gap and self.rounds < last:
             cuts = self.relaxation.cut_off_solution()
             splits = self.relaxation.split_loose_cells(_CELLS_SPLIT_A_ROUND)
-            if not (cuts or splits) or not self._round(end_s - self.options.elapsed_s):
+            if not (cuts or splits) or not self._round(self.options.remaining_s):
                 break
 
     def close_gap(self) -> None:
-        if self.add_cuts() and self.gap > OPTIMAL_GAP and self.options.remaining_s > 0:
+        if self.add_cuts() and self.gap > self.options.target_gap and self.options.remaining_s > 0:
             before = self.best.score.objective
             self.polish(from_relaxation=True)
             if self.best.score.objective < before:
@@ -109,8 +108,23 @@ class Proof:
                 self.relaxation.cut_along(self.best.speeds)
             self.add_binaries()
 
+    @property
+    def rests_on_a_crawl(self) -> bool:
+        """Its model keeps a least speed. Where that binds, a slower plan may be under its bound."""
+        relaxed = self._relaxation.speeds() if self._relaxation and self.rounds else None
+        return any(
+            ((speeds < 1.02 * leg.floor) & (leg.floor > leg.least + 0.01)).any()
+            for leg, speeds in zip(self.grid.legs, relaxed or self.best.speeds, strict=True)
+        )
+
     def outcome(self) -> Outcome:
-        if self.gap > OPTIMAL_GAP:
+        if math.isfinite(self.bound) and self.rests_on_a_crawl and self.best.plan:
+            instance, own = self.best.grid.instance, self.best.plan
+            planned = plan_exactly(instance, replace(self.options, warm_state=None))
+            plans = filter(None, (own, planned.plan))
+            best = min(plans, key=lambda plan: plan.score(instance).objective)
+            return replace(planned, plan=best, fallbacks=[own], state=self)
+        if self.gap > max(OPTIMAL_GAP, self.options.target_gap):
             timed_out = self.options.remaining_s == 0
             self.notes.append(
                 "stopped at the time limit"
@@ -120,6 +134,12 @@ class Proof:
         bound = self.bound if math.isfinite(self.bound) else None
         details = {"cells": self.grid.cell_count, "rounds": self.rounds}
         return Outcome(self.best.plan, bound, "; ".join(dict.fromkeys(self.notes)), details, self)
+
+
+def prepare_for(instance: TrajectoryInstance) -> None:
+    rehearsal()
+    if len(instance.journeys) > 1:
+        rehearse_planning()
 
 
 def _needs_decomposing(instance: TrajectoryInstance, options: Options) -> bool:

@@ -12,6 +12,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+def has_generations(result: Answer) -> bool:
+    return bool(result.history) and not result.stages
+
+
 def draw_convergence(
     title: str, runs: Mapping[str, Sequence[Answer]], bound: float | None
 ) -> "Figure":
@@ -19,7 +23,7 @@ def draw_convergence(
     figure, (panel,) = canvas(title)
     ends = [] if bound is None else [bound]
     for method, results in runs.items():
-        if histories := [result.history for result in results if result.history]:
+        if histories := [result.history for result in results if has_generations(result)]:
             longest = max(map(len, histories))
             costs = np.array([np.pad(each, (0, longest - len(each)), "edge") for each in histories])
             generations = np.arange(1, longest + 1)
@@ -33,5 +37,16 @@ def draw_convergence(
     if margin := (max(ends) - min(ends)) / 10:
         panel.set_ylim(min(ends) - margin, max(ends) + 3 * margin)
     panel.set(xscale="log", xlabel="Generation", ylabel="Best cost (the objective's unit)")
+    legend(figure, panel)
+    return figure
+
+
+def draw_closing(title: str, result: Answer) -> "Figure":
+    """The best plan and the proven bound of an exact search, as they close in on each other."""
+    figure, (panel,) = canvas(title)
+    seconds, *values = np.array([*result.stages, (result.solve_seconds, *result.stages[-1][1:])]).T
+    for name, own in zip(("best plan", "proven bound"), values, strict=True):
+        panel.step(seconds, np.where(np.isfinite(own), own, np.nan), where="post", label=name)
+    panel.set(xlabel="Time (s)", ylabel="Cost (the objective's unit)")
     legend(figure, panel)
     return figure

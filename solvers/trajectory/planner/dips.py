@@ -120,7 +120,7 @@ class Dip:
             model.row(terms, most, Kind.TIE, when)
 
     def _define_energy(self, model: SparseModel, ends: tuple[int, int], lowest: int) -> None:
-        """Before the dip it gets back no more than regeneration gives, and after it pays in full."""
+        """Before the dip it gets back what regeneration gives, and after it pays in full."""
         leg, train = self._leg, self._leg.train
         returned = train.regeneration_efficiency * bool(train.regeneration.forces.any())
         drawn, per_kwh = 1 / train.traction_efficiency, train.inertia / KWH

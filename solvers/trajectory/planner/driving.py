@@ -23,8 +23,10 @@ from railopt.solvers.trajectory.planner.tuning import TUNING
 
 # The seconds of waiting that do as much harm as being 1 m/s too fast, for each variant in turn.
 _EXCHANGE_RATES = (1.5, 0.4, 6.0)
-# As shares of the usual price of a second: the least that a cell's time costs, and what idling does.
+# As shares of the usual price of a second: the least for time in a cell, and that of idling.
 _LEAST_PRICE, _IDLE_PRICE = 0.02, 2.0
+# A price alone is tried on shorter idling first, since a dip would fix the place of the claim.
+_SHORT_IDLE_S = 5.0
 _UNDER_CURVE = 1 - 1e-5
 _MOST_EXTRA_PASSES = 7
 # The accuracy of a pass in which claims still move, and of the others.
@@ -43,6 +45,7 @@ class Driver:
         self._prices, self._waste = np.full(size - 1, timing.per_second), np.zeros(size - 1)
         self._note_prices(relaxed)
         self._stands: set[int] = set()
+        self._passes = 2 * (variant % 2)
         self._in_cells, self._margin_s = set(relaxed.certificates), 0.0
         self._is_own = np.isin(np.arange(size), timing.nodes)
         for leg in timing.legs:
@@ -80,13 +83,13 @@ class Driver:
                 np.maximum(self._waste[cheap], dear[first:last].max()),
             )
             ahead = (signals > first) & (signals <= leg.last) & (slacks < 1.0)
-            if not ahead.any():
+            if not ahead.any() or (seconds < _SHORT_IDLE_S and self._passes < 2):
                 continue
             last = min(last, int(signals[ahead].max()))
             idle = Idle(first - leg.first, last - leg.first, seconds)
             prices = timing.per_kwh, np.maximum(self._prices[leg.first : leg.last], 0.0)
             own = self.run.at(np.arange(leg.first, leg.last + 1))
-            if dipped := absorb(layout.legs[leg.number], own, idle, prices, self.variant // 2):
+            if dipped := absorb(layout.legs[leg.number], own, idle, prices, self.variant):
                 self.run.put(leg.nodes, dipped)
                 stands = set((leg.first + 1 + np.flatnonzero(dipped.speeds[1:-1] == 0)).tolist())
                 if stands - self._stands:
@@ -172,7 +175,7 @@ class Driver:
         )
 
     def _waste_costs(self) -> Floats:
-        """A price on each cell's time over the tangent of its true time, which is never negative."""
+        """A price on each cell's time over the tangent of its true time."""
         speeds, moving_s = self.run.speeds, self.run.moving_s(self.layout)
         self._waste[self.layout.lengths_m[:-1] == 0] = 0.0
         self._waste[np.array(sorted(self._stands), np.int64) - 1] = 0.0
@@ -186,6 +189,7 @@ class Driver:
         """One pass. None if a train cannot keep to its limits at all."""
         timing, layout, signals = self.timing, self.layout, self.signals
         self._absorb_idling()
+        self._passes += 1
         self._is_near |= self._slacks_s() < TUNING.near_s
         near, true_places = np.flatnonzero(self._is_near), signals.claim_places(self.run.speeds)
         clears = signals.clear[self.handovers.leaders[near]]

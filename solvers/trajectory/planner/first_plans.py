@@ -36,7 +36,7 @@ class FirstPlans:
         return Run(speeds, times_s) if is_kept else None
 
     def first_come(self) -> Run | None:
-        """Flat out. Where the pairs of trains are too many to list, they keep their order of entry."""
+        """Flat out. With too many pairs of trains to list, they keep their order of entry."""
         is_listed = pair_count(self.layout) <= MAX_SHARED_USES
         dispatcher = Dispatcher(self.layout, None if is_listed else handovers_in_turn(self.layout))
         traffic = dispatcher.run_with_foresight(dispatcher.orders())

@@ -34,7 +34,7 @@ _SIMPLEX_WORK, _CONIC_WORK = 6e7, 2e7
 _WORK_A_ROUND = 0.05
 # A lag binds if its price is this share of the usual one.
 _BINDING = 2e-3
-_VARIANTS = 3
+_VARIANTS = 8
 
 
 class Group:
@@ -64,7 +64,7 @@ class Group:
         self._rows: dict[Precedence, int] = {}
         self._relaxed: Run | None = None
         self._tree_work, self._options = TUNING.tree_work[0], Options()
-        self._tree_gap = 0.0
+        self._tree_gap = self._driving_work = 0.0
 
     @property
     def gap(self) -> float:
@@ -156,6 +156,7 @@ class Group:
             if self.cost - relaxed.cost < enough / 2:
                 break
         self.work += driver.work / _CONIC_WORK
+        self._driving_work += driver.work / _CONIC_WORK
         return True
 
     def improve(self, gap: float, options: Options, drives: bool = True) -> None:
@@ -182,8 +183,9 @@ class Group:
         enough = gap * min(self.scale, self.timing.cost_of(solved.run)[1])
         least = max(enough, self._tree_gap * self.scale) / 2
         is_due = self._tree_gap < TUNING.settled_gap or self.rounds > TUNING.unsettled_rounds
-        # Splitting is cheaper than driving an order again, so they take turns.
-        rests = self.drivings[handovers.leaders.tobytes()] > self.rounds // 3
+        # Either the plan or the bound is at fault, so each gets half of the work.
+        is_known = handovers.leaders.tobytes() in self.drivings
+        rests = is_known and self._driving_work > self.work / 2 + 0.5
         wanted = drives and self.cost - solved.cost > (least if self.drivings else enough / 2)
         drove = wanted and is_due and not rests and self._drive(handovers, solved, enough, options)
         split = self.cost - solved.cost > least and self._tree_gap < TUNING.settled_gap

@@ -1,4 +1,4 @@
-"""Where a solution loses time without losing speed, and the dip in speed that would really do it."""
+"""Where a solution loses time without losing speed, and the dip that would really do it."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -85,7 +85,10 @@ def absorb(
             found.append((prices[0] * (drawn - returned) / KWH + weights @ taken_s, node, dipped))
     if not found:
         return None
-    _, node, dipped = sorted(found, key=lambda each: each[:2])[variant % len(found)]
+    cheapest, *others = sorted(found, key=lambda each: each[:2])
+    # What follows the dip is solved again, which often suits one at the signal better.
+    ranked = [cheapest, *sorted(others, key=lambda each: each[1] != last)]
+    _, node, dipped = ranked[variant % len(ranked)]
     times_s, taken_s = run.times_s.copy(), cell_times(leg.nodes_m, dipped)[cells]
     taken_s[max(node - 1 - idle.first, 0)] += max(time_s - taken_s.sum(), 0.0)
     times_s[idle.first + 1 : idle.last + 1] = times_s[idle.first] + np.cumsum(taken_s)

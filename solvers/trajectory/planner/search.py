@@ -3,14 +3,18 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cache
 from threading import Event
 
 import numpy as np
 
-from railopt.models.errors import Infeasible
+from railopt.models.errors import Infeasible, require
+from railopt.models.railway import Call, ForceLimit, Journey, Line, Train
+from railopt.models.railway.signalling import Signalling
 from railopt.models.threads import in_parallel
 from railopt.models.trajectory.instance import TrajectoryInstance
 from railopt.models.trajectory.layout import lay_out
+from railopt.models.trajectory.objective import Objective
 from railopt.solvers.options import INTERRUPTED, OPTIMAL_GAP, Options, Outcome, Stage, relative_gap
 from railopt.solvers.trajectory.legs.curve import Curves
 from railopt.solvers.trajectory.planner.cells import sketch_curves
@@ -25,12 +29,21 @@ from railopt.solvers.trajectory.planner.timing import Timing
 from railopt.solvers.trajectory.planner.tuning import TUNING
 from railopt.solvers.trajectory.traffic.dispatcher import plan_of
 
+# About 2.5 GB of memory.
+MOST_CELLS = 6_000_000
+
 
 class Planner:
     """`plans` has the best first. The others stand by in case the judge refuses it."""
 
     def __init__(self, instance: TrajectoryInstance, options: Options) -> None:
         self.layout, self._stop = lay_out(instance, options.step_m), Event()
+        cells = int(self.layout.leg_node_starts[-1]) - len(self.layout.legs)
+        require(
+            cells <= MOST_CELLS,
+            f"the journeys have {cells:,} cells in all, and {MOST_CELLS:,} is the most that can "
+            "be planned; take a longer step, or split the timetable",
+        )
         self.options = replace(options, is_cancelled=self._stop.is_set)
         self.curves = options.warm_state if isinstance(options.warm_state, Curves) else Curves()
         self.timing, self.signals = Timing(self.layout, self.curves), Signals(self.layout)
@@ -174,7 +187,7 @@ class Planner:
         parts = [trains] if self.layout.instance.objective.targets else [(t,) for t in trains]
         self.groups = {part: self._group(part) for part in parts}
         gap, work = math.inf, 0.0
-        while not self.options.is_over() and self.gap > self.target and self.bound < math.inf:
+        while not self.options.is_over() and self.bound < math.inf:
             before, has_more = self.bound, self._round()
             if self.gap < (1 - TUNING.progress) * gap or not self.plans:
                 gap, work = self.gap, self.work
@@ -183,7 +196,9 @@ class Planner:
                 1 if self.options.gap_percent is None else 3
             )
             is_slow = self._is_stitched and self.bound - before < (self.cost - self.bound) / 20
-            if (not has_more or is_stalled or is_slow) and self.gap > self.target:
+            if self.options.is_over() or self.gap <= self.target:
+                return
+            if not has_more or is_stalled or is_slow:
                 if not is_stalled and self._widen():
                     work = self.work
                 elif is_stalled or not has_more:
@@ -233,3 +248,16 @@ def plan_exactly(instance: TrajectoryInstance, options: Options) -> Outcome:
     planner = Planner(instance, options)
     planner.run()
     return planner.outcome()
+
+
+@cache
+def rehearse_planning() -> None:
+    """Two trains that meet, which load the compiled code so that no clock counts the loading."""
+    train = Train("rehearsal", 1e5, ForceLimit(1e5), max_deceleration_ms2=1.0)
+    line = Line("rehearsal", 300.0, ((0.0, 8.0),), block_boundaries_m=(150.0,))
+    journeys = tuple(
+        Journey(name, train, (Call(0), Call(1)), 50.0, priority=len(name)) for name in ("a", "bb")
+    )
+    rules, prices = Signalling("etcs-2"), Objective(per_delay_second=0.1)
+    instance = TrajectoryInstance(line, journeys, prices, signalling=rules, free_order=True)
+    plan_exactly(instance, Options(step_m=30.0, gap_percent=6.0))

@@ -41,6 +41,7 @@ class Splits:
     def _last_known(self, reservation: int, node: int) -> int:
         """A train that is over its curve at this node has claimed the block by that one."""
         choices = self.layout.claim_nodes(reservation)
+        node -= not self.conflicts.signals.is_known_in(node - 1, reservation)
         return int(choices[max(int(choices.searchsorted(node, "right")) - 1, 0)])
 
     def write(self, model: SparseModel) -> None:

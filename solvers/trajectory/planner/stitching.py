@@ -58,7 +58,11 @@ class Stitcher:
 
     def place(self, trains: Trains, group: Group, options: Options) -> bool:
         """Its own plan if that is clear. Else plan it anew, with the trains that it runs into."""
-        if (wished := group.best if group.gap < 0.05 else group.latest or group.best) is None:
+        if (
+            wished := group.best
+            if group.drivings or group.gap < 0.01
+            else group.latest or group.best
+        ) is None:
             return False
         self.run.put(self.layout.nodes_of(trains), wished)
         rivals = self._rivals(set(trains))

@@ -31,6 +31,7 @@ from railopt.solvers.trajectory.reference.switching_points import (
     with_pair,
     without_pair,
 )
+from railopt.solvers.trajectory.reference.switching_seeds import sawtooth
 from railopt.solvers.trajectory.traffic import pacing
 from railopt.solvers.trajectory.traffic.course import coasting_curve
 from railopt.solvers.trajectory.traffic.kernel import (
@@ -87,6 +88,7 @@ class SwitchingPoints:
         self.sections = Sections(grid, cuts)
         curves = [_guard(grid, timed) for timed in grid.timed_legs]
         self.sections.course = self.sections.course.guarded_by(curves)
+        self._guards = curves
         self._spare: dict[int, Singles] = {}
         self._edges = np.concatenate(edges), np.cumsum([0, *map(len, edges)])
 
@@ -135,7 +137,21 @@ class SwitchingPoints:
             settled = ((overspeed <= _VALID_OVERSPEED) & ~stalls)[:, None]
             if settled.all() or drawing.remaining_s == 0:
                 break
-        return points.reshape(-1, size)
+        return self._seeded(random, points).reshape(-1, size)
+
+    def _seeded(self, random: np.random.Generator, points: Floats) -> Floats:
+        """Where trains contend, a random driving holds up all behind it, so these are better."""
+        if self.grid.instance.has_plain_order:
+            return points
+        size = points.shape[2]
+        shares = 1 - 0.15 * random.random(size) ** 2, 0.02 + 0.3 * random.random(size) ** 2
+        known: dict[bytes, Floats] = {}
+        seeds = np.empty_like(points)
+        for at, (leg, guard) in enumerate(zip(self.grid.legs, self._guards, strict=True)):
+            if (shape := leg.ceiling.tobytes() + leg.track_n.tobytes()) not in known:
+                known[shape] = sawtooth(leg, guard, *shares)
+            seeds[at] = known[shape]
+        return np.where(self.valid_legs(seeds)[:, None], seeds, points)
 
     def _mutate(self, random: np.random.Generator, points: Floats, size_m: float) -> None:
         """Every point moves one way or the other, by half as much each time until that is valid."""

@@ -19,6 +19,7 @@ from railopt import (
     TrajectoryInstance,
     single_run,
 )
+from railopt.models.errors import FalseClaimWarning
 from railopt.models.trajectory.discretise import discretise
 from railopt.solvers import registry
 from railopt.solvers.options import Outcome
@@ -199,5 +200,6 @@ def test_a_plan_that_fails_its_replay_is_no_solution(monkeypatch):
 
 
 def test_a_bound_above_the_plan_proves_nothing(monkeypatch):
-    result = solve_by(monkeypatch, lambda i, _: Outcome(Incumbent(discretise(i)).plan, 1e6))
+    with pytest.warns(FalseClaimWarning, match="this is a bug"):
+        result = solve_by(monkeypatch, lambda i, _: Outcome(Incumbent(discretise(i)).plan, 1e6))
     assert (result.status, result.bound) == ("feasible", None)

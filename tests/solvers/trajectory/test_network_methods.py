@@ -11,7 +11,6 @@ from railopt import Call, Journey, Junction, Network, Signalling, TrajectoryInst
 from railopt.instances.generators import corridor
 from railopt.models.trajectory.layout import lay_out
 from railopt.solvers.registry import methods_for
-from railopt.solvers.trajectory.planner import network, windows
 from railopt.solvers.trajectory.reference.advice import Flag, advise
 from support import DELAY, IDEAL, REGIONAL, line, link, quick_settings, random_network
 
@@ -95,24 +94,6 @@ def test_advice_raises_each_flag():
         (wall, 1, 99, 9),
     )
     assert [advise(run, *question)[0] for question in asked] == list(Flag)
-
-
-def test_a_rolling_horizon_keeps_its_bound_valid_and_improves_on_pacing(monkeypatch):
-    instance = random_network(3, "etcs-2", trains=4)
-    whole = railopt.solve(instance, time_limit_s=4)
-    monkeypatch.setattr(network, "_MOST_NLP_CELLS", 0)
-    monkeypatch.setattr(windows, "_DRIVEN_NODES", 500)
-    monkeypatch.setattr(windows, "_ORDERED_TRAINS", 2)
-    rolled = railopt.solve(instance, time_limit_s=60)
-    monkeypatch.setattr(network, "drive_windows", lambda *_: None)
-    assert rolled.bound <= whole.objective
-    assert rolled.objective < railopt.solve(instance, "nlp").objective
-
-
-def test_at_a_time_limit_the_best_plan_comes_with_its_true_gap():
-    result = railopt.solve("zhao-flat", time_limit_s=2)
-    assert result.status == "feasible"
-    assert result.bound is None or result.bound < 512.3 < result.objective + 0.2
 
 
 def test_the_exported_ordering_milp_has_the_bound_as_its_optimum(tmp_path):

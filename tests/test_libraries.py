@@ -1,0 +1,31 @@
+"""What we assume of the libraries that we build on."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+FORK = """
+import multiprocessing, railopt
+
+def work():
+    assert railopt.solve("ditto-single", "ga", generations=3).ok and railopt.solve("hamid-stenson").ok
+
+work()
+child = multiprocessing.get_context("fork").Process(target=work)
+child.start()
+child.join(200)
+raise SystemExit(child.exitcode != 0)
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="this system cannot fork")
+def test_a_process_can_be_forked_after_the_threads_have_run():
+    assert subprocess.run([sys.executable, "-c", FORK], timeout=400, check=False).returncode == 0
+
+
+def test_exporting_an_lp_file_prints_nothing(command, tmp_path):
+    assert command("export", "ditto-single", tmp_path / "model.lp", "--step", 500).status == 0
+    assert (command.out, command.err) == ("", "")
