@@ -8,10 +8,12 @@ from typing import Any, NamedTuple
 from pydantic import TypeAdapter
 
 from railopt.instances.documents import about, read_document, write_document
+from railopt.instances.native.dispatch import DispatchPlanSchema, DispatchSchema
 from railopt.instances.native.headway import HeadwayPlanSchema, HeadwaySchema
 from railopt.instances.native.railway_files import FilePath, holds_line_or_train
 from railopt.instances.native.regulation import RegulationPlanSchema, RegulationSchema
 from railopt.instances.native.trajectory import TrajectoryPlanSchema, TrajectorySchema
+from railopt.instances.public import displib
 from railopt.instances.schema import FORMAT
 from railopt.instances.tables.sheets import is_table
 from railopt.models.errors import InputError, require, suggestion
@@ -30,6 +32,7 @@ SCHEMAS = {
     "trajectory": Schemas(TrajectorySchema, TrajectoryPlanSchema),
     "regulation": Schemas(RegulationSchema, RegulationPlanSchema),
     "headway": Schemas(HeadwaySchema, HeadwayPlanSchema),
+    "dispatch": Schemas(DispatchSchema, DispatchPlanSchema),
 }
 
 
@@ -59,6 +62,8 @@ def read_instance(source: FilePath) -> Instance:
             not holds_line_or_train(document),
             "holds a track or a train, not an instance; give it as --track or --train",
         )
+        if displib.is_problem(document):
+            return displib.ProblemSchema.parse(document).instance(name=path.stem)
         instance: Instance = _schemas(document).instance.parse(document).build(path)
     return instance
 
@@ -71,6 +76,8 @@ def read_plan(file: FilePath) -> Plan:
 
 
 def plan_from(document: dict[str, Any]) -> Plan:
+    if displib.is_solution(document):
+        return displib.SolutionSchema.parse(document).build()
     plan: Plan = _schemas(document).plan.parse(document).build()
     return plan
 

@@ -17,15 +17,15 @@ def inline_or_file(value: Any) -> str:
     return IN_FILE if isinstance(value, str) else INLINE
 
 
-def _refuse_yes_and_no(value: Any) -> Any:
+def refuse_yes_and_no(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError("must be a number")
     return value
 
 
-Number = Annotated[float, BeforeValidator(_refuse_yes_and_no)]
-Positive = Annotated[float, Field(gt=0), BeforeValidator(_refuse_yes_and_no)]
-NotNegative = Annotated[float, Field(ge=0), BeforeValidator(_refuse_yes_and_no)]
+Number = Annotated[float, BeforeValidator(refuse_yes_and_no)]
+Positive = Annotated[float, Field(gt=0), BeforeValidator(refuse_yes_and_no)]
+NotNegative = Annotated[float, Field(ge=0), BeforeValidator(refuse_yes_and_no)]
 
 
 def tidy(value: float) -> float:

@@ -25,6 +25,9 @@ _SHARED_SOURCES = (
     "judge/trajectory/forces.py",
     "judge/trajectory/motion.py",
     "../solvers/engines/cholesky.py",
+    "../solvers/dispatch/timeline.py",
+    "../solvers/dispatch/insertion.py",
+    "dispatch/graph.py",
     *(
         f"../solvers/trajectory/traffic/{name}.py"
         for name in ("simulator", "course", "kernel", "lanes")

@@ -211,12 +211,17 @@ METHODS = (
     Method("headway", "dp", "headway.dp:solve_dp", network_objection),
     Method("headway", "exhaustive", "headway.exhaustive:solve_exhaustive", enumeration_objection),
     Method("headway", "ga", "headway.ga:solve_ga", seeded=True),
+    Method("dispatch", "exact", "dispatch.exact:solve_exact"),
+    Method("dispatch", "milp", "dispatch.exact:solve_milp"),
+    Method("dispatch", "fcfs", "dispatch.fcfs:solve_fcfs"),
+    Method("dispatch", "lns", "dispatch.lns:solve_lns", seeded=True),
 )
 
 _EXPORTED_MILPS = {
     "trajectory": "trajectory.exact:exported_milp",
     "regulation": "regulation.milp:exported_milp",
     "headway": "headway.milp:exported_milp",
+    "dispatch": "dispatch.exact:exported_milp",
 }
 
 

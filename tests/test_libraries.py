@@ -10,7 +10,8 @@ FORK = """
 import multiprocessing, railopt
 
 def work():
-    assert railopt.solve("ditto-single", "ga", generations=3).ok and railopt.solve("hamid-stenson").ok
+    assert railopt.solve("ditto-single", "ga", generations=3).ok
+    assert railopt.solve("hamid-stenson").ok
 
 work()
 child = multiprocessing.get_context("fork").Process(target=work)

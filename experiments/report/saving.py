@@ -18,6 +18,8 @@ from railopt.experiments.report.formatting import (
 from railopt.instances.documents import write_document, writing_to
 from railopt.instances.files import write_plan
 from railopt.instances.native.railway_files import FilePath
+from railopt.instances.public.displib import solution_document
+from railopt.models.dispatch.plan import DispatchPlan
 from railopt.models.errors import require
 from railopt.models.problem import Plan
 
@@ -87,6 +89,8 @@ def save(report: Report, folder: FilePath, figures: str) -> None:
             write_document(report.to_dict(), scratch / "result.json")
             if report.plan is not None:
                 write_plan(report.plan, scratch / "plan.json")
+            if isinstance(report.plan, DispatchPlan):
+                write_document(solution_document(report.plan), scratch / "solution.json")
             for table_name, rows in tables.items():
                 pd.DataFrame(rows).map(_as_text).to_csv(scratch / f"{table_name}.csv", index=False)
             for figure_name, draw in report.drawings().items():

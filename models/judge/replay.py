@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from railopt.models.errors import require
+from railopt.models.judge.dispatch import replay_dispatch
 from railopt.models.judge.headway import replay_headway
 from railopt.models.judge.regulation import replay_regulation
 from railopt.models.judge.trajectory.replay import replay_trajectory
@@ -18,6 +19,7 @@ _REPLAYS: dict[str, Callable[[Any, Any], Replay]] = {
     "trajectory": replay_trajectory,
     "regulation": replay_regulation,
     "headway": replay_headway,
+    "dispatch": replay_dispatch,
 }
 
 

@@ -70,7 +70,7 @@ class Leg:
         for mode, way in ((BRAKE, BACKWARD), (POWER, FORWARD)):
             if sweep(self.train, self.nodes_m, self.track_n, ceiling, mode, way) >= 0:
                 return None
-        if (ceiling < self.least - 1e-6).any():
+        if (ceiling < self.least - 1e-6).any() or not (ceiling[:-1] + ceiling[1:]).all():
             return None
         leg = replace(self, ceiling=ceiling)
         return replace(leg, floor=leg.floor_over(CRAWL_SPEED))

@@ -16,7 +16,9 @@ from railopt.models.arrays import Floats, Ints
 from railopt.models.compiling import compiled
 from railopt.solvers.engines.cholesky import Index, Pattern, analyse, factorise, solve_in_place
 
-_MOST_ITERATIONS = 80
+_MOST_ITERATIONS, _DIVERGED = 80, 1e6
+# The first duality gap, as a multiple of the size. A start far from feasible needs the second.
+_ROOMS = (10.0, 1e5)
 _fast = compiled(nogil=True, fastmath=True)
 _inlined = compiled(fastmath=True, forceinline=True, no_cpython_wrapper=True)
 Triple = tuple[float, float, float]
@@ -196,7 +198,7 @@ def _iterate(
 
 def _first_slacks(slacks: Floats, linear: int, mean: float) -> tuple[Floats, Floats]:
     """Slacks well inside the cones, and the multipliers whose products with them are the mean."""
-    slacks[:linear] = np.maximum(slacks[:linear], 1.0)
+    slacks[:linear] = np.maximum(np.abs(slacks[:linear]), 1.0)
     cones = slacks[linear:].reshape(-1, 3)
     radii = np.hypot(cones[:, 1], cones[:, 2])
     cones[:, 0] = np.maximum(cones[:, 0], 1.1 * radii + 0.2)
@@ -213,18 +215,27 @@ def solve_conic(
     free = rows[:, order]
     free.sort_indices()
     pattern = analyse(free.indptr.astype(np.uint32), free.indices.astype(np.uint32), len(order))
-    # The variables are steps from the start, which keeps large times out of small differences.
-    state = np.zeros(len(order)), *_first_slacks(slacks.copy(), linear, 10 * size / len(upper))
-    best, infeasible, converged, iterations = state, 1.0, False, 0
-    while iterations < _MOST_ITERATIONS and not converged and not is_over():
-        state, iterations = (best[0].copy(), best[1].copy(), best[2].copy()), iterations + 1
-        gap, left = _iterate(pattern, free.data, slacks, linear, costs[order], state)
-        if not (gap > 0 and math.isfinite(gap + state[0].sum())):
+    work = 0
+    for room in _ROOMS:
+        # The variables are steps from the start, which keeps large times out of small differences.
+        state = (
+            np.zeros(len(order)),
+            *_first_slacks(slacks.copy(), linear, room * size / len(upper)),
+        )
+        best, infeasible, converged = state, 1.0, False
+        for _ in range(_MOST_ITERATIONS):
+            if converged or is_over():
+                break
+            state, work = (best[0].copy(), best[1].copy(), best[2].copy()), work + free.nnz
+            gap, left = _iterate(pattern, free.data, slacks, linear, costs[order], state)
+            if not (0 < gap < _DIVERGED * room * size and math.isfinite(state[0].sum())):
+                break
+            best, infeasible = state, infeasible * left
+            converged = gap < accuracy * size and infeasible < accuracy / 10
+        if infeasible < 1e-4 or is_over():
             break
-        best, infeasible = state, infeasible * left
-        converged = gap < accuracy * size and infeasible < accuracy / 10
     point, multipliers = start.copy(), best[2]
     point[order] += best[0]
     cones = multipliers[linear:].reshape(-1, 3)
     cones[:, 0] = np.maximum(cones[:, 0], np.hypot(cones[:, 1], cones[:, 2]))
-    return ConicSolution(point, multipliers, converged, float(iterations * free.nnz))
+    return ConicSolution(point, multipliers, converged, float(work))

@@ -114,7 +114,9 @@ class Curve:
         """Whether solving at this time could narrow the curve there by this share of its size."""
         most_kwh = np.interp(time_s, *zip(*(point[:2] for point in self.points), strict=True))
         is_new = all(abs(time_s - asked_s) > 1e-5 * time_s for asked_s in self._asked_s)
-        return bool(is_new and most_kwh - self.least_kwh(time_s) > share * self.size_kwh)
+        # A slow run needs far less than flat out. With regeneration it can need nothing at all.
+        size_kwh = np.clip(2 * abs(most_kwh), 0.05 * self.size_kwh, self.size_kwh)
+        return bool(is_new and most_kwh - self.least_kwh(time_s) > share * size_kwh)
 
     def driving(self, time_s: float) -> tuple[Floats, Floats]:
         """Speeds that take this long at most, between two points, and their times at each node."""

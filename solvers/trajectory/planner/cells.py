@@ -77,6 +77,7 @@ def solve_in_cells(
     options: Options,
     costs: Floats | None = None,
     accuracy: float = _ACCURACY,
+    firmness: float = 1.0,
 ) -> Solved:
     """`legs` gives each one's own limits, or None for all its plans. `costs` have a row a node."""
     cells, start = [], np.zeros(len(model.costs))
@@ -95,7 +96,7 @@ def solve_in_cells(
     fixed = dict.fromkeys(model.binaries, 0)
     fixed |= {model.index[key]: on for key, on in choices.items() if key in model.index}
     accuracy = 1e-8 if timing.layout.instance.objective.targets else accuracy
-    scales = Scales(timing.size, accuracy, _PER_BREACH * timing.per_second)
+    scales = Scales(timing.size, accuracy, firmness * _PER_BREACH * timing.per_second)
     joint = solve_jointly(model, fixed, start, cells, scales, options.is_over)
 
     run = timing.run_at(model, joint.values, None)

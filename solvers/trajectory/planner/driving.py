@@ -16,7 +16,7 @@ from railopt.solvers.options import Options
 from railopt.solvers.trajectory.planner.cells import Solved, legs_with, solve_in_cells
 from railopt.solvers.trajectory.planner.idling import Idle, absorb, idles
 from railopt.solvers.trajectory.planner.run import Run
-from railopt.solvers.trajectory.planner.schedule import schedule
+from railopt.solvers.trajectory.planner.schedule import schedule_in_time
 from railopt.solvers.trajectory.planner.signals import Handovers, Signals
 from railopt.solvers.trajectory.planner.timing import Timing
 from railopt.solvers.trajectory.planner.tuning import TUNING
@@ -45,7 +45,8 @@ class Driver:
         self._prices, self._waste = np.full(size - 1, timing.per_second), np.zeros(size - 1)
         self._note_prices(relaxed)
         self._stands: set[int] = set()
-        self._passes = 2 * (variant % 2)
+        self._firmness = 1.0
+        self._passes, self._fading = 2 * (variant % 2), 1.0
         self._in_cells, self._margin_s = set(relaxed.certificates), 0.0
         self._is_own = np.isin(np.arange(size), timing.nodes)
         for leg in timing.legs:
@@ -72,8 +73,10 @@ class Driver:
         """Only idling before a signal that restrains the train has a purpose."""
         layout, timing, slacks = self.layout, self.timing, self._slacks_s()
         signals = self.signals.enter[self.handovers.followers]
-        least = _LEAST_PRICE * timing.per_second
-        self._waste = np.maximum(np.maximum(least - 1.5 * self._prices, self._waste / 2), 0.0)
+        # The least price also holds each pass back, so it fades while no train idles.
+        self._fading = 1.0 if any(idles(layout, self.run)) else self._fading / 5
+        least = _LEAST_PRICE * timing.per_second * self._fading
+        self._waste = np.maximum(np.maximum(least - 1.5 * self._prices, self._waste / 3), 0.0)
         dear = 2 * self._waste + _IDLE_PRICE * timing.per_second
         for first, last, seconds in list(idles(layout, self.run)):
             leg = timing.leg_at(first)
@@ -209,9 +212,11 @@ class Driver:
         model, caps = timing.model(in_cells=self._in_cells), layout.ceiling.copy()
         for leg in timing.legs:
             model.upper[model.index["time", leg.last]] -= timing.on_time_s + self._margin_s
-        caps[list(self._stands)] = 0.0
         for at, place in zip(near.tolist(), places, strict=True):
             self._define_claim(model, at, place, move_m, caps)
+        for node in sorted(self._stands, reverse=True):
+            if caps[node - 1] and caps[node + 1]:
+                caps[node] = 0.0
         by_leg = layout.by_leg(caps)
         legs: dict[int, Leg | None] = {
             at: layout.legs[at].under(by_leg[at]) for at in self._in_cells
@@ -228,8 +233,11 @@ class Driver:
             options,
             self._waste_costs(),
             _ROUGH if move_m else _FINE,
+            self._firmness,
         )
         self.run, self.work = solved.run, self.work + solved.work
+        if not np.abs(solved.run.times_s).max() < 10 * timing.windows_s.max():
+            return None
         self._note_prices(solved)
         for number, limited in legs.items():
             speeds = layout.by_leg(self.run.speeds)[number]
@@ -244,7 +252,7 @@ class Driver:
         for count, move_m in enumerate([*moves_m, *[0.0] * _MOST_EXTRA_PASSES], 1):
             if options.is_over() or not (solved := self._solve(move_m, options)):
                 return
-            plan = schedule(self.timing, self.signals, self.handovers, self.run)
+            plan = schedule_in_time(self.timing, self.signals, self.handovers, self.run)
             if plan:
                 yield plan
             is_real = (
@@ -253,7 +261,10 @@ class Driver:
             if is_real and solved.cost - 3 * abs(before - solved.cost) > to_beat:
                 return
             if count >= len(moves_m) and is_real:
-                if not plan:
+                if solved.joint.breach > 1e-4 and self._firmness < 1e3:
+                    # Close to flat out, a millisecond is worth more than the price of a breach.
+                    self._firmness *= 30
+                elif not plan:
                     self._margin_s = 3 * self._margin_s + 0.01
                 elif abs(before - solved.cost) < worthwhile:
                     return

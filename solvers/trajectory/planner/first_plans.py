@@ -18,6 +18,8 @@ from railopt.solvers.trajectory.traffic.dispatcher import Dispatcher, Traffic
 
 # Later handovers, for trains that drift a little from their cells when they are replayed.
 _MARGINS_S = (0.15, 0.6)
+# Times that only give an order are moved back by this much, so that they hold no train up.
+_LONG_BEFORE_S = 1e6
 
 
 class FirstPlans:
@@ -33,7 +35,12 @@ class FirstPlans:
             (traffic.record.times_s, traffic.record.speeds),
         )
         is_kept = traffic.completed and (times_s[calls] <= self.timing.latest_s[calls]).all()
-        return Run(speeds, times_s) if is_kept else None
+        # The simulator halts a train at a red signal even if it comes in too fast to stop there.
+        least = np.concatenate([leg.least for leg in self.layout.legs])
+        run = Run(speeds, times_s)
+        if not is_kept or (speeds < least - 0.01).any():
+            return None
+        return None if max(self.signals.clashes(run).values(), default=0.0) > 0.1 else run
 
     def first_come(self) -> Run | None:
         """Flat out. With too many pairs of trains to list, they keep their order of entry."""
@@ -41,7 +48,9 @@ class FirstPlans:
         dispatcher = Dispatcher(self.layout, None if is_listed else handovers_in_turn(self.layout))
         traffic = dispatcher.run_with_foresight(dispatcher.orders())
         self.trouble = traffic.trouble
-        return self._run_of(traffic)
+        if (run := self._run_of(traffic)) or not traffic.completed:
+            return run
+        return self.kept_apart(Run(self.layout.ceiling, traffic.record.times_s - _LONG_BEFORE_S))
 
     def kept_apart(self, run: Run | None, margin_s: float = 0.0) -> Run | None:
         """These speeds and this order, with each movement put off until its blocks are free."""

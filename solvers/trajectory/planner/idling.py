@@ -47,9 +47,7 @@ def _dipped(leg: Leg, speeds: Floats, node: int, cells: slice, time_s: float) ->
         caps = speeds.copy()
         caps[node] = speed
         slower = leg.under(caps)
-        return (
-            slower.ceiling if slower and (slower.ceiling[:-1] + slower.ceiling[1:]).all() else None
-        )
+        return slower.ceiling if slower else None
 
     def fills(dipped: Floats | None) -> bool:
         return dipped is None or cell_times(leg.nodes_m, dipped)[cells].sum() >= time_s

@@ -13,6 +13,8 @@ _SOONER_S = 0.5
 # Trains that wait for each other in mid-movement can agree only to within the solver's accuracy.
 ROUNDING_S = 2e-3
 _MOST_PASSES = 200
+# Shares of the way to flat out.
+_HURRIES = (1e-4, 3e-3, 1.0)
 
 
 def schedule(
@@ -31,7 +33,7 @@ def schedule(
     later = np.flatnonzero(~np.isin(firsts, layout.journey_node_starts))
     places = signals.claim_places(speeds)[handovers.followers]
     clears, claims = signals.clear[handovers.leaders], places.astype(np.int64)
-    waits_s: Floats = elapsed[clears] + handovers.gaps_s + margin_s - ROUNDING_S
+    waits_s: Floats = elapsed[clears] + handovers.gaps_s + margin_s
     waits_s -= elapsed[claims] + signals.seconds_into_cell(speeds, places)
     before, after = np.append(later - 1, movement[clears]), np.append(later, movement[claims])
     gaps_s = np.append(np.diff(clock[firsts])[later - 1] + dwells[firsts[later]], waits_s)
@@ -41,9 +43,30 @@ def schedule(
     kept = np.flatnonzero(is_own[before] | is_own[after])
     kept = kept[np.argsort(near.times_s[firsts][after[kept]], kind="stable")]
 
-    starts_s = np.maximum(timing.earliest_s[firsts], near.times_s[firsts] - _SOONER_S)
-    if not push(starts_s, before[kept], after[kept], gaps_s[kept], _MOST_PASSES):
-        return None
-    times_s = starts_s[movement] + elapsed
     calls = np.append(timing.call_nodes, firsts[~is_own])
-    return None if (times_s[calls] > timing.latest_s[calls] + 1e-6).any() else Run(speeds, times_s)
+    for rounding_s in (0.0, ROUNDING_S):
+        starts_s = np.maximum(timing.earliest_s[firsts], near.times_s[firsts] - _SOONER_S)
+        least_s = gaps_s[kept] - rounding_s * (kept >= len(later))
+        if push(starts_s, before[kept], after[kept], least_s, _MOST_PASSES):
+            times_s = starts_s[movement] + elapsed
+            if (times_s[calls] <= timing.latest_s[calls] + 1e-6).all():
+                return Run(speeds, times_s)
+    return None
+
+
+def schedule_in_time(
+    timing: Timing, signals: Signals, handovers: Handovers, near: Run
+) -> Run | None:
+    """Where there is no time to spare, rounding is made up for by driving a little faster."""
+    plan, layout = schedule(timing, signals, handovers, near), timing.layout
+    for share in _HURRIES if np.isfinite(timing.latest_s[timing.nodes]).any() else ():
+        if plan:
+            break
+        speeds = near.speeds.copy()
+        for leg in timing.legs:
+            own = speeds[leg.nodes]
+            if own[1:-1].all():
+                squares = own**2 + share * (layout.ceiling[leg.nodes] ** 2 - own**2)
+                own[:] = leg.curve.leg.drivable(np.sqrt(squares))
+        plan = schedule(timing, signals, handovers, Run(speeds, near.times_s))
+    return plan

@@ -187,7 +187,7 @@ class Planner:
         parts = [trains] if self.layout.instance.objective.targets else [(t,) for t in trains]
         self.groups = {part: self._group(part) for part in parts}
         gap, work = math.inf, 0.0
-        while not self.options.is_over() and self.bound < math.inf:
+        while not self.options.is_over():
             before, has_more = self.bound, self._round()
             if self.gap < (1 - TUNING.progress) * gap or not self.plans:
                 gap, work = self.gap, self.work
@@ -196,7 +196,7 @@ class Planner:
                 1 if self.options.gap_percent is None else 3
             )
             is_slow = self._is_stitched and self.bound - before < (self.cost - self.bound) / 20
-            if self.options.is_over() or self.gap <= self.target:
+            if self.options.is_over() or self.gap <= self.target or self.bound == math.inf:
                 return
             if not has_more or is_stalled or is_slow:
                 if not is_stalled and self._widen():

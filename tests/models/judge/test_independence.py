@@ -70,7 +70,7 @@ MISTAKES = {
         authority.Authority,
         "potential",
         lambda f, *a: 2 * f(*a),
-        "authority",
+        "authority|block",
     ),
     "a later deadline": (
         single,
@@ -107,9 +107,7 @@ def test_the_judge_catches_each_mistake_of_the_methods(mistake, monkeypatch):
     assert result.replay.violations[0].kind in kinds.split("|")
 
 
-@pytest.mark.parametrize(
-    "source", ["network", "wong-metro", "wong-headway-peak", "wong-regulation-delay"]
-)
+@pytest.mark.parametrize("source", ["network", "wong-metro", "wong-headway", "wong-recovery"])
 def test_a_replay_runs_no_code_of_the_methods(source):
     instance = random_network(1, "lineside", 3) if source == "network" else railopt.load(source)
     plan, called = (

@@ -1,0 +1,1 @@
+"""Dispatching: routes, orders and times, where the least durations are given."""
