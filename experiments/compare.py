@@ -14,7 +14,7 @@ from railopt.experiments.report.plots.convergence import (
     has_generations,
 )
 from railopt.experiments.result import Result, ResultSet
-from railopt.experiments.runner import Runner
+from railopt.experiments.runner import Runner, Task
 from railopt.experiments.solving import solve_all, solving_task
 from railopt.models.errors import require, suggestion
 from railopt.models.problem import Instance, Plan
@@ -119,9 +119,20 @@ def compare(
     settings: Mapping[str, Any],
     runner: Runner,
 ) -> Comparison:
+    tasks, skipped = planned_tasks(instance, methods, runs, options, settings)
+    return Comparison(cross_examined(solve_all(runner, tasks) + skipped))
+
+
+def planned_tasks(
+    instance: Instance,
+    methods: Sequence[str] | None,
+    runs: int,
+    options: Options,
+    settings: Mapping[str, Any],
+) -> tuple[list[Task], list[Result]]:
     """A method that draws random numbers runs once for each of `runs` seeds in a row.
 
-    One that cannot finish at this size is skipped, unless it is named.
+    One that cannot finish at this size is skipped unless it is named, and its result says so.
     """
     require(runs >= 1, f"runs: must be at least 1, not {runs}")
     names = main_methods(instance) if methods is None else methods
@@ -138,7 +149,7 @@ def compare(
             tasks.append(
                 solving_task(label, [instance], method.name, replace(options, seed=seed), own)
             )
-    return Comparison(cross_examined(solve_all(runner, tasks) + skipped))
+    return tasks, skipped
 
 
 def cross_examined(results: Sequence[Result]) -> tuple[Result, ...]:

@@ -1,6 +1,8 @@
 """Opens and saves instances and plans, bundled or the user's own."""
 
 import operator
+import os
+import re
 from functools import reduce
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -38,6 +40,22 @@ SCHEMAS = {
 
 def bundled_names() -> list[str]:
     return sorted(path.stem for path in _BUNDLED.glob("*.yaml"))
+
+
+def is_folder(source: object) -> bool:
+    is_path = isinstance(source, str | os.PathLike) and source not in bundled_names()
+    return is_path and os.path.isdir(str(source))
+
+
+def instance_files(folder: FilePath) -> list[Path]:
+    """Those directly in it, with `a_2` before `a_10`."""
+    files = [
+        each
+        for each in Path(folder).glob("[!.]*")
+        if each.suffix.lower() in (".json", ".yaml", ".yml")
+    ]
+    require(bool(files), f"{folder}: the folder holds no .json or .yaml file")
+    return sorted(files, key=lambda each: re.sub(r"\d+", lambda run: run[0].zfill(20), each.name))
 
 
 def _schemas(document: dict[str, Any]) -> Schemas:

@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from railopt.instances.files import read_instance
+from railopt.models.dispatch.instance import DelayCost, DispatchInstance, Operation, ResourceUse
 from railopt.models.errors import require
 from railopt.models.railway import Call, Davis, ForceLimit, Journey, Line, Stop, Train
 from railopt.models.railway.network import Network, Station
@@ -241,3 +242,36 @@ def busy_metro(trains: int, seed: int = 0) -> TrajectoryInstance:
         signalling=Signalling("moving-block", overlap_m=30.0),
         name=f"metro with {trains} trains",
     )
+
+
+def single_track_dispatch(trains: int, loops: int = 5, seed: int = 0) -> DispatchInstance:
+    """Trains each way over single track, where each may take either track of every loop.
+
+    Args:
+        trains: How many. One is due about every 10 minutes.
+        loops: How many the line has. 5 by default.
+        seed: For the running times, the trains' speeds and their times. 0 by default.
+    """
+    require(trains >= 1 and loops >= 0, "give at least one train, and zero or more loops")
+    random, paths, costs = np.random.default_rng(seed), [], []
+    sections_s = random.integers(150, 400, loops + 1)
+    for train in range(trains):
+        slowness, ready_s = random.choice([1.0, 1.0, 1.5]), 600 * train + int(random.integers(500))
+        stages, due_s = [[Operation(0, start_ub=0)]], ready_s
+        for step, section in enumerate(range(loops + 1)[:: -1 if train % 2 else 1]):
+            if step:
+                loop = section + train % 2
+                tracks = ((ResourceUse(f"loop {loop}{side}"),) for side in "ab")
+                stages.append([Operation(30 + 15 * at, (), own) for at, own in enumerate(tracks)])
+            run_s = int(slowness * sections_s[section])
+            stages.append([Operation(run_s, (), (ResourceUse(f"section {section}", 20),), ready_s)])
+            due_s += run_s + 40
+        firsts = np.cumsum([len(stage) for stage in [*stages, [None]]]).tolist()
+        path = [
+            replace(operation, successors=tuple(range(*firsts[at : at + 2])))
+            for at, stage in enumerate(stages)
+            for operation in stage
+        ]
+        paths.append((*path, Operation(0)))
+        costs.append(DelayCost(train, len(path), due_s, 2 if slowness == 1 else 1))
+    return DispatchInstance(tuple(paths), tuple(costs), name=f"dispatch of {trains} trains")

@@ -15,7 +15,10 @@ __all__ = [
     "Curve",
     "Davis",
     "Delay",
+    "DelayCost",
     "Demand",
+    "DispatchInstance",
+    "DispatchPlan",
     "ForceLimit",
     "HeadwayChange",
     "HeadwayInstance",
@@ -32,9 +35,11 @@ __all__ = [
     "Movement",
     "Network",
     "Objective",
+    "Operation",
     "RegulationInstance",
     "RegulationObjective",
     "RegulationPlan",
+    "ResourceUse",
     "Result",
     "Signalling",
     "Station",
@@ -81,6 +86,8 @@ if TYPE_CHECKING:
     from railopt.experiments.result import Result
     from railopt.instances.files import json_schema, read_plan, write_plan
     from railopt.instances.native.railway_files import read_line, read_train
+    from railopt.models.dispatch.instance import DelayCost, DispatchInstance, Operation, ResourceUse
+    from railopt.models.dispatch.plan import DispatchPlan
     from railopt.models.errors import Infeasible, InputError, InputWarning
     from railopt.models.headway.instance import Demand, HeadwayChange, HeadwayInstance, Metro
     from railopt.models.headway.plan import HeadwayPlan
@@ -140,6 +147,13 @@ else:
         "railopt.models.regulation.plan": ("RegulationPlan",),
         "railopt.models.trajectory.plan": ("JourneyPlan", "Movement", "TrajectoryPlan"),
         "railopt.models.railway.supply": ("Substation", "Supply"),
+        "railopt.models.dispatch.instance": (
+            "DelayCost",
+            "DispatchInstance",
+            "Operation",
+            "ResourceUse",
+        ),
+        "railopt.models.dispatch.plan": ("DispatchPlan",),
         "railopt.experiments.result": ("Result",),
     }
     _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}

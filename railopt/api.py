@@ -1,20 +1,16 @@
 """The Python API, which mirrors the command line.
 
-Wherever an instance is expected, a bundled name or a path will do. Bad input raises
-`InputError`. An instance that cannot be solved gives a result with the status `infeasible`.
-
-A sweep (`compare`, `pareto`, `study`, `reproduce`) runs on `jobs` local processes, or on the Dask
-`scheduler` at an address. It saves each finished task in the folder `resume_in`, and goes on from
-what it finds there.
+Bad input raises `InputError`. An instance that cannot be solved gives a result that says so.
 """
 
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
 from railopt.experiments import compare as comparing
 from railopt.experiments import pareto as sweeping
+from railopt.experiments.benchmark import Benchmark, benchmark
 from railopt.experiments.catalogue import Catalogue
 from railopt.experiments.report.base import Report
 from railopt.experiments.reproduce.checks import Reproduction, reproduce_sources
@@ -22,9 +18,17 @@ from railopt.experiments.result import Result
 from railopt.experiments.runner import Runner
 from railopt.experiments.studies import find_study
 from railopt.instances.documents import about, replacing
-from railopt.instances.files import DEFAULT_INSTANCE, read_instance, read_plan, write_instance
+from railopt.instances.files import (
+    DEFAULT_INSTANCE,
+    instance_files,
+    is_folder,
+    read_instance,
+    read_plan,
+    write_instance,
+)
 from railopt.instances.native.railway_files import FilePath, read_line, read_train
 from railopt.instances.native.trajectory import read_timetable
+from railopt.instances.tables.references import read_references
 from railopt.models.errors import InputError, require
 from railopt.models.judge.replay import replay
 from railopt.models.judge.verdict import Replay
@@ -62,11 +66,19 @@ def load(
     start_speed_kmh: float | None = None,
     end_speed_kmh: float | None = None,
 ) -> Instance:
-    """An instance by name or path, `ditto-pair` by default; or one run of a train on a track.
+    """An instance by name or path, or one that is made from a track and a train.
 
-    A run halts at every stop between its first and its last, and gets 10% more than its
-    flat-out time unless told otherwise. A time or a supplement also replaces the timetable of
-    a named instance. With a `timetable` table, the train runs each of its journeys instead.
+    Args:
+        instance: An instance, a bundled name or a file. `ditto-pair` by default.
+        track: A line, or its file, in place of an instance.
+        train: The train for that line, or its file. Alone it makes one run, halting at every stop.
+        timetable: A table of journeys, which the train runs in place of that one run.
+        from_stop: Where the run starts: a name, or an index from 0. The first stop by default.
+        to_stop: Where it ends. The last stop by default.
+        time_s: The running time, in seconds. It also replaces a named instance's timetable.
+        supplement_percent: The same, as per cent over flat out. 10 by default for a run.
+        start_speed_kmh: The speed at the start, in km/h. 0 by default.
+        end_speed_kmh: The speed at the end, in km/h. 0 by default.
     """
     if track is not None or train is not None or timetable is not None:
         require(instance is None, "give an instance, or a track and a train, but not both")
@@ -124,8 +136,16 @@ def solve(
 ) -> Result:
     """Solve by one method, and replay the plan.
 
-    `step_m` is the longest cell, by default chosen from the line. `jobs` caps the threads.
-    Further keywords are the method's own settings, such as `population` for `ga`.
+    Args:
+        instance: An instance, a bundled name or a file. `ditto-pair` by default.
+        method: One that `list_instances` shows for it. `exact` by default.
+        seed: For the methods that draw at random. 0 by default.
+        time_limit_s: For each solve, in seconds. The best plan so far comes back. None by default.
+        step_m: The longest cell, in metres. By default it is chosen from the line.
+        jobs: The most threads to use. All the cores by default.
+        progress: It is called with a line of text as the work goes on. Silent by default.
+        gap_percent: The gap at which an exact search ends. By default 0.1, which is optimal.
+        settings: The method's own, such as `population` for `ga`.
     """
     options = Options(seed, time_limit_s, step_m, jobs, progress, None, gap_percent)
     return Result.of(run_method(load(instance), method, options, settings)[0])
@@ -141,6 +161,7 @@ def _runner(
     return Runner(jobs, scheduler, None if resume_in is None else Path(resume_in), progress)
 
 
+@overload
 def compare(
     instance: Source = None,
     methods: Sequence[str] | str | None = None,
@@ -154,13 +175,78 @@ def compare(
     resume_in: FilePath | None = None,
     progress: Progress = silent,
     gap_percent: float | None = None,
+    reference: None = None,
     **settings: Any,
-) -> comparing.Comparison:
-    """Solve by the main methods, by those named, or by `all`. Each gets the time limit."""
+) -> comparing.Comparison: ...
+@overload
+def compare(
+    instance: Source | Sequence[Instance | FilePath] = None,
+    methods: Sequence[str] | str | None = None,
+    runs: int = 1,
+    *,
+    seed: int = 0,
+    time_limit_s: float | None = None,
+    step_m: float | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    resume_in: FilePath | None = None,
+    progress: Progress = silent,
+    gap_percent: float | None = None,
+    reference: FilePath | None = None,
+    **settings: Any,
+) -> Benchmark: ...
+def compare(
+    instance: Source | Sequence[Instance | FilePath] = None,
+    methods: Sequence[str] | str | None = None,
+    runs: int = 1,
+    *,
+    seed: int = 0,
+    time_limit_s: float | None = None,
+    step_m: float | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    resume_in: FilePath | None = None,
+    progress: Progress = silent,
+    gap_percent: float | None = None,
+    reference: FilePath | None = None,
+    **settings: Any,
+) -> comparing.Comparison | Benchmark:
+    """Solve by several methods, and measure each against the best proven bound.
+
+    Args:
+        instance: An instance, a bundled name or a file. `ditto-pair` by default. A list of them,
+            or a folder, gives a benchmark with a summary for each method.
+        methods: Their names, or `all`. The main ones by default.
+        runs: How many seeds each random method gets. 1 by default.
+        seed: For the methods that draw at random. 0 by default.
+        time_limit_s: For each solve, in seconds. The best plan so far comes back. None by default.
+        step_m: The longest cell, in metres. By default it is chosen from the line.
+        jobs: How many processes run the tasks. By default they run in this one.
+        scheduler: The address of a Dask scheduler to run them on instead. None by default.
+        resume_in: A folder that keeps each finished task, and is gone on from. None by default.
+        progress: It is called with a line of text as the work goes on. Silent by default.
+        gap_percent: The gap at which an exact search ends. By default 0.1, which is optimal.
+        reference: A table with the columns `instance` and `best_known`, to measure a benchmark
+            against. None by default.
+        settings: Each goes to the methods that have it.
+    """
     options = Options(seed, time_limit_s, step_m, jobs, progress, None, gap_percent)
     names = None if methods is None else _names(methods)
     runner = _runner(jobs, scheduler, resume_in, progress)
-    return comparing.compare(load(instance), names, runs, options, settings, runner)
+    if isinstance(instance, Sequence) and not isinstance(instance, str):
+        sources: list[Source] = list(instance)
+    elif reference or is_folder(instance):
+        sources = [instance]
+    else:
+        return comparing.compare(load(instance), names, runs, options, settings, runner)
+    references = read_references(reference) if reference else {}
+    each = [
+        own
+        for source in sources
+        for own in (instance_files(str(source)) if is_folder(source) else [source])
+    ]
+    require(bool(each), "instances: give at least one")
+    return benchmark(list(map(load, each)), names, runs, options, settings, runner, references)
 
 
 def pareto(
@@ -179,9 +265,22 @@ def pareto(
     gap_percent: float | None = None,
     **settings: Any,
 ) -> sweeping.Front:
-    """Energy against time from flat out to +50%, or against service in regulation.
+    """Trace energy against time, or against service in regulation.
 
-    Each point gets the time limit. Several methods give several fronts, with their hypervolumes.
+    Args:
+        instance: An instance, a bundled name or a file. `ditto-pair` by default.
+        points: How many the front has. 20 by default.
+        method: `exact` by default. Several give several fronts, with their hypervolumes.
+        max_supplement_percent: Where the front ends, in per cent over flat out. 50 by default.
+        seed: For the methods that draw at random. 0 by default.
+        time_limit_s: For each solve, in seconds. The best plan so far comes back. None by default.
+        step_m: The longest cell, in metres. By default it is chosen from the line.
+        jobs: How many processes run the tasks. By default they run in this one.
+        scheduler: The address of a Dask scheduler to run them on instead. None by default.
+        resume_in: A folder that keeps each finished task, and is gone on from. None by default.
+        progress: It is called with a line of text as the work goes on. Silent by default.
+        gap_percent: The gap at which an exact search ends. By default 0.1, which is optimal.
+        settings: Each goes to the methods that have it.
     """
     options = Options(seed, time_limit_s, step_m, jobs, progress, None, gap_percent)
     runner = _runner(jobs, scheduler, resume_in, progress)
@@ -193,7 +292,10 @@ def pareto(
 def simulate(instance: Source = None, **settings: Any) -> Result:
     """Run with no optimisation: flat out and first come first served, under the signalling.
 
-    With `under_limit_percent` or `target_kmh`, the drivers keep under the limit or that speed.
+    Args:
+        instance: An instance, a bundled name or a file. `ditto-pair` by default.
+        settings: With `under_limit_percent` or `target_kmh`, the drivers keep that far under
+            the limit, or to that speed.
     """
     return Result.of(simulating.simulate(load(instance), settings))
 
@@ -212,7 +314,21 @@ def study(
     gap_percent: float | None = None,
     **settings: Any,
 ) -> Report:
-    """Run a study, on its own bundled instance by default. Further keywords are its settings."""
+    """Run a study that takes several problems or many runs.
+
+    Args:
+        name: `hierarchy`, `signalling`, `robustness`, `advice`, `rescheduling` or `capacity`.
+        instance: An instance, a bundled name or a file. The study's own by default.
+        seed: For the methods that draw at random. 0 by default.
+        time_limit_s: For each solve, in seconds. The best plan so far comes back. None by default.
+        step_m: The longest cell, in metres. By default it is chosen from the line.
+        jobs: How many processes run the tasks. By default they run in this one.
+        scheduler: The address of a Dask scheduler to run them on instead. None by default.
+        resume_in: A folder that keeps each finished task, and is gone on from. None by default.
+        progress: It is called with a line of text as the work goes on. Silent by default.
+        gap_percent: The gap at which an exact search ends. By default 0.1, which is optimal.
+        settings: The study's own.
+    """
     function, default = find_study(name)
     report: Report = function(
         load(default if instance is None else instance),
@@ -231,12 +347,25 @@ def reproduce(
     resume_in: FilePath | None = None,
     progress: Progress = silent,
 ) -> Reproduction:
-    """Set our figures beside those that a source published; by default, every source."""
+    """Set our figures beside those that a source published.
+
+    Args:
+        source: `ditto`, `goodwin`, `hamid`, `wong` or `zhao`. All of them by default.
+        jobs: How many processes run the tasks. By default they run in this one.
+        scheduler: The address of a Dask scheduler to run them on instead. None by default.
+        resume_in: A folder that keeps each finished task, and is gone on from. None by default.
+        progress: It is called with a line of text as the work goes on. Silent by default.
+    """
     return reproduce_sources(source, _runner(jobs, scheduler, resume_in, progress))
 
 
 def check(instance: Source, plan: Plan | Result | FilePath) -> Replay:
-    """Replay a plan, ours or anyone's. The answer has `ok` and `violations`."""
+    """Replay a plan, ours or anyone's. The answer has `ok` and `violations`.
+
+    Args:
+        instance: An instance, a bundled name or a file.
+        plan: A plan, a result that holds one, or a file. A DISPLIB solution will do.
+    """
     loaded = load(instance)
     if isinstance(plan, str | os.PathLike):
         read = read_plan(plan)
@@ -255,9 +384,13 @@ def export(
     step_m: float | None = None,
     time_limit_s: float | None = None,
 ) -> None:
-    """Write an editable instance (.yaml, .json) or its MILP (.mps, .lp).
+    """Write an instance or its MILP. One that is plainly infeasible raises `Infeasible`.
 
-    An instance that is infeasible before any model is built raises `Infeasible`.
+    Args:
+        instance: An instance, a bundled name or a file.
+        file: Ending in .yaml or .json for the instance, and in .mps or .lp for the MILP.
+        step_m: The MILP's longest cell, in metres. By default it is chosen from the line.
+        time_limit_s: For finding the MILP's cuts, in seconds. None by default.
     """
     loaded, path = load(instance), Path(file)
     suffix = path.suffix.lower()

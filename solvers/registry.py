@@ -241,7 +241,7 @@ def main_methods(instance: Instance) -> list[str]:
     """Those that `compare` runs unless told otherwise. For trajectories, all would take minutes."""
     names = methods_for(instance)
     if not isinstance(instance, TrajectoryInstance):
-        return names
+        return [name for name in names if (instance.problem, name) != ("dispatch", "milp")]
     return [name for name in names if name in (_MAIN if instance.has_plain_order else _CONTENDED)]
 
 

@@ -9,6 +9,7 @@ from railopt.models.headway.plan import HeadwayPlan
 from railopt.models.problem import Instance, Plan
 from railopt.models.trajectory.instance import TrajectoryInstance
 from railopt.solvers.answer import Answer
+from railopt.solvers.dispatch.fcfs import first_come_plan
 from railopt.solvers.options import Options
 from railopt.solvers.regulation.uncontrolled import uncontrolled_plan
 from railopt.solvers.solve import failed, judged, typed_settings
@@ -19,6 +20,7 @@ _PLAIN_PLANS: dict[str, tuple[str, Callable[..., Plan]]] = {
     "trajectory": ("flat-out", driven_plan),
     "regulation": ("no-control", uncontrolled_plan),
     "headway": ("one-step", HeadwayPlan.in_one_step),
+    "dispatch": ("fcfs", first_come_plan),
 }
 
 

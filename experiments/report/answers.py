@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from railopt.experiments.report.base import Report, result_row, result_verdict
+from railopt.experiments.report.dispatch import view as dispatch
 from railopt.experiments.report.formatting import Drawings, Row
 from railopt.experiments.report.headway import view as headway
 from railopt.experiments.report.plots.convergence import draw_closing
@@ -13,7 +14,12 @@ from railopt.models.judge.verdict import Replay
 from railopt.models.problem import Instance, Plan
 from railopt.solvers.answer import Answer
 
-_VIEWS = {"trajectory": trajectory, "regulation": regulation, "headway": headway}
+_VIEWS = {
+    "trajectory": trajectory,
+    "regulation": regulation,
+    "headway": headway,
+    "dispatch": dispatch,
+}
 
 
 def view_of(instance: Instance) -> Any:

@@ -35,7 +35,7 @@ def shown(key: str, value: Any) -> str:
         return "yes" if value else "no"
     if value is None:
         return "-"
-    if key == "gap":
+    if key.endswith("gap"):
         return f"{value:.3%}"
     if isinstance(value, float):
         digits = 1 if key.endswith(("_s", "_kmh", "_kva", "_v", "_m")) else 2

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -85,16 +86,32 @@ def compare(
     run: Run,
     solving: Solving,
     output: Output,
-    instance: InstanceName = None,
+    instances: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[INSTANCE]...", help="One, several or a folder; ditto-pair by default."
+        ),
+    ] = None,
     methods: Annotated[str | None, typer.Option(metavar="A,B", help="Or all.")] = None,
     runs: Annotated[int, typer.Option(metavar="N", help="Seeds for each random method.")] = 1,
     scheduler: Scheduler = None,
+    reference: Annotated[
+        Path | None, typer.Option(metavar="CSV", help="With the columns instance and best_known.")
+    ] = None,
 ) -> int:
     """Solve by several methods, and measure each against the best proven bound."""
+    from railopt.instances.files import instance_files, is_folder
+
     with progress_line(output) as progress:
-        loaded, keywords = railopt.load(instance, **vars(run)), solving.keywords(railopt.compare)
-        keywords |= {"scheduler": scheduler, "resume_in": output.tasks}
-        comparison = railopt.compare(loaded, methods, runs, progress=progress, **keywords)
+        names = instances or []
+        files = [
+            own for name in names for own in (instance_files(name) if is_folder(name) else [name])
+        ]
+        loaded = [railopt.load(file, **vars(run)) for file in files] or [railopt.load(**vars(run))]
+        keywords = solving.keywords(railopt.compare) | {"reference": reference}
+        keywords |= {"scheduler": scheduler, "resume_in": output.tasks, "progress": progress}
+        is_one = len(names) <= 1 and not any(map(is_folder, names))
+        comparison = railopt.compare(loaded[0] if is_one else loaded, methods, runs, **keywords)
     return deliver(comparison, output)
 
 

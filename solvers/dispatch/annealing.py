@@ -45,22 +45,39 @@ def _entangled(graph: Graph, line: Timeline, state: Ints, count: int) -> Ints:
         graph.use_starts,
         graph.resources,
     )
+    odds, ready_s = np.empty(size), np.zeros(len(costs), np.int64)
+    is_even = _draw(state) < 0.3
+    for at in range(size):
+        train, start_s = trains[operations[at]], line.stamps[at] >> BITS
+        waited_s = start_s - max(ready_s[train], graph.lows[operations[at]])
+        odds[at], ready_s[train] = (
+            1.0 if is_even else 5.0 + waited_s,
+            start_s + graph.durations[operations[at]],
+        )
     for place in range(1, count):
-        found, seen, anchor, events = NOBODY, 0, 0, 0
+        found, seen, anchor, events = NOBODY, 0.0, 0, 0.0
         for at in range(size):
             train, cause = trains[operations[at]], waits_for[at]
             if cause != NOBODY and is_chosen[train] != is_chosen[cause]:
-                seen += 1
-                found = (cause if is_chosen[train] else train) if _draw(state) * seen < 1 else found
-            if is_chosen[train] and uses[operations[at]] < uses[operations[at] + 1]:
-                events += 1
-                anchor = at if _draw(state) * events < 1 else anchor
-        if events and (found == NOBODY or _draw(state) < 0.3):
-            resource, way = resources[uses[operations[anchor]]], 1 if _draw(state) < 0.5 else -1
+                seen += odds[at]
+                found = (
+                    (cause if is_chosen[train] else train)
+                    if _draw(state) * seen < odds[at]
+                    else found
+                )
+            if is_chosen[train]:
+                events += odds[at]
+                anchor = at if _draw(state) * events < odds[at] else anchor
+        if found == NOBODY or _draw(state) < 0.5:
+            # Whoever uses a track nearby, which the train might have taken instead.
+            near = min(max(operations[anchor] + int(10 * _draw(state)) - 3, 0), len(trains) - 1)
+            resource = resources[uses[near]] if uses[near] < uses[near + 1] else NOBODY
+            way = 1 if _draw(state) < 0.35 else -1
             for at in range(anchor, size if way > 0 else -1, way):
-                own = resources[uses[operations[at]] : uses[operations[at] + 1]]
-                if not is_chosen[trains[operations[at]]] and resource in own:
-                    found = trains[operations[at]]
+                for use in range(uses[operations[at]], uses[operations[at] + 1]):
+                    if resources[use] == resource and not is_chosen[trains[operations[at]]]:
+                        found, resource = trains[operations[at]], NOBODY
+                if resource == NOBODY:
                     break
         if found == NOBODY:
             return chosen[:place]
@@ -98,13 +115,20 @@ def _take_out(graph: Graph, line: Timeline, chosen: Ints, state: Ints) -> None:
 
 @_nogil
 def _rebuilt_cost(
-    graph: Graph, line: Timeline, taken: Intervals, labels: Labels, state: Ints, most_trains: int
+    graph: Graph,
+    line: Timeline,
+    taken: Intervals,
+    labels: Labels,
+    state: Ints,
+    most_trains: int,
+    most: float,
 ) -> float:
+    """Infinite if it fails, or costs more than the `most` even before all the trains are back."""
     count = min(1 + int(_draw(state) ** 1.5 * most_trains), len(line.costs))
     chosen = _entangled(graph, line, state, count)
     horizon_s = line.stamps[line.size[0] - 1] >> BITS
     _take_out(graph, line, chosen, state)
-    closes_up = _draw(state) < 0.5
+    closes_up, is_local = _draw(state) < 0.7, _draw(state) < 0.6
     if closes_up and _draw(state) < 0.5 and retime(graph, line) == np.inf:
         return np.inf
     for place in range(len(chosen)):
@@ -114,18 +138,32 @@ def _rebuilt_cost(
         train, pace, early_s, not_before, kind = chosen[place], 1.0, 0, 0, _draw(state)
         first, last = graph.train_starts[train], graph.train_starts[train + 1] - 1
         reach_s = graph.tails[first] * _draw(state) ** 3 / 3
-        if closes_up and kind < 0.6:
+        hurried = 0, NEVER
+        if closes_up and kind < 0.85 and is_local:
+            half_s = int(graph.tails[first] * (0.02 + 0.2 * _draw(state) ** 2))
+            middle_s = int(graph.tails[first] * _draw(state))
+            pace, hurried, early_s = (
+                0.6 * _draw(state),
+                (middle_s - half_s, middle_s + half_s),
+                half_s,
+            )
+        elif closes_up and kind < 0.6:
             pace, early_s = 1 - 0.7 * _draw(state) ** 2, int(reach_s * (kind < 0.4))
         elif kind > 0.93:
             not_before = graph.earliest[min(first + 1, last)] + int(reach_s)
         manner = Manner(
-            pace, early_s, not_before, int(_draw(state) * 2**30), MIDDLE - 4096 * (place + 1)
+            pace,
+            hurried,
+            early_s,
+            not_before,
+            int(_draw(state) * 2**30),
+            MIDDLE - 4096 * (place + 1),
         )
         line.holds[train] = 0
         occupy(graph, line, taken)
         if not insert(graph, line, taken, labels, train, manner, min(horizon_s, NEVER)):
             return np.inf
-        if closes_up and place + 1 < len(chosen) and retime(graph, line) == np.inf:
+        if closes_up and place + 1 < len(chosen) and retime(graph, line) > most:
             return np.inf
     return retime(graph, line)
 
@@ -145,8 +183,9 @@ def anneal(
     cost, least = current.costs.sum(), best.costs.sum()
     for temperature in temperatures:
         copy_to(current, trial)
-        found = _rebuilt_cost(graph, trial, taken, labels, state, most_trains)
-        if found <= cost - temperature * math.log(1 - _draw(state)):
+        most = cost - temperature * math.log(1 - _draw(state))
+        found = _rebuilt_cost(graph, trial, taken, labels, state, most_trains, most)
+        if found <= most:
             cost = found
             copy_to(trial, current)
             if cost < least:

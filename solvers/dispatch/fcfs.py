@@ -3,12 +3,15 @@
 A train is let go only with a clear path to its end, so none can deadlock.
 """
 
+from functools import cache
+
 import numpy as np
 
 from railopt.models.arrays import Ints
 from railopt.models.dispatch.graph import NEVER, Graph, graph_of
-from railopt.models.dispatch.instance import DispatchInstance
-from railopt.models.errors import Infeasible
+from railopt.models.dispatch.instance import DispatchInstance, Operation
+from railopt.models.dispatch.plan import DispatchPlan
+from railopt.models.errors import Infeasible, NoPlan
 from railopt.solvers.dispatch.insertion import Manner, blank_labels, insert
 from railopt.solvers.dispatch.timeline import (
     BITS,
@@ -55,7 +58,13 @@ def _in_turn(graph: Graph, order: list[int], stays_s: Ints, seed: int) -> Timeli
             hold, line.holds[train] = line.holds[train], 0
             occupy(graph, line, taken)
             if insert(
-                graph, line, taken, labels, train, Manner(1.0, 0, 0, seed, MIDDLE // 2), NEVER
+                graph,
+                line,
+                taken,
+                labels,
+                train,
+                Manner(1.0, (0, 0), 0, 0, seed, MIDDLE // 2),
+                NEVER,
             ):
                 break
             line.holds[train] = hold
@@ -95,8 +104,17 @@ def first_come(graph: Graph, options: Options) -> Timeline | None:
     return None
 
 
-def solve_fcfs(instance: DispatchInstance, options: Options) -> Outcome:
+def first_come_plan(instance: DispatchInstance, options: Options | None = None, /) -> DispatchPlan:
     graph = checked_graph(instance)
-    if (line := first_come(graph, options)) is None:
-        return Outcome(None, message="in no order that was tried does each train get a clear path")
-    return Outcome(plan_of(graph, line))
+    if (line := first_come(graph, options or Options())) is None:
+        raise NoPlan("in no order that was tried does each train get a clear path")
+    return plan_of(graph, line)
+
+
+@cache
+def prepare() -> None:
+    first_come_plan(DispatchInstance(((Operation(0),),)))
+
+
+def solve_fcfs(instance: DispatchInstance, options: Options) -> Outcome:
+    return Outcome(first_come_plan(instance, options))

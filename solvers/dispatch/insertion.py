@@ -39,11 +39,13 @@ class Labels(NamedTuple):
 class Manner(NamedTuple):
     """How a train is let in. It may pretend to be quicker and earlier, and so push others back.
 
+    Its `pace` holds where its least time to the end is within `hurried`.
     It starts no operation with a resource before `not_before`, where it has the choice. Of equal
     paths, `seed` picks one. Its own events lie at `base` within their second.
     """
 
     pace: float
+    hurried: tuple[int, int]
     early_s: int
     not_before: int
     seed: int
@@ -54,6 +56,11 @@ def blank_labels(graph: Graph) -> Labels:
     size = 2000 + 150 * int(np.diff(graph.train_starts).max())
     a, b, c, d, e = np.zeros((5, size), np.int64)
     return Labels(a, b, c, d, e, np.zeros(size), np.zeros(size))
+
+
+@compiled(forceinline=True)
+def _paced(seconds: int, pace: float, is_hurried: bool) -> int:
+    return int(pace * seconds) if is_hurried else seconds
 
 
 @_nogil
@@ -75,7 +82,10 @@ def _best_label(
         graph.tails,
     )
     lows, highs, cost_starts, prices = graph.lows, graph.highs, graph.cost_starts, graph.costs
-    (ends, takes, frees, _), (pace, early_s, not_before, seed, base) = taken, manner
+    (ends, takes, frees, _), (pace, (nearest_s, furthest_s), early_s, not_before, seed, base) = (
+        taken,
+        manner,
+    )
     operations, arrivals, leaves_by, parents, others, costs, whims = labels
     heads, count = np.full(end - first + 1, NOBODY), 1
     heads[0], arrivals[0], leaves_by[0], others[0], costs[0], whims[0] = 0, 0, FOREVER, NOBODY, 0, 0
@@ -83,19 +93,27 @@ def _best_label(
     for source in range(first - 1, end - 1):
         label, is_outside = heads[source - first + 1], source < first
         while label != NOBODY:
-            ready = 0 if is_outside else later(arrivals[label], int(pace * durations[source]), base)
+            ready = (
+                0
+                if is_outside
+                else later(
+                    arrivals[label],
+                    _paced(durations[source], pace, nearest_s <= tails[source] <= furthest_s),
+                    base,
+                )
+            )
             for at in (
                 range(-1, 0)
                 if is_outside
                 else range(successor_starts[source], successor_starts[source + 1])
             ):
                 operation = first if is_outside else successors[at]
-                low_s = lows[operation]
+                low_s, is_hurried = lows[operation], nearest_s <= tails[operation] <= furthest_s
                 if highs[operation] == NEVER:
-                    low_s = max(low_s - early_s, not_before)
+                    low_s = max(low_s - early_s * (tails[operation] >= nearest_s), not_before)
                 stamp, length_s = (
                     max(ready, (low_s << BITS) + base),
-                    int(pace * durations[operation]),
+                    _paced(durations[operation], pace, is_hurried),
                 )
                 last_s = min(highs[operation], due_s - tails[operation], NEVER - 1)
                 latest = min(leaves_by[label], (last_s + 1 << BITS) - 1)
@@ -111,7 +129,11 @@ def _best_label(
                                 (low, middle) if frees[middle] > stamp else (middle + 1, high)
                             )
                         if low < ends[resources[use]]:
-                            by = later(takes[low] - 1, -int(pace * releases[use]), (1 << BITS) - 1)
+                            by = later(
+                                takes[low] - 1,
+                                -_paced(releases[use], pace, is_hurried),
+                                (1 << BITS) - 1,
+                            )
                             if by < leave_by:
                                 leave_by, following = by, frees[low]
                     needed = FOREVER if operation == end - 1 else later(stamp, length_s, base)

@@ -42,7 +42,7 @@ class LnsTuning:
     events_a_step: int = 1_000_000
     moves_a_train: int = 60
     growth: float = 1.6
-    heats: tuple[float, ...] = (0.05, 0.4, 0.15)
+    heats: tuple[float, ...] = (0.3, 1.0, 0.08)
     cooled: float = 0.03
     patience: int = 4
     most_steps: int = 600

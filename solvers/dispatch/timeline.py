@@ -77,7 +77,7 @@ def later(stamp: int, seconds: int, base: int) -> int:
     return ((stamp >> BITS) + seconds << BITS) + base if seconds else stamp
 
 
-@_inlined
+@compiled(forceinline=True)
 def cost_at(starts: Ints, costs: Floats, operation: int, time: int) -> float:
     total = 0.0
     for at in range(starts[operation], starts[operation + 1]):

@@ -40,12 +40,13 @@ class Choices:
         return len(self.clauses) > known
 
     def write(
-        self, model: SparseModel, time_of: Callable[[Hashable], int]
+        self, model: SparseModel, time_of: Callable[[Hashable], int], shares: bool = True
     ) -> dict[Precedence, int]:
         """Returns the row of each precedence."""
         for clause in self.clauses.values():
             model.clause(conditions(model, clause))
-        self._define_shares(model, time_of)
+        if shares:
+            self._define_shares(model, time_of)
         return {
             each: model.row(
                 {time_of(each.before): 1.0, time_of(each.after): -1.0},

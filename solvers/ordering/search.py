@@ -39,15 +39,15 @@ def settle(
     problem: Ordered,
     effort: Effort,
     start: Mapping[Hashable, int] | None = None,
-    reopen: bool = True,
+    most_work: float = math.inf,
 ) -> Settled:
-    """Open every choice once, or keep the `start`. After that only new conflicts are open.
+    """Open every choice once, from the `start`. After that, keep those that are worth it.
 
     That dive meets many conflicts for little work, before the next search over all of them.
     """
-    kept = {} if reopen else problem.worth_keeping(start or {})
+    kept: Mapping[Hashable, int] = {}
     bound, work = -math.inf, 0.0
-    while not effort.is_over():
+    while not effort.is_over() and work < most_work:
         model, limits = problem.model(), effort._replace(work=effort.work / 8) if kept else effort
         tree = Tree(model, problem.cost_scale, problem.prices)
         solution, frontier = tree.search(

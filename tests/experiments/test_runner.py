@@ -114,3 +114,29 @@ def test_an_unreachable_scheduler_gets_a_clear_error():
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
         with pytest.raises(InputError, match=f"scheduler {address}: no Dask scheduler answers"):
             railopt.compare("ditto-single", "nlp", scheduler=address)
+
+
+@pytest.mark.slow
+def test_a_scheduler_that_goes_away_gives_one_line_and_keeps_the_finished_tasks(cluster, tmp_path):
+    from distributed import Client
+
+    def close(_):
+        with Client(cluster.scheduler_address) as client:
+            client.shutdown()
+
+    runner = Runner(scheduler=cluster.scheduler_address, folder=tmp_path, progress=close)
+    with pytest.raises(InputError, match="it has gone away; the finished tasks are in"):
+        runner.run(
+            [
+                Task("sleep", lambda _, seconds: time.sleep(seconds), (seconds,))
+                for seconds in (0.1, 4)
+            ]
+        )
+    assert len(list(tmp_path.glob("*.json"))) == 1
+
+
+@pytest.mark.slow
+def test_workers_of_another_version_are_refused(cluster, monkeypatch):
+    monkeypatch.setattr("railopt.experiments.cluster.version", lambda _: str(os.getpid()))
+    with pytest.raises(InputError, match=r"the worker .* runs railopt \d+, and this is \d+"):
+        railopt.compare("ditto-single", "nlp", scheduler=cluster.scheduler_address)

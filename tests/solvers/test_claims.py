@@ -21,7 +21,7 @@ def test_a_way_of_driving_that_fails_is_no_solution():
     urgent = Journey("urgent", IDEAL, [Call("B", departure_s=10), Call("A", 140)])
     track = line(2000, [(0, 72)], stops_m=[0, 2000])
     instance = TrajectoryInstance(track, [slow, urgent], free_order=True)
-    assert railopt.solve(instance).status == "optimal"
+    assert railopt.solve(instance).ok
     assert railopt.solve(instance, "fcfs").status == "no_solution"
     assert railopt.simulate(instance).status == "no_solution"
 

@@ -1,0 +1,148 @@
+"""The dispatch methods, against every order of events and against DISPLIB's own cases."""
+
+import csv
+import math
+from functools import cache
+
+import highspy
+import numpy as np
+import pytest
+
+import railopt
+from railopt import DelayCost, DispatchInstance, Operation, ResourceUse
+from railopt.instances.generators import single_track_dispatch
+from support import DATA, needs_public_data
+
+DISPLIB = DATA / "displib"
+
+
+def random_dispatch(seed):
+    """Two or three short trains with choices of route, instant steps, deadlines and increments."""
+    random, trains, costs = np.random.default_rng(seed), [], []
+    for train in range(random.integers(2, 4)):
+        count, path = int(random.integers(3, 6)), []
+        for at in range(count):
+            is_outside = (at == 0 and random.random() < 0.6) or (
+                at == count - 1 and random.random() < 0.95
+            )
+            names = random.choice(5, 0 if is_outside else random.integers(1, 3), replace=False)
+            uses = [ResourceUse(f"r{name}", int(random.choice([0, 0, 3]))) for name in names]
+            after = [each for each in (at + 1, at + 2)[: random.integers(1, 3)] if each < count]
+            low = int(random.choice([0, 0, 6])) * bool(at)
+            high = 0 if at == 0 else [None, 15][int(random.random() < 0.1)]
+            path.append(Operation(int(random.choice([0, 2, 5])), after, uses, low, high))
+        trains.append(path)
+        costs.append(
+            DelayCost(train, count - 1, int(random.integers(8)), int(random.integers(1, 4)))
+        )
+        costs.append(DelayCost(train, 1, *random.integers([6, 2, 5]).tolist()))
+    return DispatchInstance(trains, costs)
+
+
+def least_cost(instance):
+    """By trying every order of events, each as soon as it can be."""
+
+    @cache
+    def rest(now, places, locks):
+        best = (
+            0
+            if all(at == len(own) - 1 for (at, _), own in zip(places, instance.trains, strict=True))
+            else math.inf
+        )
+        for train, (at, since) in enumerate(places):
+            own = instance.trains[train]
+            held = {
+                use.resource
+                for other, (place, _) in enumerate(places)
+                if other != train and place >= 0
+                for use in instance.trains[other][place].resources
+            }
+            for step in own[at].successors if at >= 0 else [0]:
+                needs = {use.resource for use in own[step].resources}
+                waits = [free for name, who, free in locks if name in needs and who != train]
+                time = max(
+                    now, own[step].start_lb, since + own[at].min_duration * (at >= 0), *waits
+                )
+                if needs & held or (own[step].start_ub is not None and time > own[step].start_ub):
+                    continue
+                left = {
+                    (u.resource, train, time + u.release_time) for u in own[at].resources if at >= 0
+                }
+                cost = sum(
+                    each.coeff * (time - each.threshold) + each.increment
+                    for each in instance.objective
+                    if (each.train, each.operation) == (train, step) and time >= each.threshold
+                )
+                moved = (*places[:train], (step, time), *places[train + 1 :])
+                best = min(
+                    best,
+                    cost + rest(time, moved, frozenset(k for k in locks | left if k[2] > time)),
+                )
+        return best
+
+    return rest(0, ((-1, 0),) * len(instance.trains), frozenset())
+
+
+@pytest.mark.parametrize(
+    "seeds", [range(25), pytest.param(range(25, 300), marks=pytest.mark.slow)], ids=["25", "300"]
+)
+def test_the_milp_finds_what_trying_every_order_does_and_no_heuristic_beats_it(seeds):
+    for seed in seeds:
+        best = least_cost(instance := random_dispatch(seed))
+        milp, *heuristics = (
+            railopt.solve(instance, each, time_limit_s=[5, 0.02][each != "milp"])
+            for each in ("milp", "fcfs", "lns")
+        )
+        expected = ("infeasible", None) if best == math.inf else ("optimal", best)
+        assert (milp.status, milp.objective) == expected, (seed, milp.message)
+        for each in heuristics:
+            assert each.objective >= best if each.ok else each.replay is None, (seed, each.message)
+
+
+def test_exact_proves_what_lns_finds_and_both_beat_first_come(tmp_path):
+    instance = single_track_dispatch(7, 4)
+    exact, fcfs, lns = railopt.compare(instance)
+    assert exact.status == "optimal"
+    assert exact.objective == lns.objective < fcfs.objective
+    railopt.export(instance, tmp_path / "model.mps")
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.readModel(str(tmp_path / "model.mps"))
+    highs.run()
+    assert highs.getObjectiveValue() == pytest.approx(exact.objective)
+
+
+def test_lns_gives_one_answer_for_a_seed_on_any_number_of_cores():
+    one, two = (railopt.solve("junction-dispatch", "lns", jobs=jobs, seed=3) for jobs in (1, 2))
+    assert one.plan == two.plan
+
+
+def test_groups_bound_a_railway_that_is_too_large_to_prove():
+    result = railopt.solve(single_track_dispatch(60), time_limit_s=2)
+    assert 0 < result.bound < result.objective
+
+
+@needs_public_data
+@pytest.mark.parametrize(
+    ("name", "cost"),
+    [
+        ("headway1", 34),
+        ("swapping1", 30),
+        ("swapping2", 15),
+        ("infeasible1", None),
+        ("infeasible2", None),
+    ],
+)
+def test_the_librarys_tiny_problems(name, cost):
+    result = railopt.solve(DISPLIB / "tiny" / f"{name}.json")
+    assert (result.status, result.objective) == ("optimal" if cost else "infeasible", cost)
+
+
+@needs_public_data
+@pytest.mark.slow
+def test_first_come_never_deadlocks_and_no_bound_passes_a_best_known_value():
+    with (DISPLIB / "best-known.csv").open() as file:
+        for row in csv.DictReader(file):
+            instance = railopt.load(DISPLIB / "problems" / f"{row['instance']}.json")
+            assert railopt.solve(instance, "fcfs").ok, row
+            assert railopt.solve(instance, time_limit_s=1).bound <= float(row["best_known"]), row
