@@ -87,6 +87,11 @@ def read_instance(source: FilePath) -> Instance:
 
 
 def read_plan(file: FilePath) -> Plan:
+    """Read a plan of any problem.
+
+    Args:
+        file: In our own format, or a DISPLIB solution.
+    """
     with about(file):
         document = read_document(Path(file))
         require("status" not in document, "holds a result; the plan is the plan.json beside it")
@@ -101,7 +106,11 @@ def plan_from(document: dict[str, Any]) -> Plan:
 
 
 def json_schema(kind: str) -> dict[str, Any]:
-    """The JSON Schema of an `instance` file or of a `plan` file, for any of the problems."""
+    """The JSON Schema of our files, for any of the problems.
+
+    Args:
+        kind: `instance` or `plan`.
+    """
     require(
         kind in Schemas._fields, f"there is no schema {kind!r}; {suggestion(kind, Schemas._fields)}"
     )
@@ -124,4 +133,10 @@ def plan_document(plan: Plan) -> dict[str, Any]:
 
 
 def write_plan(plan: Plan, file: FilePath) -> None:
+    """Write a plan in our own format.
+
+    Args:
+        plan: Of any problem.
+        file: Its name ends in .json or .yaml.
+    """
     write_document(plan_document(plan), Path(file))

@@ -266,7 +266,7 @@ def single_track_dispatch(trains: int, loops: int = 5, seed: int = 0) -> Dispatc
             run_s = int(slowness * sections_s[section])
             stages.append([Operation(run_s, (), (ResourceUse(f"section {section}", 20),), ready_s)])
             due_s += run_s + 40
-        firsts = np.cumsum([len(stage) for stage in [*stages, [None]]]).tolist()
+        firsts = np.cumsum([*map(len, stages), 1]).tolist()
         path = [
             replace(operation, successors=tuple(range(*firsts[at : at + 2])))
             for at, stage in enumerate(stages)

@@ -5,6 +5,7 @@ import warnings
 from railopt.models.errors import InputWarning
 from railopt.models.railway import Line, Train
 from railopt.models.railway.physics import dynamics_of
+from railopt.models.trajectory.instance import TrajectoryInstance
 from railopt.models.units import KMH, KN, KW, PERMIL, TONNE
 
 
@@ -54,4 +55,19 @@ def doubt_train(train: Train, where: object) -> None:
             where,
             f"an efficiency of {train.traction_efficiency:.2%} is very low; "
             "is it a fraction, labelled as %?",
+        )
+
+
+def doubt_fit(instance: TrajectoryInstance) -> None:
+    """What a line says of trains, and none of the trains answers to."""
+    trains, links = {each.train for each in instance.journeys}, instance.network.links
+    if any(link.tunnels for link in links):
+        for name in sorted({train.name for train in trains if not train.tunnel_resistance}):
+            _warn(name, "it has no tunnel resistance, so the tunnels do not slow it")
+    known = {train.category.casefold() for train in trains}
+    named = {each.category for link in links for each in link.restrictions if each.category}
+    if named and "" in known:
+        _warn(
+            instance.name,
+            f"a train with no category has none of the limits for {', '.join(sorted(named))}",
         )

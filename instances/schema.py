@@ -1,16 +1,25 @@
 """The base of every file schema, and its errors as one clear line."""
 
-from typing import Annotated, Any, Literal, Self
+import warnings
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
-from railopt.models.errors import InputError, suggestion
+from railopt.models.errors import InputError, InputWarning, suggestion
 from railopt.models.problem import Instance
 
 FORMAT = 1
 # Tags for a part that stands in the file or is named by it. They are no part of a field's path.
 INLINE, IN_FILE = "(inline)", "(file)"
-_KEYWORD_KEYS = ("problem", "order", "steps", "system", "limits_apply_to")
+_KEYWORD_KEYS = (
+    "problem",
+    "order",
+    "steps",
+    "system",
+    "limits_apply_to",
+    "gradient_applies_to",
+    "direction",
+)
 
 
 def inline_or_file(value: Any) -> str:
@@ -50,6 +59,8 @@ class Schema(BaseModel):
         extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True, str_strip_whitespace=True
     )
 
+    is_open: ClassVar[bool] = False
+
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, data: Any) -> Any:
@@ -59,6 +70,10 @@ class Schema(BaseModel):
         cleaned = {}
         for key, value in data.items():
             name = str(key).strip().lower()
+            if name not in known and cls.is_open:
+                unknown = f"the key {key!r} is not used; {suggestion(name, known)}"
+                warnings.warn(unknown, InputWarning, stacklevel=2)
+                continue
             if name not in known:
                 raise ValueError(f"unknown key {key!r}; {suggestion(name, known)}")
             if name in cleaned:
@@ -75,7 +90,13 @@ class Schema(BaseModel):
             raise InputError(_first_fault(error)) from None
 
     def document(self) -> dict[str, Any]:
-        return self.model_dump(mode="json", exclude_defaults=True)
+        return self.model_dump(mode="json", exclude_defaults=True, by_alias=True)
+
+
+class OpenSchema(Schema):
+    """Part of another project's format, to which a later version may add keys. They only warn."""
+
+    is_open: ClassVar[bool] = True
 
 
 def _first_fault(error: ValidationError) -> str:

@@ -14,17 +14,26 @@ _TIME = re.compile(
 )
 
 
+def is_time(text: str) -> bool:
+    match = _TIME.fullmatch(text)
+    return match is not None and (not match["half"] or 1 <= int(match[1]) <= 12)
+
+
+def seconds_of(text: str, key: str) -> float:
+    match = _TIME.fullmatch(text)
+    if match is None or not is_time(text):
+        raise InputError(f"{key}: {text!r} is not a time of day such as 08:05 or 08:05:30")
+    hours = int(match[1]) % 12 + 12 * (match["half"] in "pP") if match["half"] else int(match[1])
+    return 3600 * hours + 60 * int(match[2]) + float((match[3] or "0").replace(",", "."))
+
+
 def stated_time(entry: Any, key: str, not_before_s: float) -> float | None:
     """A time of day that falls back by over half a day has run past midnight."""
     text, seconds = getattr(entry, key), getattr(entry, f"{key}_s")
     if text is None:
         return None if seconds is None else float(seconds)
     require(seconds is None, f"give {key} or {key}_s, not both")
-    match = _TIME.fullmatch(text)
-    if match is None or (match["half"] and not 1 <= int(match[1]) <= 12):
-        raise InputError(f"{key}: {text!r} is not a time of day such as 08:05 or 08:05:30")
-    hours = int(match[1]) % 12 + 12 * (match["half"] in "pP") if match["half"] else int(match[1])
-    time = 3600 * hours + 60 * int(match[2]) + float((match[3] or "0").replace(",", "."))
+    time = seconds_of(text, key)
     return time + DAY * max((not_before_s - time + DAY / 2 - 1) // DAY, 0)
 
 

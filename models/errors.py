@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import unicodedata
 from collections.abc import Collection, Iterable, Sequence
 from itertools import pairwise
 
@@ -68,9 +69,13 @@ def require_unique(field: str, names: Iterable[str]) -> None:
         seen.add(name)
 
 
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
+
+
 def spelt_as(name: str, known: Collection[str]) -> str:
-    """The one known name that differs from this only in letter case; else the name as it is."""
-    alike = [] if name in known else [own for own in known if own.casefold() == name.casefold()]
+    """The one known name that differs from this only in case or Unicode form; else the name."""
+    alike = [] if name in known else [own for own in known if _folded(own) == _folded(name)]
     return alike[0] if len(alike) == 1 else name
 
 

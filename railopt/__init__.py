@@ -12,6 +12,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Call",
+    "Connection",
     "Curve",
     "Davis",
     "Delay",
@@ -40,6 +41,7 @@ __all__ = [
     "RegulationObjective",
     "RegulationPlan",
     "ResourceUse",
+    "Restriction",
     "Result",
     "Signalling",
     "Station",
@@ -47,9 +49,11 @@ __all__ = [
     "Substation",
     "Supply",
     "Targets",
+    "TimingPoint",
     "Train",
     "TrajectoryInstance",
     "TrajectoryPlan",
+    "Tunnel",
     "check",
     "compare",
     "export",
@@ -92,9 +96,11 @@ if TYPE_CHECKING:
     from railopt.models.headway.instance import Demand, HeadwayChange, HeadwayInstance, Metro
     from railopt.models.headway.plan import HeadwayPlan
     from railopt.models.railway import Call, Curve, Davis, ForceLimit, Journey, Line, Stop, Train
+    from railopt.models.railway.line import Restriction, TimingPoint, Tunnel
     from railopt.models.railway.network import Junction, Network, Station
     from railopt.models.railway.signalling import Signalling
     from railopt.models.railway.supply import Substation, Supply
+    from railopt.models.railway.timetable import Connection
     from railopt.models.regulation.instance import (
         Delay,
         MetroRun,
@@ -154,6 +160,8 @@ else:
             "ResourceUse",
         ),
         "railopt.models.dispatch.plan": ("DispatchPlan",),
+        "railopt.models.railway.line": ("Restriction", "TimingPoint", "Tunnel"),
+        "railopt.models.railway.timetable": ("Connection",),
         "railopt.experiments.result": ("Result",),
     }
     _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}

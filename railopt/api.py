@@ -5,6 +5,7 @@ Bad input raises `InputError`. An instance that cannot be solved gives a result 
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
@@ -19,33 +20,29 @@ from railopt.experiments.runner import Runner
 from railopt.experiments.studies import find_study
 from railopt.instances.documents import about, replacing
 from railopt.instances.files import (
-    DEFAULT_INSTANCE,
     instance_files,
     is_folder,
-    read_instance,
     read_plan,
     write_instance,
 )
-from railopt.instances.native.railway_files import FilePath, read_line, read_train
-from railopt.instances.native.trajectory import read_timetable
+from railopt.instances.native.railway_files import FilePath
 from railopt.instances.tables.references import read_references
+from railopt.loading import Source
+from railopt.loading import load as load
 from railopt.models.errors import InputError, require
 from railopt.models.judge.replay import replay
 from railopt.models.judge.verdict import Replay
 from railopt.models.problem import Instance, Plan
-from railopt.models.railway import Line, Train
-from railopt.models.trajectory.instance import TrajectoryInstance, single_run
-from railopt.models.units import KMH
+from railopt.models.trajectory.instance import TrajectoryInstance
 from railopt.solvers import simulate as simulating
-from railopt.solvers.driving_tables import completed
+from railopt.solvers.answer import Answer
 from railopt.solvers.options import Options, Progress, silent
 from railopt.solvers.registry import DEFAULT_METHOD, milp_of
 from railopt.solvers.solve import run_method, typed_settings
+from railopt.solvers.trajectory.long_trains import gradient_advice
 
 if TYPE_CHECKING:
     import pandas as pd
-
-Source = Instance | FilePath | None
 
 
 def list_instances() -> "pd.DataFrame":
@@ -53,73 +50,9 @@ def list_instances() -> "pd.DataFrame":
     return Catalogue().table
 
 
-def load(
-    instance: Source = None,
-    *,
-    track: Line | FilePath | None = None,
-    train: Train | FilePath | None = None,
-    timetable: FilePath | None = None,
-    from_stop: str | int | None = None,
-    to_stop: str | int | None = None,
-    time_s: float | None = None,
-    supplement_percent: float | None = None,
-    start_speed_kmh: float | None = None,
-    end_speed_kmh: float | None = None,
-) -> Instance:
-    """An instance by name or path, or one that is made from a track and a train.
-
-    Args:
-        instance: An instance, a bundled name or a file. `ditto-pair` by default.
-        track: A line, or its file, in place of an instance.
-        train: The train for that line, or its file. Alone it makes one run, halting at every stop.
-        timetable: A table of journeys, which the train runs in place of that one run.
-        from_stop: Where the run starts: a name, or an index from 0. The first stop by default.
-        to_stop: Where it ends. The last stop by default.
-        time_s: The running time, in seconds. It also replaces a named instance's timetable.
-        supplement_percent: The same, as per cent over flat out. 10 by default for a run.
-        start_speed_kmh: The speed at the start, in km/h. 0 by default.
-        end_speed_kmh: The speed at the end, in km/h. 0 by default.
-    """
-    if track is not None or train is not None or timetable is not None:
-        require(instance is None, "give an instance, or a track and a train, but not both")
-        if track is None or train is None:
-            raise InputError("a track needs a train, and a train needs a track; give both")
-        line = track if isinstance(track, Line) else read_line(track)
-        train = train if isinstance(train, Train) else read_train(train)
-        if timetable is not None:
-            run = (from_stop, to_stop, time_s, supplement_percent, start_speed_kmh, end_speed_kmh)
-            require(run == (None,) * 6, "a timetable has its own stops, times and speeds")
-            journeys = sorted(read_timetable(timetable, [train]), key=lambda each: each.ready_s)
-            with about(timetable):
-                return TrajectoryInstance(line, tuple(journeys), name=line.name, free_order=True)
-        return single_run(
-            line,
-            train,
-            from_stop=from_stop,
-            to_stop=to_stop,
-            time_s=time_s,
-            supplement_percent=supplement_percent,
-            start_speed_ms=(start_speed_kmh or 0.0) * KMH,
-            end_speed_ms=(end_speed_kmh or 0.0) * KMH,
-        )
-    require(
-        (from_stop, to_stop, start_speed_kmh, end_speed_kmh) == (None,) * 4,
-        "stops and speeds go with a track and a train; an instance has its own",
-    )
-    if isinstance(instance, Instance):
-        instance = completed(instance)
-    else:
-        source, instance = (
-            instance,
-            read_instance(DEFAULT_INSTANCE if instance is None else instance),
-        )
-        with about(source):
-            instance = completed(instance)
-    if time_s is None and supplement_percent is None:
-        return instance
-    if not isinstance(instance, TrajectoryInstance):
-        raise InputError(f"the {instance.problem} problem takes no running time or supplement")
-    return instance.retimed(time_s, supplement_percent)
+def _advised(answer: Answer) -> Result:
+    advice = gradient_advice(answer.instance, answer.proved_infeasible)
+    return Result.of(replace(answer, message="; ".join(filter(None, (answer.message, advice)))))
 
 
 def solve(
@@ -148,7 +81,7 @@ def solve(
         settings: The method's own, such as `population` for `ga`.
     """
     options = Options(seed, time_limit_s, step_m, jobs, progress, None, gap_percent)
-    return Result.of(run_method(load(instance), method, options, settings)[0])
+    return _advised(run_method(load(instance), method, options, settings)[0])
 
 
 def _names(methods: Sequence[str] | str) -> list[str]:
@@ -297,7 +230,7 @@ def simulate(instance: Source = None, **settings: Any) -> Result:
         settings: With `under_limit_percent` or `target_kmh`, the drivers keep that far under
             the limit, or to that speed.
     """
-    return Result.of(simulating.simulate(load(instance), settings))
+    return _advised(simulating.simulate(load(instance), settings))
 
 
 def study(
@@ -330,8 +263,11 @@ def study(
         settings: The study's own.
     """
     function, default = find_study(name)
+    loaded = load(default if instance is None else instance)
+    if isinstance(loaded, TrajectoryInstance) and loaded.extras:
+        raise InputError(f"the study {name} does not model {' or '.join(loaded.extras)}")
     report: Report = function(
-        load(default if instance is None else instance),
+        loaded,
         Options(seed, time_limit_s, step_m, jobs, progress, None, gap_percent),
         _runner(jobs, scheduler, resume_in, progress),
         **typed_settings(function, name, settings),

@@ -26,6 +26,8 @@ def least_energy_duty(line: Line, train: Train, run: int, time_s: float) -> Duty
     instance = single_run(
         line, train, from_stop=line.stops[run].name, to_stop=line.stops[run + 1].name, time_s=time_s
     )
+    if instance.extras:
+        raise InputError(f"the metro problems do not model {' or '.join(instance.extras)}")
     result = run_method(instance, "nlp", Options(), {})[0]
     if not (result.ok and isinstance(result.replay, TrajectoryReplay)):
         raise InputError(f"run {run} cannot be driven in {time_s:g} s: {result.message}")

@@ -21,6 +21,7 @@ DEFAULT_METHOD = "exact"
 _COASTING = ("golden", "fibonacci", "gradient", "nelder-mead", "coast-ga")
 _MAIN = ("exact", "nlp", "milp", "dp", "ga", *_COASTING)
 _CONTENDED = ("exact", "fcfs", "orders", "speed-dp", "g6")
+_TAKE_EXTRAS = ("exact", "milp", "nlp", "fcfs")
 _SPEEDS = "trajectory.reference.speed_ga"
 # Three speeds for each of more legs than this are too many plans to try.
 _MOST_ENUMERATED_LEGS = 13
@@ -58,7 +59,7 @@ def _priced_delay(instance: Any) -> str:
 
 
 def _few_legs(instance: Any) -> str:
-    legs = sum(len(journey.calls) - 1 for journey in instance.journeys)
+    legs = sum(len(journey.halts) - 1 for journey in instance.journeys)
     size = too_large(3**legs, "plans", "speed-dp") if legs > _MOST_ENUMERATED_LEGS else ""
     return _train_by_train(instance) or size
 
@@ -96,6 +97,12 @@ class Method:
     function: str
     objection: Callable[[Any], str] = _any
     seeded: bool = False
+
+    def objection_to(self, instance: Instance) -> str:
+        extras = instance.extras if isinstance(instance, TrajectoryInstance) else []
+        if extras and self.name not in _TAKE_EXTRAS:
+            return f"it does not model {' or '.join(extras)}"
+        return self.objection(instance)
 
     def load(self, prepared: bool = True) -> Callable[..., Outcome]:
         return _imported(self.function, prepared)
@@ -234,7 +241,7 @@ def milp_of(instance: Instance, options: Options) -> Any:
 def methods_for(instance: Instance) -> list[str]:
     """The names of the methods that take this instance."""
     own = (method for method in METHODS if method.problem == instance.problem)
-    return [method.name for method in own if not method.objection(instance)]
+    return [method.name for method in own if not method.objection_to(instance)]
 
 
 def main_methods(instance: Instance) -> list[str]:
@@ -258,7 +265,7 @@ def find_method(instance: Instance, name: str) -> Method:
     if method is None:
         hint = suggestion(name, own)
         raise InputError(f"method: the {instance.problem} problem has no method {name!r}; {hint}")
-    if objection := method.objection(instance):
+    if objection := method.objection_to(instance):
         raise InputError(
             f"method: {method.name} cannot take {instance.name!r}, since {objection} "
             f"(the instance takes {', '.join(methods_for(instance))})"

@@ -1,10 +1,20 @@
 """Small seeded instances, as varied as the rules allow, to set the methods against each other."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
-from railopt import Call, Journey, Network, Objective, Signalling, Station, TrajectoryInstance
+from railopt import (
+    Call,
+    Connection,
+    Journey,
+    Network,
+    Objective,
+    Signalling,
+    Station,
+    TrajectoryInstance,
+)
 from railopt.models.trajectory.deadlines import journey_legs
 from support import KMH, line, random_train
 
@@ -66,3 +76,29 @@ def random_traffic(seed):
     prices = Objective(1, 0, random.choice([0, 0.02, 0.5]))
     is_free = isinstance(railway, Network) or random.random() < 0.5
     return TrajectoryInstance(railway, journeys, prices, signalling=rules, free_order=is_free)
+
+
+def random_working(seed):
+    """The same, with passing times, reversals, turnrounds, connections and auxiliaries."""
+    instance, random = random_traffic(seed), np.random.default_rng([seed, 1])
+    journeys, connections = [], []
+    for journey in instance.journeys[:3]:
+        calls, end_s = list(journey.calls), journey.calls[-1].arrival_s
+        if len(calls) > 2 and random.random() < 0.5:
+            window = [(calls[1].arrival_s, None), (None, calls[1].arrival_s)][random.integers(2)]
+            calls[1] = Call(calls[1].stop, *window, passes=True)
+        train = replace(journey.train, auxiliary_power_w=random.choice([0, 40e3]))
+        back, kind = Call(calls[0].stop, end_s + 900), random.integers(3)
+        journeys.append(replace(journey, train=train, calls=calls + [back] * (kind == 0)))
+        if kind == 1:
+            calls = [Call(calls[-1].stop, departure_s=end_s), back]
+            journeys.append(
+                Journey(f"back {journey.name}", train, calls, follows=journey.name, turnround_s=120)
+            )
+    for feeder, waiter in pairwise(journeys):
+        shared = [
+            c.stop for c in feeder.halts[1:] if c.stop in [own.stop for own in waiter.halts[:-1]]
+        ]
+        if shared and random.random() < 0.4:
+            connections.append(Connection(feeder.name, waiter.name, shared[0], 30))
+    return replace(instance, journeys=journeys, connections=connections)

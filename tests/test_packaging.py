@@ -56,4 +56,6 @@ def test_an_install_runs_beside_a_users_own_models_py_and_writes_nothing_into_it
     assert str(packages) in run(python, "-B", "-c", "import railopt.models as m; print(m.__file__)")
     assert "optimal" in run(python, "-B", "-m", "railopt", "compare", "--out", "out")
     assert (tmp_path / "out/report.html").exists()
+    (tmp_path / "user.py").write_text("import railopt\nreveal_type(railopt.solve())")
+    assert 'is "Result"' in run(sys.executable, "-m", "pyright", "--pythonpath", python, "user.py")
     assert sorted((packages / "railopt").rglob("*")) == installed

@@ -12,7 +12,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from railopt.models.problem import Instance
-from railopt.models.trajectory.leg import legs_of
+from railopt.models.trajectory.cutting import legs_of
 from railopt.solvers.options import Options
 from railopt.solvers.solve import run_method
 

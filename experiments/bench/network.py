@@ -9,7 +9,7 @@ from railopt.experiments.bench.measure import (
     whole_process,
 )
 from railopt.instances.files import read_instance
-from railopt.models.trajectory.leg import legs_of
+from railopt.models.trajectory.cutting import legs_of
 from railopt.solvers.simulate import simulate
 
 _SMALL = ("zhao-flat", "zhao-wcml", "hamid-stenson", "goodwin-n1", "goodwin-n4")

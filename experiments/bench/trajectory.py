@@ -11,9 +11,9 @@ from railopt.experiments.bench.measure import (
 from railopt.experiments.pareto import pareto
 from railopt.experiments.runner import Runner
 from railopt.instances.files import read_instance
+from railopt.models.trajectory.cutting import legs_of
 from railopt.models.trajectory.discretise import discretise
 from railopt.models.trajectory.instance import TrajectoryInstance
-from railopt.models.trajectory.leg import legs_of
 from railopt.solvers.options import Options
 
 

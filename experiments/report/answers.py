@@ -48,7 +48,9 @@ class ResultReport(Report):
         return [self.result.message] if self.result.message else []
 
     def printed_tables(self, tables: dict[str, list[Row]]) -> list[str]:
-        return list(tables)[:2] + ["driving"] * (0 < len(tables.get("driving", ())) <= 24)
+        return list(tables)[:2] + [
+            name for name in ("points", "driving") if 0 < len(tables.get(name, ())) <= 24
+        ]
 
     @property
     def verdict(self) -> str:

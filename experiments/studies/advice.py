@@ -14,7 +14,6 @@ from railopt.models.arrays import Floats
 from railopt.models.errors import require, require_not_negative
 from railopt.models.problem import Instance
 from railopt.models.railway.positioning import error_model
-from railopt.models.trajectory.cell import supply_energy
 from railopt.models.trajectory.instance import TrajectoryInstance
 from railopt.models.trajectory.layout import lay_out
 from railopt.models.trajectory.leg import Leg
@@ -29,7 +28,7 @@ _LARGEST_USEFUL_M = 2000.0
 
 
 def _totals(leg: Leg, speeds: Floats) -> Floats:
-    drawn, returned = supply_energy(leg.train, leg.nodes_m, speeds, leg.forces_n(speeds))
+    drawn, returned = leg.energies_j(speeds)
     return np.array([(drawn - returned) / KWH, leg.elapsed_s(speeds)[-1], drawn / KWH])
 
 

@@ -75,8 +75,11 @@ class Hierarchy(Report):
         return list(tables)[:2]
 
     def _layers(self) -> list[Row]:
+        def judged(result: Answer) -> float | None:
+            return result.replay.objective if result.ok and result.replay else None
+
         rows = [
-            (layer, measure, result.objective, baseline.objective, baseline.method, result.status)
+            (layer, measure, judged(result), judged(baseline), baseline.method, result.status)
             for layer, measure, result, baseline in (
                 ("headways", "demand over the threshold", self.headways, self.baselines[0]),
                 (

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from railopt.instances.native.railway import LineSchema
+from railopt.instances.native.line import LineSchema
 from railopt.instances.native.railway_files import LineOrFile, build_line
 from railopt.instances.schema import NotNegative, Positive, Schema, scaled, unscaled
 from railopt.models.errors import require

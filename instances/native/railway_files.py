@@ -7,12 +7,14 @@ from typing import Annotated, Any
 from pydantic import Discriminator, Tag
 
 from railopt.instances.documents import about, file_and_part, read_document
-from railopt.instances.native.railway import LineSchema, TrainSchema
+from railopt.instances.native.line import LineSchema
+from railopt.instances.native.train import TrainSchema
 from railopt.instances.plausibility import doubt_line, doubt_train
 from railopt.instances.public import railtoolkit, ttobench
 from railopt.instances.schema import IN_FILE, INLINE, inline_or_file
-from railopt.instances.tables.railway import line_from, train_from
+from railopt.instances.tables.line import line_from
 from railopt.instances.tables.sheets import is_table, read_sheets
+from railopt.instances.tables.train import train_from
 from railopt.models.errors import require
 from railopt.models.railway import Line, Train
 
@@ -40,7 +42,12 @@ def holds_line_or_train(document: dict[str, Any]) -> bool:
 
 
 def read_line(file: FilePath) -> Line:
-    """From a table, a TTOBench track, a railtoolkit running path, or a line in our own format."""
+    """Read a line.
+
+    Args:
+        file: A table, a TTOBench track, a railtoolkit running path, or a line in our own format.
+            FILE#PART names a sheet or a path.
+    """
     path, part = file_and_part(file)
     with about(path):
         if is_table(path):
@@ -59,7 +66,12 @@ def read_line(file: FilePath) -> Line:
 
 
 def read_train(file: FilePath) -> Train:
-    """From a data sheet, a TTOBench train, railtoolkit rolling stock, or our own format."""
+    """Read a train.
+
+    Args:
+        file: A data sheet, a TTOBench train, railtoolkit rolling stock, or our own format.
+            FILE#PART names a sheet or a train.
+    """
     path, part = file_and_part(file)
     with about(path):
         if is_table(path):

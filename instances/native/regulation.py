@@ -6,8 +6,9 @@ from typing import Literal, Self
 from pydantic import Field
 
 from railopt.instances.documents import about
-from railopt.instances.native.railway import LineSchema, TrainSchema
+from railopt.instances.native.line import LineSchema
 from railopt.instances.native.railway_files import LineOrFile, TrainOrFile, build_line, build_train
+from railopt.instances.native.train import TrainSchema
 from railopt.instances.schema import (
     InstanceSchema,
     NotNegative,

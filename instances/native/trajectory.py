@@ -2,18 +2,23 @@
 
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
-from pydantic import Discriminator, Field, Tag
+from pydantic import Field
 
-from railopt.instances.documents import about, file_and_part
+from railopt.instances.documents import about
 from railopt.instances.native.network import RailwaySchema
-from railopt.instances.native.railway import TrainSchema
-from railopt.instances.native.railway_files import FilePath, TrainOrFile, build_train
+from railopt.instances.native.railway_files import TrainOrFile, build_train
+from railopt.instances.native.timetable import (
+    ConnectionSchema,
+    JourneySchema,
+    JourneysOrFile,
+    built_journeys,
+    read_timetable,
+)
+from railopt.instances.native.train import TrainSchema
 from railopt.instances.schema import (
-    IN_FILE,
-    INLINE,
     InstanceSchema,
     NotNegative,
     Number,
@@ -21,104 +26,13 @@ from railopt.instances.schema import (
     Schema,
     VersionedSchema,
     header_of,
-    inline_or_file,
-    tidy,
 )
-from railopt.instances.tables.railway import journeys_from
-from railopt.instances.tables.sheets import read_sheets
-from railopt.instances.times import stated_time, time_keys
-from railopt.models.errors import require, require_unique, spelt_as, suggestion
-from railopt.models.railway import Call, Journey, Train
+from railopt.models.errors import require_unique
+from railopt.models.railway import Train
 from railopt.models.trajectory.instance import TrajectoryInstance
 from railopt.models.trajectory.objective import Objective, Targets
 from railopt.models.trajectory.plan import JourneyPlan, Movement, TrajectoryPlan
 from railopt.models.units import KMH, KN
-
-MAX_JOURNEYS = 5000
-
-
-class CallSchema(Schema):
-    stop: str
-    arrival: str | None = None
-    arrival_s: NotNegative | None = None
-    departure: str | None = None
-    departure_s: NotNegative | None = None
-    dwell_s: NotNegative = 0.0
-    via: list[str] = []
-
-    def build(self, previous_s: float) -> Call:
-        arrival = stated_time(self, "arrival", previous_s)
-        departure = stated_time(self, "departure", previous_s if arrival is None else arrival)
-        return Call(self.stop, arrival, departure, self.dwell_s, tuple(self.via))
-
-    @classmethod
-    def of(cls, call: Call, stop: str) -> Self:
-        times = time_keys("arrival", call.arrival_s) | time_keys("departure", call.departure_s)
-        return cls(stop=stop, dwell_s=call.dwell_s, via=list(call.via), **times)
-
-
-class JourneySchema(Schema):
-    name: str = ""
-    train: str
-    running_time_s: Positive | None = None
-    supplement_percent: NotNegative | None = None
-    start_speed_kmh: NotNegative = 0.0
-    end_speed_kmh: NotNegative = 0.0
-    entry_delay_s: NotNegative = 0.0
-    priority: Positive = 1.0
-    calls: list[CallSchema]
-
-    def build(self, trains: dict[str, Train], previous_s: float) -> Journey:
-        self.train = spelt_as(self.train, trains)
-        require(
-            self.train in trains,
-            f"train: there is none named {self.train!r}; {suggestion(self.train, trains)}",
-        )
-        calls = []
-        for index, entry in enumerate(self.calls):
-            with about(f"calls[{index}]"):
-                calls.append(call := entry.build(previous_s))
-            times = [time for time in (call.arrival_s, call.departure_s) if time is not None]
-            previous_s = max(times, default=previous_s if index else 0.0)
-        return Journey(
-            self.name or self.train,
-            trains[self.train],
-            tuple(calls),
-            self.running_time_s,
-            self.supplement_percent,
-            self.start_speed_kmh * KMH,
-            self.end_speed_kmh * KMH,
-            self.entry_delay_s,
-            self.priority,
-        )
-
-
-Journeys = Annotated[list[JourneySchema], Field(min_length=1, max_length=MAX_JOURNEYS)]
-JourneysOrFile = Annotated[
-    Annotated[Journeys, Tag(INLINE)] | Annotated[str, Tag(IN_FILE)], Discriminator(inline_or_file)
-]
-
-
-class _Timetable(Schema):
-    journeys: Journeys
-
-
-def _built(entries: list[JourneySchema], trains: list[Train]) -> list[Journey]:
-    by_name, journeys = {train.name: train for train in trains}, list[Journey]()
-    for index, entry in enumerate(entries):
-        with about(f"journeys[{index}]"):
-            journeys.append(entry.build(by_name, journeys[-1].departure_s if index else 0.0))
-    return journeys
-
-
-def read_timetable(file: FilePath, trains: list[Train]) -> list[Journey]:
-    """Journeys from a table. With one train, the table need not name it."""
-    path, sheet = file_and_part(file)
-    with about(path):
-        entries = journeys_from(
-            read_sheets(path, sheet), trains[0].name if len(trains) == 1 else None
-        )
-        return _built(_Timetable.parse({"journeys": entries}).journeys, trains)
 
 
 class TargetsSchema(Schema):
@@ -145,9 +59,11 @@ class TrajectorySchema(RailwaySchema, InstanceSchema):
     problem: Literal["trajectory"] = "trajectory"
     objective: ObjectiveSchema = ObjectiveSchema()
     limits_apply_to: Literal["whole_train", "head"] = "whole_train"
+    gradient_applies_to: Literal["head", "whole_train"] = "head"
     block_margin_s: NotNegative = 0.0
     order: Literal["listed", "free"] | None = None
     journeys: JourneysOrFile
+    connections: list[ConnectionSchema] = []
     trains: list[TrainOrFile] = Field(min_length=1)
 
     def build(self, path: Path) -> TrajectoryInstance:
@@ -156,9 +72,9 @@ class TrajectorySchema(RailwaySchema, InstanceSchema):
         ]
         require_unique("trains", (train.name for train in trains))
         if isinstance(self.journeys, str):
-            journeys = read_timetable(path.parent / self.journeys, trains)
+            journeys, connections = read_timetable(path.parent / self.journeys, trains)
         else:
-            journeys = _built(self.journeys, trains)
+            journeys, connections = built_journeys(self.journeys, trains), []
         return TrajectoryInstance(
             self.railway(path),
             tuple(journeys),
@@ -167,6 +83,8 @@ class TrajectorySchema(RailwaySchema, InstanceSchema):
             self.limits_apply_to == "head",
             self.signalling.build(),
             self.order and self.order == "free",
+            self.gradient_applies_to == "whole_train",
+            (*connections, *(each.build() for each in self.connections)),
             **self.header(path.stem),
         )
 
@@ -181,20 +99,12 @@ class TrajectorySchema(RailwaySchema, InstanceSchema):
             objective=ObjectiveSchema(**asdict(instance.objective)),
             limits_apply_to="head" if instance.limits_at_head else "whole_train",
             block_margin_s=instance.block_margin_s,
+            gradient_applies_to="whole_train" if instance.gradient_whole_train else "head",
             journeys=[
-                JourneySchema(
-                    name=journey.name,
-                    train=names[journey.train],
-                    running_time_s=journey.running_time_s,
-                    supplement_percent=journey.supplement_percent,
-                    start_speed_kmh=tidy(journey.start_speed_ms / KMH),
-                    end_speed_kmh=tidy(journey.end_speed_ms / KMH),
-                    entry_delay_s=journey.entry_delay_s,
-                    priority=journey.priority,
-                    calls=list(map(CallSchema.of, journey.calls, instance.stop_names(journey))),
-                )
+                JourneySchema.of(journey, names[journey.train], instance.network.place)
                 for journey in instance.journeys
             ],
+            connections=list(map(ConnectionSchema.of, instance.connections)),
             trains=[TrainSchema.of(replace(train, name=name)) for train, name in names.items()],
             order="free" if instance.free_order else "listed",
             **RailwaySchema.keys_of(instance.line, instance.signalling),

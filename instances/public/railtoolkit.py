@@ -1,13 +1,13 @@
-"""Running paths and rolling stock in the railtoolkit schema of 2022.05 (Kannenberg and Scheidt)."""
+"""Running paths and rolling stock in railtoolkit's schemas (Kannenberg and Scheidt)."""
 
 import warnings
 from typing import Any, Literal, TypeVar
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from railopt.instances.documents import about
-from railopt.instances.schema import NotNegative, Number, Positive, Schema
+from railopt.instances.schema import NotNegative, Number, OpenSchema, Positive
 from railopt.models.errors import (
     InputWarning,
     require,
@@ -16,6 +16,7 @@ from railopt.models.errors import (
     suggestion,
 )
 from railopt.models.railway import Davis, ForceLimit, Line, Train
+from railopt.models.railway.line import TimingPoint
 from railopt.models.units import KMH, PERMIL, TONNE
 
 _GRAVITY = 9.80665
@@ -24,15 +25,39 @@ _HEADWIND = np.array([15.0**2, 2 * 15.0, 1.0]) / 100**2
 _STILL_AIR, _ROLLING, _STEADY = np.array([[0, 0, 1e-4], [0, 0.01, 0], [1, 0, 0]])
 
 
-class _Named(Schema):
+class _Named(OpenSchema):
     name: str = ""
     id: str = ""
     uuid: str = ""
+    description: str = ""
+
+
+class _Row(OpenSchema):
+    """A mapping since 2024.07, and before that a list."""
+
+    position: Number
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_list(cls, data: Any) -> Any:
+        if isinstance(data, list) and len(data) != 3:
+            raise ValueError("it needs three entries")
+        return dict(zip(cls.model_fields, data, strict=False)) if isinstance(data, list) else data
+
+
+class _Section(_Row):
+    speed: Number | None = None
+    resistance: Number | None = None
+
+
+class _Point(_Row):
+    label: str = ""
+    measure: Literal["front", "middle", "rear"] = "front"
 
 
 class _Path(_Named):
-    points_of_interest: list[Any] = []
-    characteristic_sections: list[tuple[Number, Number, Number]] = Field(min_length=2)
+    points_of_interest: list[_Point] = []
+    characteristic_sections: list[_Section] = Field(min_length=2)
 
 
 class _Formation(_Named):
@@ -60,9 +85,9 @@ class _Vehicle(_Named):
         return self.vehicle_type in ("traction unit", "multiple unit")
 
 
-class _File(Schema):
+class _File(OpenSchema):
     address: str = Field("", alias="schema")
-    schema_version: str = Field(default="2022.05", pattern=r"^2022\.05$")
+    schema_version: str = "2022.05"
 
 
 class _Paths(_File):
@@ -70,7 +95,7 @@ class _Paths(_File):
 
 
 class _RollingStock(_File):
-    trains: list[_Formation] = Field(min_length=1)
+    trains: list[_Formation] = []
     vehicles: list[_Vehicle] = Field(min_length=1)
 
 
@@ -91,14 +116,27 @@ def _chosen(entries: list[Entry], wanted: str | None) -> Entry:
 def read_path(document: dict[str, Any], default_name: str, wanted: str | None) -> Line:
     """The last row only marks the end. The line's resistance is read as its gradient."""
     path = _chosen(_Paths.parse(document).paths, wanted)
-    starts, limits, resistances = np.array(path.characteristic_sections).T
-    require_increasing("characteristic_sections", starts.tolist())
-    starts = starts - starts[0]
+    *sections, end = path.characteristic_sections
+    require_increasing("characteristic_sections", [each.position for each in (*sections, end)])
+    origin_m, shares = sections[0].position, {"front": 0.0, "middle": 0.5, "rear": 1.0}
+    limits = [
+        (each.position - origin_m, each.speed * KMH) for each in sections if each.speed is not None
+    ]
+    slopes = {0.0: 0.0} | {
+        each.position - origin_m: each.resistance * PERMIL
+        for each in sections
+        if each.resistance is not None
+    }
     return Line(
         path.id or path.name or default_name,
-        float(starts[-1]),
-        tuple(zip(starts[:-1].tolist(), (limits * KMH).tolist(), strict=False)),
-        tuple(zip(starts[:-1].tolist(), (resistances * PERMIL).tolist(), strict=False)),
+        end.position - origin_m,
+        tuple(limits),
+        tuple(slopes.items()),
+        timing_points=tuple(
+            TimingPoint(each.label, each.position - origin_m, shares[each.measure])
+            for each in path.points_of_interest
+        ),
+        chainage_start_m=origin_m,
     )
 
 
@@ -125,7 +163,12 @@ def _resistance(formation: list[_Vehicle], carries_passengers: bool) -> Davis:
 def read_rolling_stock(document: dict[str, Any], default_name: str, wanted: str | None) -> Train:
     stock = _RollingStock.parse(document)
     require_unique("vehicles", (vehicle.id for vehicle in stock.vehicles))
-    train, known = _chosen(stock.trains, wanted), {each.id: each for each in stock.vehicles}
+    # In a file that holds only vehicles, each is a train of its own.
+    alone = [_Formation(id=each.id, name=each.name, formation=[each.id]) for each in stock.vehicles]
+    train, known = (
+        _chosen(stock.trains or alone, wanted),
+        {each.id: each for each in stock.vehicles},
+    )
     for name in train.formation:
         require(
             name in known, f"formation: there is no vehicle {name!r}; {suggestion(name, known)}"

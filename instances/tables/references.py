@@ -3,8 +3,9 @@
 import os
 
 from railopt.instances.documents import about, file_and_part
+from railopt.instances.tables.headings import Column
 from railopt.instances.tables.sheets import read_sheets
-from railopt.instances.tables.table import Column, Table
+from railopt.instances.tables.table import only_table
 from railopt.models.errors import require_unique
 
 _COLUMNS = (
@@ -17,7 +18,7 @@ _COLUMNS = (
 def read_references(file: str | os.PathLike[str]) -> dict[str, float]:
     path, sheet = file_and_part(file)
     with about(path):
-        table = Table(read_sheets(path, sheet), _COLUMNS, ("instance", "best known"))
+        table = only_table(read_sheets(path, sheet), _COLUMNS, ("instance", "best known"))
         require_unique("instance", names := table.texts("instance"))
         pairs = zip(names, table.values("best known"), strict=True)
         return {name: value for name, value in pairs if value is not None}

@@ -3,6 +3,8 @@
 import csv
 import datetime
 import io
+import re
+import unicodedata
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -29,6 +31,10 @@ class Sheet(NamedTuple):
     name: str
     rows: list[tuple[int, list[Cell]]]
     delimiter: str = ""
+
+
+def _tidied(text: str) -> str:
+    return unicodedata.normalize("NFC", text).strip()
 
 
 def _start(path: Path) -> bytes:
@@ -62,7 +68,7 @@ def _csv_rows(text: str, delimiter: str) -> Iterator[list[Cell]]:
             return
         if row and row[-1].endswith(_LAST_ROW):
             raise csv.Error(f"row {number} opens a quotation that is never closed")
-        yield [cell.strip() for cell in row]
+        yield list(map(_tidied, row))
 
 
 def _csv_sheets(path: Path) -> list[Sheet]:
@@ -88,7 +94,10 @@ def _value(cell: Any, formula: Any) -> Cell:
             raise InputError(f"cell {formula.coordinate} {cause}")
         return ""
     if isinstance(value, datetime.datetime | datetime.time):
-        day = isinstance(value, datetime.datetime) and value.year == 1900 and value.day
+        # A time past midnight lies in the first days of the workbook's date system.
+        day = 0
+        if isinstance(value, datetime.datetime) and value.year in (1900, 1904):
+            day = value.day - (value.year == 1904)
         return clock(
             ((24 * day + value.hour) * 60 + value.minute) * 60
             + value.second
@@ -97,9 +106,15 @@ def _value(cell: Any, formula: Any) -> Cell:
     if isinstance(value, datetime.timedelta):
         return clock(value.total_seconds())
     if isinstance(value, bool) or not isinstance(value, int | float):
-        return str(value).strip()
-    # A cell that shows 1.2% holds 0.012.
-    return f"{100 * value:.12e}%" if "%" in (cell.number_format or "") else float(value)
+        return _tidied(str(value))
+    # A cell that shows 1.2% holds 0.012, unless its format only quotes the sign.
+    shown = cell.number_format or ""
+    scale = 100 if "%" in re.sub(r'"[^"]*"|[\\_*].|\[[^]]*]', "", shown) else 1
+    return (
+        f"{scale * value:.12e}%"
+        if scale > 1 or re.search(r'"\s*%\s*"|\\%', shown)
+        else float(value)
+    )
 
 
 def _workbook_sheets(path: Path) -> list[Sheet]:

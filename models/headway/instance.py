@@ -33,7 +33,12 @@ def written(state: State) -> str:
 
 @dataclass(frozen=True)
 class HeadwayChange:
-    """From the first departure due at or after `at_s`, the service is to move to `headway_s`."""
+    """The service is to move to another headway.
+
+    Args:
+        at_s: From the first departure due at or after this, in seconds after midnight.
+        headway_s: In seconds.
+    """
 
     at_s: float
     headway_s: float
@@ -41,7 +46,13 @@ class HeadwayChange:
 
 @dataclass(frozen=True)
 class Demand:
-    """The peak demand on the way into `state`: from `after` if that is given, else from any."""
+    """The peak demand on the way into a state.
+
+    Args:
+        state: The headway in each region, in seconds.
+        demand_kva: In kVA.
+        after: The state that it comes from. Any by default.
+    """
 
     state: State
     demand_kva: float
@@ -56,8 +67,14 @@ class Demand:
 class Metro:
     """A line whose demand is simulated. Trains call at every stop, and drive for least energy.
 
-    `region_ends` are the stations at which one region ends and the next begins. `duty` is a
-    train's journey on the supply; `railopt.load` computes it.
+    Args:
+        line: Where they run.
+        train: What runs.
+        supply: What feeds them.
+        run_times_s: From each stop to the next, in seconds.
+        dwell_s: At each stop, in seconds.
+        region_ends: The stations at which one region ends and the next begins. None by default.
+        duty: A train's journey on the supply. By default `railopt.load` computes it.
     """
 
     line: Line
@@ -94,11 +111,23 @@ class Metro:
 
 @dataclass(frozen=True)
 class HeadwayInstance(Instance):
-    """Move from `headway_s` through each of the `changes`, by multiples of `step_s`.
+    """How a metro should step from one headway to another.
 
-    Each stage costs its peak demand over the threshold, as a share of the threshold. Give
-    either `region_times_s`, a train's time through each region, with a table of `demands`, or
-    a `metro`. A transition may last no longer than until the next change is due.
+    Each stage costs its peak demand over the threshold, as a share of the threshold. A transition
+    may last no longer than until the next change is due.
+
+    Args:
+        headway_s: At the start, in seconds.
+        changes: In their order.
+        step_s: Headways move by multiples of this, in seconds.
+        threshold_kva: In kVA.
+        region_times_s: A train's time through each region, in seconds. None by default.
+        demands: The table that goes with those. None by default.
+        metro: In place of those two. None by default.
+        name: For reports. `unnamed` by default.
+        description: A line about it. Empty by default.
+        source: The publication that it comes from. None by default.
+        reconstructed: Each value that its source did not give. None by default.
     """
 
     problem: ClassVar[str] = "headway"

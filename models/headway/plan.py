@@ -12,7 +12,11 @@ from railopt.models.problem import Plan, Score
 
 @dataclass(frozen=True)
 class HeadwayPlan(Plan):
-    """Each sequence starts with the old headway and ends with the new."""
+    """The headways to pass through.
+
+    Args:
+        sequences_s: One for each change, in seconds, from the old headway to the new.
+    """
 
     problem: ClassVar[str] = "headway"
 

@@ -1,6 +1,7 @@
 """A railway as links that meet at stops of the same name, with its stations and junctions."""
 
 import heapq
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -20,9 +21,12 @@ from railopt.models.railway.line import Line
 
 @dataclass(frozen=True)
 class Station:
-    """A stop with several `tracks`, platforms or loops alike, that trains may pass each other on.
+    """A stop with tracks, platforms or loops alike, that trains may pass each other on.
 
-    Each track reaches `length_m` to either side of the stop, so it holds a train that long.
+    Args:
+        name: That of its stop.
+        tracks: How many trains it holds.
+        length_m: How far each track reaches to either side of the stop, in metres.
     """
 
     name: str
@@ -37,10 +41,14 @@ class Station:
 
 @dataclass(frozen=True)
 class Junction:
-    """A flat junction. It takes one train at a time, and `point_time_s` to set another way.
+    """A flat junction. It takes one train at a time.
 
-    A double junction has a `diamond`: two of the stops next to it. Trains going to the first
-    cross those coming from the second, and all other opposing trains pass side by side.
+    Args:
+        name: That of its stop.
+        point_time_s: To set another way, in seconds. 4 by default.
+        length_m: How far past the stop it reaches, in metres. 0 by default.
+        diamond: For a double junction, two of the stops next to it. Trains going to the first cross
+            those coming from the second, and all other opposing trains pass. None by default.
     """
 
     name: str
@@ -76,7 +84,13 @@ class Span(NamedTuple):
 
 @dataclass(frozen=True)
 class Network:
-    """Each link is a `Line` that can be run either way. Links join where they share a stop."""
+    """Lines that can be run either way, and join where they share a stop.
+
+    Args:
+        links: The lines.
+        stations: None by default.
+        junctions: None by default.
+    """
 
     links: tuple[Line, ...]
     stations: tuple[Station, ...] = ()
@@ -134,6 +148,25 @@ class Network:
         hint = "" if stop in self.neighbours else suggestion(stop, self.neighbours)
         require(not hint, f"the network has no stop {stop!r}; {hint}")
         return stop
+
+    def way_through(self, stops: Sequence[str]) -> list[list[tuple[str, Span]]]:
+        """From each stop to the next. A train keeps going round a ring, if it misses no stop so."""
+        pairs, ways = list(pairwise(stops)), []
+        for direction in (1, -1) if len(self.links) == 1 and self.links[0].is_ring else ():
+            way = [self._round(start, end, direction) for start, end in pairs]
+            ways += [way] * all(name not in stops for part in way for name, _ in part[:-1])
+        if not ways:
+            return [self.way(start, end) for start, end in pairs]
+        return min(ways, key=lambda way: round(sum(s.length_m for p in way for _, s in p), 3))
+
+    def _round(self, start: str, end: str, direction: int) -> list[tuple[str, Span]]:
+        way: list[tuple[str, Span]] = []
+        while not way or start != end:
+            way.append(
+                next(each for each in self.neighbours[start] if each[1].direction == direction)
+            )
+            start = way[-1][0]
+        return way
 
     def way(self, start: str, end: str) -> list[tuple[str, Span]]:
         """The shortest way, as each stop that it comes to and the span that leads there."""

@@ -2,7 +2,6 @@
 
 import math
 from bisect import bisect_left
-from itertools import groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -40,12 +39,19 @@ class Stretch(NamedTuple):
 
 
 class Path(NamedTuple):
-    """`places_m` holds the distance to every stop on the way, and `spans` what lies between."""
+    """A run in one direction, from a stand to a stand. Distances count from the journey's start.
+
+    `places` has each stop on the way with its distance, and `spans` what lies between them.
+    Its stretches are open at the two ends, since the tail stands behind the first stop.
+    """
 
     stretches: tuple[Stretch, ...]
-    calls_m: Floats
-    places_m: dict[str, float]
+    places: list[tuple[str, float]]
     spans: list[Span]
+
+    @property
+    def ends_m(self) -> tuple[float, float]:
+        return self.places[0][1], self.places[-1][1]
 
 
 class BlockUse(NamedTuple):
@@ -61,79 +67,104 @@ class BlockUse(NamedTuple):
     setting: frozenset[tuple[int, int]] = frozenset()
 
 
-def path_of(network: Network, stops: Itinerary) -> Path:
-    places, spans = {stops[0][0]: 0.0}, []
-    distance = 0.0
-    for (start, _), (end, _) in pairwise(stops):
-        for place, span in network.way(start, end):
-            require(place not in places, f"it turns back to {place!r}")
+def _path(network: Network, places: list[tuple[str, float]], spans: list[Span]) -> Path:
+    stretches: list[Stretch] = []
+    for (_, at_m), before, span in zip(places, [None, *spans], spans, strict=False):
+        if not before or (before.link, before.to_m) != (span.link, span.from_m):
+            stretches[-1:] = [last._replace(to_m=at_m) for last in stretches[-1:]]
+            link, origin_m = network.links[span.link], span.from_m - span.direction * at_m
+            from_m = at_m if before else -math.inf
+            stretches.append(Stretch(link, span.link, origin_m, span.direction, from_m, math.inf))
+    return Path(tuple(stretches), places, spans)
+
+
+def paths_of(network: Network, stops: Itinerary) -> tuple[list[Path], Floats]:
+    """The runs between reversals, and the distance to each stop of the itinerary."""
+    paths, places, spans = [], [(stops[0][0], 0.0)], list[Span]()
+    distance, distances = 0.0, [0.0]
+    for (start, halts), way in zip(
+        stops, network.way_through([name for name, _ in stops]), strict=False
+    ):
+        if spans and way[0][1] == Span(spans[-1].link, spans[-1].to_m, spans[-1].from_m):
+            require(halts, f"it turns back at {start!r} without stopping there")
+            paths.append(_path(network, places, spans))
+            places, spans = places[-1:], []
+        for place, span in way:
             distance += span.length_m
-            places[place] = round(distance, DECIMALS)
+            places.append((place, round(distance, DECIMALS)))
             spans.append(span)
-    stretches, marks, passed = [], list(places.values()), 0
-    for index, group in groupby(spans, lambda span: span.link):
-        first, *rest = group
-        # The ends stay open, since the tail stands behind the first stop.
-        from_m = marks[passed] if passed else -math.inf
-        origin_m = first.from_m - first.direction * marks[passed]
-        passed += 1 + len(rest)
-        to_m = marks[passed] if passed < len(spans) else math.inf
-        stretches.append(
-            Stretch(network.links[index], index, origin_m, first.direction, from_m, to_m)
-        )
-    calls = np.array([places[name] for name, halts in stops if halts])
-    return Path(tuple(stretches), calls, places, spans)
+        distances.append(places[-1][1])
+    return [*paths, _path(network, places, spans)], np.array(distances)
 
 
 def block_uses(
-    network: Network, signalling: Signalling, path: Path, train_length_m: float
+    network: Network, signalling: Signalling, paths: list[Path], train_length_m: float
 ) -> tuple[BlockUse, ...]:
-    """In the order in which they are entered."""
-    blocks, length = blocks_of(network, signalling), float(path.calls_m[-1])
-    extents: dict[int, tuple[float, float]] = {}
+    """In the order in which they are entered. What a train reverses in, it holds throughout."""
+    if signalling.system == "none":
+        return (BlockUse(0, 0.0, paths[-1].ends_m[1], paths[-1].ends_m[1]),)
+    uses: list[BlockUse] = []
+    for path in paths:
+        start_m = path.ends_m[0]
+        held = {use.block: at for at, use in enumerate(uses) if use.clear_m == start_m}
+        for use in _uses_along(network, signalling, path, train_length_m):
+            if use.enter_m == start_m and use.block in held:
+                at = held[use.block]
+                uses[at] = uses[at]._replace(leave_m=use.leave_m, clear_m=use.clear_m)
+            else:
+                uses.append(use)
+    return tuple(uses)
+
+
+def _uses_along(
+    network: Network, signalling: Signalling, path: Path, train_length_m: float
+) -> list[BlockUse]:
+    blocks, (first_m, last_m) = blocks_of(network, signalling), path.ends_m
+    extents: list[tuple[int, float, float]] = []
     for stretch in path.stretches:
         pieces = blocks.pieces[stretch.link_index][:: stretch.direction]
         ends = np.sort(stretch.along(np.array([piece[:2] for piece in pieces])), axis=1)
         for piece, (start, end) in zip(pieces, ends.tolist(), strict=True):
             block = piece.up if stretch.direction > 0 else piece.down
             if start < end:
-                extents[block] = (extents.get(block, (start, end))[0], end)
-    edges = sorted({end for _, end in extents.values()})
+                is_begun = extents and extents[-1][0] == block
+                extents.append((block, extents.pop()[1] if is_begun else start, end))
+    edges = sorted({end for _, _, end in extents})
     refuges = [
-        (path.places_m[station.name], *extents[blocks.of_station[station.name]])
-        for station in network.stations
-        if station.name in path.places_m and station.tracks > 1
+        (at_m, start)
+        for name, at_m in path.places
+        if name in blocks.of_station and blocks.table[blocks.of_station[name]].tracks > 1
+        for block, start, end in extents
+        if block == blocks.of_station[name] and start <= at_m <= end
     ]
 
     def cleared_m(leave_m: float) -> float:
         clear_m = round(leave_m + train_length_m + signalling.overlap_m, DECIMALS)
         if signalling.system == "moving-block" and clear_m < edges[-1]:
             clear_m = edges[bisect_left(edges, clear_m - 1e-3)]
-        for stop_m, start_m, _ in refuges:
+        for stop_m, start_m in refuges:
             if leave_m <= start_m:
                 return min(clear_m, round(stop_m - _STANDING_M, DECIMALS))
         return clear_m
 
-    uses = [BlockUse(block, start, end, cleared_m(end)) for block, (start, end) in extents.items()]
-    order = list(path.places_m)
-    for junction in network.junctions:
-        if junction.name in path.places_m:
-            at, at_m = order.index(junction.name), path.places_m[junction.name]
+    uses = [BlockUse(block, start, end, cleared_m(end)) for block, start, end in extents]
+    names, junctions = (
+        [None, *(name for name, _ in path.places), None],
+        {j.name: j for j in network.junctions},
+    )
+    for at, (name, at_m) in enumerate(path.places):
+        if junction := junctions.get(name):
             sides = [(span.link, -span.direction) for span in path.spans[max(at - 1, 0) : at]]
             sides += [(span.link, span.direction) for span in path.spans[at : at + 1]]
-            leave_m, (before, _, after) = (
-                at_m + junction.length_m,
-                [None, *order, None][at : at + 3],
-            )
+            leave_m, setting = at_m + junction.length_m, frozenset(sides)
             uses += [
-                BlockUse(
-                    blocks.of_junction[part], at_m, leave_m, cleared_m(leave_m), frozenset(sides)
-                )
-                for part in junction_parts(junction, before, after)
+                BlockUse(blocks.of_junction[part], at_m, leave_m, cleared_m(leave_m), setting)
+                for part in junction_parts(junction, names[at], names[at + 2])
             ]
     held = (
-        use._replace(enter_m=max(use.enter_m, 0.0), clear_m=min(use.clear_m, length))
+        use._replace(enter_m=max(use.enter_m, first_m), clear_m=min(use.clear_m, last_m))
         for use in uses
-        if (use.leave_m + train_length_m > 0 or use.enter_m == 0) and use.enter_m < length
+        if (use.leave_m + train_length_m > first_m or use.enter_m == first_m)
+        and use.enter_m < last_m
     )
-    return tuple(sorted(held, key=lambda use: use.enter_m))
+    return sorted(held, key=lambda use: use.enter_m)

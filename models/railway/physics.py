@@ -20,7 +20,10 @@ class Envelope(NamedTuple):
 
 
 class Dynamics(NamedTuple):
-    """A `Train` as plain numbers, with every absent limit filled in."""
+    """A `Train` as plain numbers, with every absent limit filled in.
+
+    `efficiencies` has rows of speeds and of the two shares there. The two figures are their best.
+    """
 
     inertia: float
     weight: float
@@ -34,6 +37,7 @@ class Dynamics(NamedTuple):
     max_deceleration: float
     traction_efficiency: float
     regeneration_efficiency: float
+    efficiencies: Floats
 
 
 # Beyond any train, so that searches over speed have a finite range.
@@ -59,6 +63,7 @@ def dynamics_of(train: Train) -> Dynamics:
     inertia = float(train.mass_kg * train.rotating_mass_factor)
     gravity = float(train.gravity_ms2)
     unlimited_n = 3 * inertia * gravity  # More than 1 g needs on any slope.
+    efficiencies = _efficiencies(train)
     return Dynamics(
         inertia,
         train.mass_kg * gravity,
@@ -70,9 +75,36 @@ def dynamics_of(train: Train) -> Dynamics:
         _envelope(train.friction_brake, unlimited_n),
         float(train.max_acceleration_ms2 or gravity),
         float(train.max_deceleration_ms2 or gravity),
-        float(train.traction_efficiency),
-        float(train.regeneration_efficiency),
+        float(efficiencies[1].max()),
+        float(efficiencies[2].max()),
+        efficiencies,
     )
+
+
+def _efficiencies(train: Train) -> Floats:
+    curves = [
+        np.array(train.traction_efficiency_curve or [(0.0, train.traction_efficiency)], float).T,
+        np.array(
+            train.regeneration_efficiency_curve or [(0.0, train.regeneration_efficiency)], float
+        ).T,
+    ]
+    speeds = np.union1d(curves[0][0], curves[1][0])
+    return np.array([speeds, *(np.interp(speeds, *curve) for curve in curves)])
+
+
+def efficiencies_at(train: Dynamics, speeds: Floats) -> tuple[Floats, Floats]:
+    """Of traction and of regeneration."""
+    knots, drawing, returning = train.efficiencies
+    return np.interp(speeds, knots, drawing), np.interp(speeds, knots, returning)
+
+
+def varied(train: Dynamics, more_drag: float, is_powered: bool) -> Dynamics:
+    """The train in a tunnel, or in a neutral section."""
+    train, nothing = (
+        train._replace(davis_c=train.davis_c + more_drag),
+        _envelope(ForceLimit(0.0), 0.0),
+    )
+    return train if is_powered else train._replace(traction=nothing, regeneration=nothing)
 
 
 @compiled()
@@ -122,7 +154,7 @@ def force_range(train: Dynamics, speed: float, resistance: float) -> tuple[float
     """
     brakes = available_force(train.regeneration, speed) + available_force(train.friction, speed)
     return (
-        max(-brakes, resistance - train.inertia * train.max_deceleration),
+        max(-brakes, min(resistance - train.inertia * train.max_deceleration, 0.0)),
         min(
             available_force(train.traction, speed),
             resistance + train.inertia * train.max_acceleration,

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,28 +10,51 @@ from railopt.models.arrays import Floats, Ints
 from railopt.models.railway.authority import Authority, authority_along, sure_decelerations
 from railopt.models.railway.line import Line
 from railopt.models.railway.network import Network
-from railopt.models.railway.path import DECIMALS, BlockUse, Itinerary, Stretch, block_uses, path_of
-from railopt.models.railway.physics import TOP_SPEED, curve_resistance, dynamics_of
+from railopt.models.railway.path import BlockUse, Itinerary, Stretch, block_uses, paths_of
+from railopt.models.railway.physics import curve_resistance, dynamics_of, varied
+from railopt.models.railway.profile import Profile, profile_of
 from railopt.models.railway.signalling import Signalling
 from railopt.models.railway.train import Train
 
 
 @dataclass(frozen=True, eq=False)
 class Route:
-    """The route is cut at `edges_m` into sections of one limit, one gradient and one curve."""
+    """The route is cut at `edges_m` into sections of one limit, one gradient and one curve.
+
+    `passes` has a row for each passing point: its distance, and its least and greatest speed.
+    """
 
     train: Train
     signalling: Signalling
     stretches: tuple[Stretch, ...]
     calls_m: Floats
     edges_m: Floats
-    limits: Floats
-    gradients: Floats
+    profile: Profile
+    passes: Floats
     blocks: tuple[BlockUse, ...]
 
     @property
     def length_m(self) -> float:
         return float(self.calls_m[-1])
+
+    @property
+    def limits(self) -> Floats:
+        return self.profile.limits
+
+    @property
+    def reverses(self) -> bool:
+        pairs = pairwise(self.stretches)
+        return any(a.link_index == b.link_index and a.direction != b.direction for a, b in pairs)
+
+    @cached_property
+    def laps(self) -> list[range]:
+        """Its block uses, cut wherever it comes back to a block."""
+        starts, seen = [0], set[int]()
+        for at, use in enumerate(self.blocks):
+            if use.block in seen:
+                starts, seen = [*starts, at], set()
+            seen.add(use.block)
+        return [range(*ends) for ends in pairwise([*starts, len(self.blocks)])]
 
     @cached_property
     def block_numbers(self) -> Ints:
@@ -39,15 +62,19 @@ class Route:
 
     @cached_property
     def authority(self) -> Authority:
-        train = dynamics_of(self.train)
-        track_n = train.weight * self.gradients
+        train, profile = dynamics_of(self.train), self.profile
+        track_n = train.weight * np.minimum(profile.first_gradients, profile.last_gradients)
+        powered, neutral = (
+            sure_decelerations(own, track_n, float(self.limits.max()))
+            for own in (train, varied(train, 0.0, False))
+        )
         return authority_along(
             self.signalling,
             self.calls_m,
             np.unique([use.enter_m for use in self.blocks]),
             self.edges_m,
             self.limits,
-            sure_decelerations(train, track_n, float(self.limits.max())),
+            np.where(profile.is_powered, powered, neutral),
         )
 
     @cached_property
@@ -65,8 +92,21 @@ class Route:
         origins, directions = np.array([(s.origin_m, s.direction) for s in self.stretches]).T
         return np.asarray(origins[at] + directions[at] * distance_m)
 
+    def chainage(self, distance_m: Floats) -> Floats:
+        """The same positions as the user measures them."""
+        links = [(s.link.chainage_start_m, 1 - 2 * s.link.chainage_falls) for s in self.stretches]
+        starts_m, signs = np.array(links, float)[self._stretch_at(distance_m)].T
+        return np.asarray(starts_m + signs * self.on_line(distance_m))
+
     def place(self, distance_m: float) -> float:
-        return float(self.on_line(np.array(distance_m)))
+        return float(self.chainage(np.array(distance_m)))
+
+    def passing_speeds(self, nodes_m: Floats) -> Floats:
+        """Rows of the least and the greatest speed that the timetable allows at each node."""
+        speeds = np.array([np.zeros(len(nodes_m)), np.full(len(nodes_m), np.inf)])
+        for at_m, least, most in self.passes:
+            speeds[:, nodes_m == at_m] = [[least], [most]]
+        return speeds
 
     def link_at(self, distance_m: float) -> Line:
         return self.stretches[int(self._stretch_at(distance_m))].link
@@ -81,6 +121,7 @@ class Route:
         """The lower of the two limits at each node, or what the signals' spacing allows."""
         limits = self.limits[self.sections(nodes_m)]
         limits = np.minimum(np.append(limits, limits[-1]), np.append(limits[0], limits))
+        limits = np.minimum(limits, self.passing_speeds(nodes_m)[1])
         if self.signalling.is_continuous:
             return limits
         return np.minimum(limits, self.authority.top_speeds(nodes_m))
@@ -90,11 +131,17 @@ class Route:
 
         The nodes must include every edge in their range.
         """
-        resistance = self.gradients[self.sections(nodes_m)]
+        at, middles_m = self.sections(nodes_m), (nodes_m[:-1] + nodes_m[1:]) / 2
+        first, last = self.profile.first_gradients[at], self.profile.last_gradients[at]
+        resistance = (
+            first + (last - first) * (middles_m - self.edges_m[at]) / np.diff(self.edges_m)[at]
+        )
         for index, stretch in enumerate(self.stretches):
             for point, weight in zip(*_QUADRATURE, strict=True) if stretch.link.curves else ():
-                at = nodes_m[:-1] + np.diff(nodes_m) * (1 + point) / 2
-                bends = _curvature(stretch.link, self.on_line(at)) * (self._stretch_at(at) == index)
+                at_m = nodes_m[:-1] + np.diff(nodes_m) * (1 + point) / 2
+                bends = _curvature(stretch.link, self.on_line(at_m)) * (
+                    self._stretch_at(at_m) == index
+                )
                 resistance = resistance + weight / 2 * curve_resistance(bends)
         return resistance
 
@@ -103,7 +150,9 @@ class Route:
         link, origin_m = self.stretches[0].link, self.stretches[0].origin_m
         starts, slopes = np.array(link.gradients, dtype=float).T
         start = link.altitude_m + np.diff(np.minimum([*starts, link.length_m], origin_m)) @ slopes
-        return np.asarray(start + np.append(0.0, np.cumsum(self.gradients * np.diff(self.edges_m))))
+        return np.asarray(
+            start + np.append(0.0, np.cumsum(self.profile.gradients * np.diff(self.edges_m)))
+        )
 
 
 _QUADRATURE = np.polynomial.legendre.leggauss(3)
@@ -119,46 +168,41 @@ def _curvature(line: Line, positions_m: Floats) -> Floats:
     return np.where((share >= 0) & (share <= 1), curvature, 0.0)
 
 
-class _Steps(NamedTuple):
-    """Values that each hold over part of the route."""
-
-    starts_m: Floats
-    ends_m: Floats
-    values: Floats
-
-
-def _steps(stretches: tuple[Stretch, ...], field: str) -> _Steps:
-    parts = []
-    for stretch in stretches:
-        starts, values = np.array(getattr(stretch.link, field), dtype=float).T
-        edges = stretch.along(np.append(starts, stretch.link.length_m))
-        values = values * (stretch.direction if field == "gradients" else 1)
-        rows = np.array([*np.sort([edges[:-1], edges[1:]], axis=0), values])
-        parts.append(rows[:, rows[0] < rows[1]][:, :: stretch.direction])
-    return _Steps(*np.concatenate(parts, axis=1))
+# The place of a passing point in an itinerary, and the least and the greatest speed there.
+Passing = tuple[int, float, float]
 
 
 @lru_cache(maxsize=256)
 def route_along(
-    network: Network, signalling: Signalling, train: Train, stops: Itinerary, whole_train: bool
+    network: Network,
+    signalling: Signalling,
+    train: Train,
+    stops: Itinerary,
+    limit_to_tail: bool,
+    slope_to_tail: bool = False,
+    passing: tuple[Passing, ...] = (),
 ) -> Route:
-    """The route through these stops. With `whole_train`, a limit holds until the tail is out."""
-    path = path_of(network, stops)
-    posted, slopes = _steps(path.stretches, "speed_limits"), _steps(path.stretches, "gradients")
-    limit_ends = np.round(posted.ends_m + (train.length_m if whole_train else 0.0), DECIMALS)
-    curve_ends = [
-        stretch.along(np.array([(c.start_m, c.end_m) for c in stretch.link.curves]).ravel())
-        for stretch in path.stretches
-    ]
-    edges = np.concatenate(
-        [path.calls_m, posted.starts_m, limit_ends, slopes.starts_m, *curve_ends]
+    """The route through these stops. A limit and a gradient count at the head, or to the tail."""
+    paths, stops_m = paths_of(network, stops)
+    calls_m, passes = (
+        stops_m[[halts for _, halts in stops]],
+        np.array(passing, float).reshape(-1, 3),
     )
-    edges = np.unique(np.clip(edges, 0.0, path.calls_m[-1]))
-
-    limits = np.full(len(edges) - 1, min(train.max_speed_ms or TOP_SPEED, TOP_SPEED / 2), float)
-    firsts, lasts = np.searchsorted(edges, posted.starts_m), np.searchsorted(edges, limit_ends)
-    for first, last, limit in zip(firsts, lasts, posted.values, strict=True):
-        limits[first:last] = np.minimum(limits[first:last], limit)
-    gradients = slopes.values[np.searchsorted(slopes.starts_m, (edges[:-1] + edges[1:]) / 2) - 1]
-    blocks = block_uses(network, signalling, path, train.length_m)
-    return Route(train, signalling, path.stretches, path.calls_m, edges, limits, gradients, blocks)
+    passes[:, 0] = stops_m[passes[:, 0].astype(int)]
+    marks_m, tails_m = (
+        np.append(calls_m, passes[:, 0]),
+        train.length_m * np.array([limit_to_tail, slope_to_tail]),
+    )
+    parts = zip(*(profile_of(path, train, marks_m, *tails_m) for path in paths), strict=True)
+    profile = Profile(*map(np.concatenate, parts))
+    stretches = tuple(
+        each._replace(
+            from_m=each.from_m if path is paths[0] else max(each.from_m, path.ends_m[0]),
+            to_m=each.to_m if path is paths[-1] else min(each.to_m, path.ends_m[1]),
+        )
+        for path in paths
+        for each in path.stretches
+    )
+    blocks = block_uses(network, signalling, paths, train.length_m)
+    edges_m = np.append(profile.starts_m, calls_m[-1])
+    return Route(train, signalling, stretches, calls_m, edges_m, profile, passes, blocks)

@@ -32,11 +32,17 @@ class Signal(NamedTuple):
 
 @dataclass(frozen=True)
 class Signalling:
-    """`system` is one of `SYSTEMS`.
+    """How trains are kept apart.
 
-    A block is held until the tail has cleared it by `overlap_m`. A train with a red signal ahead
-    is down to `approach_speed_ms`, if that is given, by the time that it sights it. `update_s` is
-    the age of an authority that comes by radio. `section_m` is the resolution of moving block.
+    Args:
+        system: `none`, `occupancy` (the default), `lineside`, `intermittent`, `infill`,
+            `continuous`, `etcs-2`, `in-cab` or `moving-block`.
+        aspects: Of the signals, from 2 to 5. 4 by default.
+        sighting_m: From how far a signal is seen, in metres. 200 by default.
+        overlap_m: A block is held until the tail is this many metres past it. 0 by default.
+        approach_speed_ms: The speed by which a train sights a red signal, in m/s. None by default.
+        update_s: The age of an authority that comes by radio, in seconds. 0 by default.
+        section_m: The resolution of moving block, in metres. 50 by default.
     """
 
     system: str = "occupancy"
@@ -60,7 +66,7 @@ class Signalling:
     @property
     def is_supervised(self) -> bool:
         """Whether a train must always be able to stop within its authority."""
-        return self.system != "occupancy"
+        return self.system not in ("occupancy", "none")
 
     @property
     def is_continuous(self) -> bool:
@@ -111,6 +117,7 @@ def _by_radio(signalling: Signalling, signals: list[Signal]) -> Iterator[Update]
 
 
 SYSTEMS: dict[str, Callable[[Signalling, list[Signal]], Iterator[Update]]] = {
+    "none": _by_radio,
     "occupancy": _by_radio,
     "intermittent": _by_balise,
     "infill": _by_balise_and_infill,

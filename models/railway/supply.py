@@ -18,7 +18,13 @@ from railopt.models.railway.physics import Dynamics, available_forces
 
 @dataclass(frozen=True)
 class Substation:
-    """A source of `voltage_v` behind `resistance_ohm`. Its rectifier cannot take current back."""
+    """A source behind a resistance. Its rectifier cannot take current back.
+
+    Args:
+        position_m: In metres along the line.
+        voltage_v: With no load, in V.
+        resistance_ohm: In Ω.
+    """
 
     position_m: float
     voltage_v: float
@@ -33,8 +39,14 @@ class Substation:
 class Supply:
     """One conductor and its return rail, fed at the substations.
 
-    A train draws constant power down to `min_voltage_v`, below which it is an undervoltage and
-    gets less. A braking train burns whatever would lift the line over `max_voltage_v`.
+    Args:
+        substations: At least one.
+        conductor_ohm_per_m: In Ω/m.
+        rail_ohm_per_m: In Ω/m.
+        min_voltage_v: Below this, in V, a train has an undervoltage and gets less than its power.
+        max_voltage_v: A braking train burns whatever would lift the line over this, in V.
+        power_factor: From kW to kVA. 1 by default.
+        auxiliary_power_w: Of each train, in W. 0 by default.
     """
 
     substations: tuple[Substation, ...]

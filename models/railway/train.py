@@ -13,7 +13,13 @@ from railopt.models.frozen import freeze
 
 @dataclass(frozen=True)
 class Davis:
-    """Running resistance a + b v + c v², in N with v in m/s."""
+    """Running resistance a + b v + c v², with v in m/s.
+
+    Args:
+        a: In N. 0 by default.
+        b: In N s/m. 0 by default.
+        c: In N s²/m². 0 by default.
+    """
 
     a: float = 0.0
     b: float = 0.0
@@ -27,7 +33,10 @@ class Davis:
 class ForceLimit:
     """The most force that motors or brakes give: the least of the limits that are present.
 
-    `curve` holds (speed in m/s, force in N). It is interpolated, and level beyond its ends.
+    Args:
+        force_n: In N. None by default.
+        power_w: In W. None by default.
+        curve: Pairs of m/s and N, interpolated, and level beyond the ends. None by default.
     """
 
     force_n: float | None = None
@@ -53,9 +62,29 @@ class ForceLimit:
 class Train:
     """A train, moved as a point mass at its head. Its length counts for limits and blocks.
 
-    `rotating_mass_factor` multiplies inertia, not weight. Braking uses the regenerative brake
-    first. By default there is none, and the friction brake is unlimited. Acceleration limits
-    bound the net acceleration; where one is absent, it is 1 g.
+    Args:
+        name: What journeys call it.
+        mass_kg: With its load, in kg.
+        traction: What its motors give.
+        resistance: On level, open track. None by default.
+        friction_brake: Unlimited by default.
+        regenerative_brake: It is used first. None by default.
+        length_m: In metres. 0 by default.
+        rotating_mass_factor: It multiplies inertia, and not weight. 1 by default.
+        max_speed_ms: In m/s. None by default.
+        max_acceleration_ms2: The most net acceleration, in m/s². 1 g by default.
+        max_deceleration_ms2: The most that it brakes to, in m/s². A climb alone may slow it
+            faster. 1 g by default.
+        traction_efficiency: From the supply to the wheel, as a share. 1 by default.
+        regeneration_efficiency: From the wheel to the supply, as a share. 1 by default.
+        gravity_ms2: In m/s². 9.81 by default.
+        category: Which of a line's restrictions hold for it. None by default.
+        auxiliary_power_w: Drawn from its first departure to its last arrival, in W. 0 by default.
+        tunnel_resistance: Pairs of a cross section in m² and what it adds to the resistance's c,
+            interpolated. None by default.
+        traction_efficiency_curve: Pairs of m/s and share, in place of the one figure. None by
+            default.
+        regeneration_efficiency_curve: The same for regeneration. None by default.
     """
 
     name: str
@@ -72,8 +101,24 @@ class Train:
     traction_efficiency: float = 1.0
     regeneration_efficiency: float = 1.0
     gravity_ms2: float = 9.81
+    category: str = ""
+    auxiliary_power_w: float = 0.0
+    tunnel_resistance: tuple[tuple[float, float], ...] = ()
+    traction_efficiency_curve: tuple[tuple[float, float], ...] = ()
+    regeneration_efficiency_curve: tuple[tuple[float, float], ...] = ()
 
     def __post_init__(self) -> None:
+        freeze(self)
+        require_not_negative("auxiliary power", self.auxiliary_power_w)
+        require_increasing(
+            "tunnel resistance: cross sections", [a for a, _ in self.tunnel_resistance]
+        )
+        require_not_negative("tunnel resistance", *(more for _, more in self.tunnel_resistance))
+        for part, least in (("traction", 1e-3), ("regeneration", 0.0)):
+            curve = getattr(self, f"{part}_efficiency_curve")
+            require_increasing(f"{part} efficiency: speeds", [speed for speed, _ in curve])
+            for _, share in curve:
+                require(least <= share <= 1, f"{part} efficiency: it cannot be {100 * share:g}%")
         require_positive("mass", self.mass_kg)
         require_not_negative("length", self.length_m)
         require_positive("top speed", self.max_speed_ms)

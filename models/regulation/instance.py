@@ -33,9 +33,14 @@ MAX_MOVES = 1_000_000
 
 @dataclass(frozen=True)
 class MetroRun:
-    """A dwell and the run after it, with the changes that may be made to each.
+    """A dwell and the run after it.
 
-    `energy` holds (run time in s, net energy in J), and is interpolated.
+    Args:
+        run_s: The booked run time, in seconds.
+        dwell_s: The booked dwell, in seconds.
+        run_steps_s: The changes that may be made to the run, in seconds. None by default.
+        dwell_steps_s: The same for the dwell. None by default.
+        energy: Pairs of a run time in seconds and a net energy in J, interpolated. None by default.
     """
 
     run_s: float
@@ -94,7 +99,12 @@ class MetroRun:
 
 @dataclass(frozen=True)
 class Delay:
-    """The train that stands at this station at the start is held for this long."""
+    """The train that stands at a station at the start is held.
+
+    Args:
+        station: Its index, from 0.
+        delay_s: For how long, in seconds.
+    """
 
     station: int
     delay_s: float
@@ -104,8 +114,12 @@ class Delay:
 class RegulationObjective:
     """A blend of a service cost and an energy cost, each summed over stages and regions.
 
-    `service_change` and `energy_change` are the wanted changes, as shares of the booked values:
-    0.04 asks for 4% longer headways or journeys, and −0.08 for 8% less energy.
+    Args:
+        service: `regularity`, the default, `journey_time` or `dwell_weighted`.
+        service_change: The wanted change, as a share: 0.04 asks for 4% longer headways or journeys.
+            0 by default.
+        energy_change: The same for energy: −0.08 asks for 8% less. 0 by default.
+        energy_weight: The share of the blend that energy has. 0 by default.
     """
 
     service: ServiceCost = "regularity"
@@ -141,13 +155,27 @@ class RegulationObjective:
 
 @dataclass(frozen=True)
 class RegulationInstance(Instance):
-    """A line of `runs`, with trains `headway_s` apart, give or take `headway_tolerance` (a share).
+    """How a metro should adjust its dwells and run times.
 
-    `region_ends` are the stations at which one region ends and the next begins. `stages` is by
-    default the least in which every region ends a control cycle. `start_s` holds the arrivals
-    at each station before the first stage, by default those of the regular service.
-    `feed_headways_s` gives the trains fed in other headways than the nominal one, the last
-    holding from then on. With a `line` and a `train`, missing energy tables are computed.
+    Args:
+        runs: The line, run by run.
+        headway_s: Between trains, in seconds.
+        headway_tolerance: The share by which a headway may differ from that. 0.1 by default.
+        objective: Regularity by default.
+        steps: `paired`, the default, `independent` or `continuous`.
+        delays: None by default.
+        region_ends: The stations at which one region ends and the next begins. None by default.
+        stages: By default the least in which every region ends a control cycle.
+        start_s: The arrivals at each station before the first stage, in seconds. By default those
+            of the regular service.
+        feed_headways_s: For trains fed in at other headways, in seconds. The last holds from then
+            on. None by default.
+        line: With a train, it gives any missing energy tables. None by default.
+        train: None by default.
+        name: For reports. `unnamed` by default.
+        description: A line about it. Empty by default.
+        source: The publication that it comes from. None by default.
+        reconstructed: Each value that its source did not give. None by default.
     """
 
     problem: ClassVar[str] = "regulation"

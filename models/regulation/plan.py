@@ -16,7 +16,12 @@ from railopt.models.regulation.traffic import Traffic
 
 @dataclass(frozen=True)
 class RegulationPlan(Plan):
-    """Each table has a row a stage and a column a run."""
+    """The changes, with a row a stage and a column a run.
+
+    Args:
+        dwell_changes_s: In seconds.
+        run_changes_s: In seconds.
+    """
 
     problem: ClassVar[str] = "regulation"
 

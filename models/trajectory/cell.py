@@ -8,13 +8,14 @@ import math
 
 import numpy as np
 
-from railopt.models.arrays import Floats
+from railopt.models.arrays import Flags, Floats
 from railopt.models.compiling import compiled
 from railopt.models.railway.physics import (
     TOP_SPEED,
     Dynamics,
     available_force,
     available_forces,
+    efficiencies_at,
     force_range,
 )
 
@@ -50,22 +51,31 @@ def needed_forces(train: Dynamics, nodes_m: Floats, track_n: Floats, speeds: Flo
 
 
 def cell_energies_j(
-    train: Dynamics, nodes_m: Floats, speeds: Floats, forces: Floats
+    train: Dynamics,
+    nodes_m: Floats,
+    speeds: Floats,
+    forces: Floats,
+    is_powered: Flags | bool = True,
 ) -> tuple[Floats, Floats]:
     """What each cell draws from the supply, and what it returns."""
-    lengths = np.diff(nodes_m)
-    regenerable = available_forces(train.regeneration, (speeds[:-1] + speeds[1:]) / 2)
+    lengths, means = np.diff(nodes_m), (speeds[:-1] + speeds[1:]) / 2
+    regenerable = available_forces(train.regeneration, means) * is_powered
+    drawing, returning = efficiencies_at(train, means)
     return (
-        np.maximum(forces, 0.0) * lengths / train.traction_efficiency,
-        np.clip(-forces, 0.0, regenerable) * lengths * train.regeneration_efficiency,
+        np.maximum(forces, 0.0) * lengths / drawing,
+        np.clip(-forces, 0.0, regenerable) * lengths * returning,
     )
 
 
 def supply_energy(
-    train: Dynamics, nodes_m: Floats, speeds: Floats, forces: Floats
+    train: Dynamics,
+    nodes_m: Floats,
+    speeds: Floats,
+    forces: Floats,
+    is_powered: Flags | bool = True,
 ) -> tuple[float, float]:
     """The energy drawn from the supply and the energy returned to it, in J."""
-    drawn, returned = cell_energies_j(train, nodes_m, speeds, forces)
+    drawn, returned = cell_energies_j(train, nodes_m, speeds, forces, is_powered)
     return float(drawn.sum()), float(returned.sum())
 
 

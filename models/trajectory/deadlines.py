@@ -1,11 +1,13 @@
 """A journey's legs, and the latest arrivals that its timetable, time or supplement allow."""
 
 import math
+from typing import NamedTuple
 
 from railopt.models.errors import Infeasible
 from railopt.models.railway import Journey
+from railopt.models.trajectory.cutting import legs_of
 from railopt.models.trajectory.instance import TrajectoryInstance
-from railopt.models.trajectory.leg import Leg, legs_of
+from railopt.models.trajectory.leg import Leg
 from railopt.models.units import PERCENT
 
 
@@ -26,10 +28,37 @@ def flat_out_time(instance: TrajectoryInstance, journey: Journey) -> float:
 
 def deadlines(instance: TrajectoryInstance, journey: Journey) -> list[float]:
     """The latest arrival at each call after the first; infinite where there is none."""
-    latest = [math.inf if call.arrival_s is None else call.arrival_s for call in journey.calls[1:]]
+    latest = [math.inf if call.arrival_s is None else call.arrival_s for call in journey.halts[1:]]
     allowed = journey.running_time_s
     if journey.supplement_percent is not None:
         allowed = flat_out_time(instance, journey) * (1 + journey.supplement_percent * PERCENT)
     if allowed is not None:
         latest[-1] = min(latest[-1], journey.departure_s + journey.booked_dwell_s + allowed)
     return latest
+
+
+class Window(NamedTuple):
+    """What is booked at a place of a leg, besides latest arrivals and earliest departures."""
+
+    leg: int
+    distance_m: float
+    earliest_s: float
+    latest_s: float
+
+
+def windows_of(instance: TrajectoryInstance, journey: Journey) -> list[Window]:
+    if not instance.extras:
+        return []
+    route, found, halts = instance.route(journey), [], 0
+    passes_m = iter(route.passes[:, 0].tolist())
+    for call in journey.calls:
+        if call.passes:
+            latest_s = math.inf if call.arrival_s is None else call.arrival_s
+            found.append(Window(halts - 1, next(passes_m), call.departure_s or 0.0, latest_s))
+            continue
+        at_m, halts = float(route.calls_m[halts]), halts + 1
+        if call.earliest_arrival_s:
+            found.append(Window(halts - 2, at_m, call.earliest_arrival_s, math.inf))
+        if call.latest_departure_s is not None:
+            found.append(Window(halts - 1, at_m, 0.0, call.latest_departure_s))
+    return [each for each in found if each.earliest_s or each.latest_s < math.inf]

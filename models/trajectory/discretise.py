@@ -70,7 +70,7 @@ def grid_of(
     earliest, latest = np.full(len(nodes), -math.inf), np.full(len(nodes), math.inf)
     by_journey = [timed_legs[a:b] for a, b in pairwise(layout.journey_leg_starts)]
     for journey, own in zip(instance.journeys, by_journey, strict=True):
-        for call, timed in zip(journey.calls, own, strict=False):
+        for call, timed in zip(journey.halts, own, strict=False):
             earliest[timed.points[0]] = call.departure_s or 0.0
         if not instance.objective.per_delay_second:
             latest[[timed.points[-1] for timed in own]] = deadlines(instance, journey)
@@ -100,7 +100,7 @@ def _timed_legs(
             points, first = np.arange(firsts[at], firsts[at + 1]), int(firsts[at])
             if (ceilings[at] < leg.ceiling).any():
                 leg = replace(leg, ceiling=leg.drivable(ceilings[at]))
-            dwell = [Precedence(first - 1, first, journey.calls[number].dwell_s)] if number else []
+            dwell = [Precedence(first - 1, first, journey.halts[number].dwell_s)] if number else []
             own = nodes[points] - layout.leg_node_starts[at]
             timed_legs.append(TimedLeg(index, leg, own, points, dwell))
     pairs = np.searchsorted(nodes, np.array([wait[:2] for wait in waits]).reshape(-1, 2))

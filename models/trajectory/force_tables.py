@@ -7,7 +7,13 @@ import numpy as np
 
 from railopt.models.arrays import Floats
 from railopt.models.compiling import compiled
-from railopt.models.railway.physics import TOP_SPEED, Dynamics, available_forces, dynamics_of
+from railopt.models.railway.physics import (
+    TOP_SPEED,
+    Dynamics,
+    available_forces,
+    dynamics_of,
+    varied,
+)
 from railopt.models.railway.train import Train
 
 TRACTION, BRAKES, REGENERATION, CONSTANTS = range(4)
@@ -17,9 +23,12 @@ _ENTRIES = int(_PER_SPEED * TOP_SPEED / 2) + 2
 
 
 @lru_cache(maxsize=64)
-def force_table(train: Train) -> Floats:
+def force_table(train: Train, more_drag: float = 0.0, is_powered: bool = True) -> Floats:
     """A row for each force by speed, per kilogram of inertia, and one of constants."""
-    own, speeds = dynamics_of(train), np.arange(_ENTRIES) / _PER_SPEED
+    own, speeds = (
+        varied(dynamics_of(train), more_drag, is_powered),
+        np.arange(_ENTRIES) / _PER_SPEED,
+    )
     traction, friction, regeneration = (
         available_forces(envelope, speeds) / own.inertia
         for envelope in (own.traction, own.friction, own.regeneration)
@@ -67,7 +76,7 @@ def nearest_speed(
         most = _force(tables, train, TRACTION, speed) - resistance
         most = min(most, tables[train, CONSTANTS, ACCELERATION])
         least = -_force(tables, train, BRAKES, speed) - resistance
-        least = max(least, -tables[train, CONSTANTS, DECELERATION])
+        least = max(least, -max(tables[train, CONSTANTS, DECELERATION], resistance))
         asked = (wanted * wanted - v0 * v0) / (2 * length)
         reached = wanted
         if not least - 1e-6 <= asked <= most + 1e-6:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import accumulate
 from typing import ClassVar, Self
 
 import numpy as np
@@ -16,10 +17,12 @@ from railopt.models.problem import Instance
 from railopt.models.railway import Call, Journey, Line, Train
 from railopt.models.railway.blocks import Block, blocks_of
 from railopt.models.railway.network import Network
-from railopt.models.railway.path import BlockUse, Itinerary, path_of
+from railopt.models.railway.path import BlockUse, Itinerary, paths_of
 from railopt.models.railway.route import Route, route_along
 from railopt.models.railway.signalling import Signalling
+from railopt.models.railway.timetable import Connection
 from railopt.models.trajectory.objective import Objective
+from railopt.models.trajectory.ties import Tie, ties_of
 
 DEFAULT_SUPPLEMENT_PERCENT = 10.0
 
@@ -31,12 +34,24 @@ def default_step_m(leg_length_m: float) -> float:
 
 @dataclass(frozen=True)
 class TrajectoryInstance(Instance):
-    """Journeys over a `line`, which may be a whole `Network`, under its `signalling`.
+    """Journeys over a railway. A train joins it as it departs, and leaves it at its last stop.
 
-    They use every block in the order in which they are listed, unless `free_order` is set, as it
-    is by default on a network. A block is free `block_margin_s` after a train has cleared it.
-    A train joins the railway as it departs, and leaves it as it reaches its last stop. A speed
-    limit holds until the tail is out, unless `limits_at_head` is set.
+    Args:
+        line: A line, or a whole network.
+        journeys: At least one.
+        objective: Net energy in kWh by default.
+        block_margin_s: How long a block stays locked after it is cleared, in seconds. 0 by default.
+        limits_at_head: Whether a limit ends with the head out, not the tail. False by default.
+        signalling: By default one train a block, with no braking curves.
+        free_order: Whether trains may use blocks in another order than they are listed in. By
+            default they may on a network.
+        gradient_whole_train: Whether the mean gradient under the train acts, and not that at its
+            head. False by default.
+        connections: None by default.
+        name: For reports. `unnamed` by default.
+        description: A line about it. Empty by default.
+        source: The publication that it comes from. None by default.
+        reconstructed: Each value that its source did not give. None by default.
     """
 
     problem: ClassVar[str] = "trajectory"
@@ -48,6 +63,8 @@ class TrajectoryInstance(Instance):
     limits_at_head: bool = False
     signalling: Signalling = field(default_factory=Signalling)
     free_order: bool | None = None
+    gradient_whole_train: bool = False
+    connections: tuple[Connection, ...] = ()
 
     def __post_init__(self) -> None:
         freeze(self)
@@ -61,9 +78,39 @@ class TrajectoryInstance(Instance):
                 self._check_journey(journey)
             except InputError as error:
                 raise InputError(f"journey {journey.name!r}: {error}") from None
+        self.ties()
+
+    def ties(self, strictly: bool = True) -> list[Tie]:
+        """The turnrounds and connections. Unless `strictly`, journeys may be missing."""
+        return ties_of(
+            self.journeys, self.connections, self.stop_names, self.network.place, strictly
+        )
+
+    @cached_property
+    def extras(self) -> list[str]:
+        """What it uses that not every method can take."""
+        journeys, calls = self.journeys, [call for each in self.journeys for call in each.calls]
+        trains, links = {journey.train for journey in journeys}, self.network.links
+        used = {
+            "passing points": any(call.passes for call in calls),
+            "earliest arrivals": any(call.earliest_arrival_s for call in calls),
+            "latest departures": any(call.latest_departure_s is not None for call in calls),
+            "turnrounds": any(journey.follows for journey in journeys),
+            "connections": self.connections,
+            "neutral sections": any(link.neutral_sections for link in links),
+            "tunnels": any(link.tunnels for link in links)
+            and any(t.tunnel_resistance for t in trains),
+            "auxiliary power": any(train.auxiliary_power_w for train in trains),
+            "efficiencies that vary with speed": any(
+                train.traction_efficiency_curve or train.regeneration_efficiency_curve
+                for train in trains
+            ),
+        }
+        return [name for name, is_used in used.items() if is_used]
 
     def _check_journey(self, journey: Journey) -> None:
-        passed = path_of(self.network, self._itinerary(journey)).places_m
+        paths, _ = paths_of(self.network, self._itinerary(journey))
+        passed = {name for path in paths for name, _ in path.places}
         for station in self.network.stations:
             require(
                 station.name not in passed or journey.train.length_m <= station.length_m,
@@ -93,13 +140,17 @@ class TrajectoryInstance(Instance):
     def has_plain_order(self) -> bool:
         """Whether each train simply enters each block after the one before it has left."""
         choices = self.free_order or any(station.tracks > 1 for station in self.network.stations)
-        return len(self.journeys) == 1 or not (choices or self.signalling.is_supervised)
+        is_plain = len(self.journeys) == 1 or not (choices or self.signalling.is_supervised)
+        return is_plain and not self.extras
 
     def _itinerary(self, journey: Journey) -> Itinerary:
         return tuple(
             (self.network.place(stop), halts)
             for call in journey.calls
-            for stop, halts in (*((place, False) for place in call.via), (call.stop, True))
+            for stop, halts in (
+                *((place, False) for place in call.via),
+                (call.stop, not call.passes),
+            )
         )
 
     def stop_names(self, journey: Journey) -> list[str]:
@@ -111,8 +162,16 @@ class TrajectoryInstance(Instance):
 
     def route(self, journey: Journey) -> Route:
         if journey.name not in self._routes:
+            places = accumulate(1 + len(call.via) for call in journey.calls)
+            passing = tuple(
+                (place - 1, call.min_speed_ms or 0.0, call.max_speed_ms or math.inf)
+                for place, call in zip(places, journey.calls, strict=True)
+                if call.passes
+            )
             way = (journey.train, self._itinerary(journey), not self.limits_at_head)
-            self._routes[journey.name] = route_along(self.network, self.signalling, *way)
+            self._routes[journey.name] = route_along(
+                self.network, self.signalling, *way, self.gradient_whole_train, passing
+            )
         return self._routes[journey.name]
 
     @cached_property
@@ -131,7 +190,10 @@ class TrajectoryInstance(Instance):
         """Some of the journeys. They need no checking again, and share what is worked out."""
         part = copy(self)
         vars(part).update(
-            _routes=self._routes, _tracks=self._tracks, station_blocks=self.station_blocks
+            extras=self.extras,
+            _routes=self._routes,
+            _tracks=self._tracks,
+            station_blocks=self.station_blocks,
         )
         object.__setattr__(part, "journeys", tuple(self.journeys[at] for at in journeys))
         return part
@@ -174,10 +236,20 @@ def single_run(
 ) -> TrajectoryInstance:
     """One train for least energy, halting at every stop on its way.
 
-    By default it runs from the first stop to the last, in 10% more than its flat-out time.
+    Args:
+        line: Where it runs.
+        train: What runs.
+        from_stop: A name, or an index from 0. The first stop by default.
+        to_stop: The last stop by default.
+        time_s: The running time, in seconds. None by default.
+        supplement_percent: The same, in per cent over flat out. 10 by default.
+        start_speed_ms: In m/s. 0 by default.
+        end_speed_ms: In m/s. 0 by default.
     """
     first = 0 if from_stop is None else line.stop_index(from_stop)
     last = len(line.stops) - 1 if to_stop is None else line.stop_index(to_stop)
+    if line.is_ring and last == 0:
+        last = len(line.stops) - 1
     require(first != last, f"the run starts and ends at the same stop, {line.stops[first].name!r}")
     if time_s is None and supplement_percent is None:
         supplement_percent = DEFAULT_SUPPLEMENT_PERCENT

@@ -12,12 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from railopt.models.arrays import Floats, Ints
+from railopt.models.arrays import Flags, Floats, Ints
+from railopt.models.railway.blocks import blocks_of
 from railopt.models.railway.path import BlockUse
 from railopt.models.railway.route import Route
-from railopt.models.trajectory.deadlines import deadlines, journey_legs
+from railopt.models.trajectory.deadlines import deadlines, journey_legs, windows_of
 from railopt.models.trajectory.instance import TrajectoryInstance
 from railopt.models.trajectory.leg import Leg
+from railopt.models.trajectory.ties import Tie
 
 
 class Reservations(NamedTuple):
@@ -137,20 +139,78 @@ class Layout:
     def users(self) -> dict[int, list[int]]:
         """The reservations of each block."""
         found: dict[int, list[int]] = {}
-        for reservation, use in enumerate(self.uses):
-            found.setdefault(use.block, []).append(reservation)
+        for reservation in np.flatnonzero(self.is_shared).tolist():
+            found.setdefault(self.uses[reservation].block, []).append(reservation)
         return found
+
+    @cached_property
+    def ties(self) -> list[Tie]:
+        return self.instance.ties(strictly=False) if self.instance.extras else []
+
+    @cached_property
+    def waits(self) -> tuple[Ints, Ints, Floats]:
+        """For each tie: its arrival's node, its departure's, and the least time between."""
+        rows = np.array([tie[:5] for tie in self.ties], float).reshape(-1, 5)
+        feeders, inward, waiters, onward = rows[:, :4].astype(np.int64).T
+        legs, nodes = self.journey_leg_starts, self.leg_node_starts
+        return nodes[legs[feeders] + inward + 1] - 1, nodes[legs[waiters] + onward], rows[:, 4]
+
+    @cached_property
+    def windows(self) -> tuple[Ints, Floats, Floats]:
+        """The node of each window, with its earliest and its latest time."""
+        rows = [
+            (
+                self.leg_node_starts[first + leg]
+                + self.legs[first + leg].nodes_m.searchsorted(at_m),
+                *times,
+            )
+            for journey, first in zip(self.instance.journeys, self.journey_leg_starts, strict=False)
+            for leg, at_m, *times in windows_of(self.instance, journey)
+        ]
+        nodes, earliest_s, latest_s = np.array(rows, float).reshape(-1, 3).T
+        return nodes.astype(np.int64), earliest_s, latest_s
+
+    @cached_property
+    def handed_on(self) -> dict[int, int]:
+        """A unit that turns round keeps its station track: its next reservation by its last."""
+        found, starts = {}, self.journey_use_starts.tolist()
+        for tie in self.ties if self.instance.signalling.system != "none" else ():
+            stop = self.instance.stop_names(self.instance.journeys[tie.waiter])[0]
+            station = blocks_of(self.instance.network, self.instance.signalling).of_station.get(
+                stop
+            )
+            if tie.is_turnround and station is not None:
+                last, first = (
+                    (
+                        starts[own] + np.flatnonzero(self.routes[own].block_numbers == station)
+                    ).tolist()
+                    for own in (tie.feeder, tie.waiter)
+                )
+                found[last[-1]] = first[0]
+        return found
+
+    @cached_property
+    def is_shared(self) -> Flags:
+        """Whether each reservation takes its turn with others."""
+        shared = np.full(self.journey_use_starts[-1], self.instance.signalling.system != "none")
+        shared[list(self.handed_on.values())] = False
+        return shared
 
     @cached_property
     def reservations(self) -> Reservations:
         own = list(map(reservations_of, self.routes, self.legs_by_journey))
         offsets = (*[self.journey_node_starts] * 3, self.journey_use_starts)
-        return Reservations(
+        whole = Reservations(
             *(
                 np.concatenate([part + start for part, start in zip(parts, starts, strict=False)])
                 for parts, starts in zip(zip(*own, strict=True), offsets, strict=True)
             )
         )
+        whole.clear[list(self.handed_on)] = whole.clear[list(self.handed_on.values())]
+        return whole
+
+    def journey_of(self, nodes: Ints) -> Ints:
+        return self.journey_node_starts.searchsorted(nodes, "right") - 1
 
     def part(self, trains: Sequence[int]) -> "Layout":
         """These journeys, in rising order, with the railway to themselves."""

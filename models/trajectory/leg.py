@@ -1,48 +1,39 @@
 """A run from one stop to the next, cut into cells, with the speeds that are possible on it."""
 
-import math
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
 from railopt.models.arrays import Flags, Floats
-from railopt.models.compiling import compiled
-from railopt.models.errors import Infeasible, require
-from railopt.models.railway import Train
-from railopt.models.railway.physics import Dynamics, dynamics_of, force_range, running_resistance
-from railopt.models.railway.route import Route
+from railopt.models.railway.physics import (
+    Dynamics,
+    running_resistance,
+    varied,
+)
 from railopt.models.trajectory.cell import (
     BACKWARD,
     BRAKE,
     FORWARD,
     POWER,
     cell_times,
-    far_speed,
-    mean_resistance,
-    needed_force,
     needed_forces,
-    spare_force,
+    supply_energy,
     sweep,
 )
-from railopt.models.trajectory.instance import default_step_m
 from railopt.models.trajectory.movement import Movement
-from railopt.models.units import KMH, KN
 
 # A method that does not plan a stand keeps at least this speed, where it can. No bound assumes it.
 CRAWL_SPEED = 0.5
-MAX_CELLS = 2_000_000
-_FINEST_CELL_M = 2.0
-_GROWTH = 1.3
-_LONGEST_BRAKING_CELL_M = 90.0
 
 
 @dataclass(frozen=True, eq=False)
 class Leg:
     """`ceiling` is the flat-out speed at each node, and `floor` the least that gets the train on.
 
-    `track_n` is each cell's gradient and curve resistance.
+    `track_n` is each cell's gradient and curve resistance, and `more_drag` what a tunnel adds.
+    `slowest` has the least speed that the timetable asks for at each node.
     """
 
     train: Dynamics
@@ -50,6 +41,50 @@ class Leg:
     track_n: Floats
     floor: Floats
     ceiling: Floats
+    more_drag: Floats
+    is_powered: Flags
+    slowest: Floats
+
+    @cached_property
+    def zones(self) -> list[tuple[int, int, Dynamics]]:
+        """The first and last node of each part that has one air resistance and one supply."""
+        changes = np.flatnonzero((np.diff(self.more_drag) != 0) | np.diff(self.is_powered)) + 1
+        return [
+            (
+                a,
+                b,
+                varied(self.train, self.more_drag[a], self.is_powered[a])
+                if self.more_drag[a] or not self.is_powered[a]
+                else self.train,
+            )
+            for a, b in pairwise([0, *changes.tolist(), len(self.track_n)])
+        ]
+
+    def sweep(self, speeds: Floats, mode: float, way: float) -> int:
+        """As `cell.sweep`, through every zone."""
+        for a, b, train in self.zones[:: int(way)]:
+            cells = self.nodes_m[a : b + 1], self.track_n[a:b], speeds[a : b + 1]
+            if (cell := sweep(train, *cells, mode, way)) >= 0:
+                return a + cell
+        return -1
+
+    @property
+    def most_resistance_n(self) -> Floats:
+        """All that holds the train back in each cell, at its fastest."""
+        train, top = self.train, np.maximum(self.ceiling[:-1], self.ceiling[1:])
+        drag = (train.davis_b + (train.davis_c + self.more_drag) * top) * top
+        return np.asarray(self.track_n + train.davis_a + drag)
+
+    @property
+    def decelerations(self) -> Floats:
+        """The most in each cell: the limit on braking, or more where a climb alone does that."""
+        return np.maximum(self.train.max_deceleration, self.most_resistance_n / self.train.inertia)
+
+    def energies_j(self, speeds: Floats) -> tuple[float, float]:
+        """What it draws from the supply, and what it returns."""
+        return supply_energy(
+            self.train, self.nodes_m, speeds, self.forces_n(speeds), self.is_powered
+        )
 
     @cached_property
     def least(self) -> Floats:
@@ -58,17 +93,17 @@ class Leg:
 
     def floor_over(self, speed: float) -> Floats:
         """The least speeds of a train that keeps this one between the two ends, where it can."""
-        floor = np.minimum(speed, self.ceiling / 2)
+        floor = np.maximum(np.minimum(speed, self.ceiling / 2), self.slowest)
         floor[[0, -1]] = self.ceiling[[0, -1]]
-        sweep(self.train, self.nodes_m, self.track_n, floor, POWER, BACKWARD)
-        sweep(self.train, self.nodes_m, self.track_n, floor, BRAKE, FORWARD)
+        self.sweep(floor, POWER, BACKWARD)
+        self.sweep(floor, BRAKE, FORWARD)
         return np.minimum(floor, self.ceiling)
 
     def under(self, caps: Floats) -> "Leg | None":
         """The same leg under these speeds, where 0 is a stand; None if it cannot be driven so."""
         ceiling = np.minimum(self.ceiling, caps)
         for mode, way in ((BRAKE, BACKWARD), (POWER, FORWARD)):
-            if sweep(self.train, self.nodes_m, self.track_n, ceiling, mode, way) >= 0:
+            if self.sweep(ceiling, mode, way) >= 0:
                 return None
         if (ceiling < self.least - 1e-6).any() or not (ceiling[:-1] + ceiling[1:]).all():
             return None
@@ -93,7 +128,7 @@ class Leg:
         train, top = self.train, self.ceiling.max()
         push = train.traction.forces.max() - self.track_n
         hold = train.regeneration.forces.max() + train.friction.forces.max() + self.track_n
-        hold += running_resistance(train, top)
+        hold += running_resistance(train, top) + self.more_drag * top**2
         too_brisk = push > train.inertia * train.max_acceleration
         return too_brisk | (hold > train.inertia * train.max_deceleration)
 
@@ -102,164 +137,32 @@ class Leg:
         return np.append(0.0, np.cumsum(cell_times(self.nodes_m, speeds)))
 
     def forces_n(self, speeds: Floats) -> Floats:
-        return needed_forces(self.train, self.nodes_m, self.track_n, speeds)
+        forces = [
+            needed_forces(train, self.nodes_m[a : b + 1], self.track_n[a:b], speeds[a : b + 1])
+            for a, b, train in self.zones
+        ]
+        return np.concatenate(forces)
 
     def drivable(self, wanted: Floats) -> Floats:
         """The fastest speeds that the train can drive without passing the wanted ones."""
         speeds = np.clip(wanted, self.floor, self.ceiling)
-        sweep(self.train, self.nodes_m, self.track_n, speeds, BRAKE, BACKWARD)
-        sweep(self.train, self.nodes_m, self.track_n, speeds, POWER, FORWARD)
+        self.sweep(speeds, BRAKE, BACKWARD)
+        self.sweep(speeds, POWER, FORWARD)
         return np.maximum(speeds, self.floor)
 
     def part(self, first: int, last: int) -> "Leg":
         """The cells between these nodes, with the speeds at both ends left open."""
         nodes = slice(first, last + 1)
         cells = self.nodes_m[nodes], self.track_n[first:last]
-        return Leg(self.train, *cells, self.floor[nodes], self.ceiling[nodes])
+        return Leg(
+            self.train,
+            *cells,
+            self.floor[nodes],
+            self.ceiling[nodes],
+            self.more_drag[first:last],
+            self.is_powered[first:last],
+            self.slowest[nodes],
+        )
 
     def movement(self, departure_s: float, speeds: Floats) -> Movement:
         return Movement(float(departure_s), self.nodes_m, speeds, self.forces_n(speeds))
-
-
-def subdivide(marks_m: Floats, step_m: float) -> Floats:
-    """Keep every mark, and cut each gap into equal parts no longer than the step."""
-    gaps = np.diff(marks_m)
-    parts = np.maximum(np.ceil(gaps / step_m - 1e-9), 1).astype(int)
-    gap = np.repeat(np.arange(len(gaps)), parts)
-    part = np.arange(len(gap)) - np.repeat(np.cumsum(parts) - parts, parts)
-    return np.append(marks_m[gap] + gaps[gap] * part / parts[gap], marks_m[-1])
-
-
-def _with_extra_nodes(nodes_m: Floats, extra_m: Floats, clearance_m: Floats | float) -> Floats:
-    after = np.clip(np.searchsorted(nodes_m, extra_m), 1, len(nodes_m) - 1)
-    room = np.minimum(extra_m - nodes_m[after - 1], nodes_m[after] - extra_m)
-    return np.union1d(nodes_m, extra_m[room > clearance_m])
-
-
-def _nodes(marks_m: Floats, step_m: float) -> Floats:
-    """Nodes on every mark, and closer together near the ends, where speed changes fastest."""
-    start, end = marks_m[0], marks_m[-1]
-    finest = min(_FINEST_CELL_M, step_m / 2)
-    sizes = finest * _GROWTH ** np.arange(math.ceil(math.log(step_m / finest, _GROWTH)))
-    sizes = sizes[np.cumsum(sizes) < (end - start) / 2.5]
-    offsets = np.cumsum(sizes)
-    extra = np.concatenate([start + offsets, end - offsets, [(start + end) / 2][len(sizes) :]])
-    clearance = np.concatenate([sizes, sizes, [0.0][len(sizes) :]]) / 4
-    return subdivide(_with_extra_nodes(marks_m, extra, clearance), step_m)
-
-
-def _finer_where_braking(nodes_m: Floats, flat_out: Floats) -> Floats:
-    """Brakes that fade with speed would miss a limit by too much after a long cell."""
-    finer = subdivide(nodes_m, _LONGEST_BRAKING_CELL_M)
-    slows = np.append(np.diff(flat_out) < -1.0, False)
-    return np.union1d(nodes_m, finer[slows[np.searchsorted(nodes_m, finer, "right") - 1]])
-
-
-def _flat_out(route: Route, train: Dynamics, nodes_m: Floats, ends: tuple[float, float]) -> Floats:
-    track_n = train.weight * route.track_resistance(nodes_m)
-    speeds = route.node_limits(nodes_m)
-    for node, speed, verb in ((0, ends[0], "start"), (-1, ends[1], "end")):
-        if speed > speeds[node] + 1e-9:
-            raise Infeasible(
-                f"it is to {verb} at {speed / KMH:.1f} km/h, where the limit is "
-                f"{speeds[node] / KMH:.1f} km/h"
-            )
-        speeds[node] = speed
-    for mode, way, trouble, lacking in (
-        (BRAKE, BACKWARD, "cannot be held on the slope", "braking force"),
-        (POWER, FORWARD, "stalls", "tractive force"),
-    ):
-        cell = sweep(train, nodes_m, track_n, speeds, mode, way)
-        if cell >= 0:
-            lack = abs(spare_force(train, 1.0, track_n[cell], 0.0, 0.0, mode))
-            raise Infeasible(
-                f"it {trouble} at {route.place(nodes_m[cell]):.0f} m, "
-                f"where it lacks {lack / KN:.1f} kN of {lacking}"
-            )
-    if speeds[0] < ends[0] - 1e-9:
-        raise Infeasible(
-            f"it cannot brake in time from {ends[0] / KMH:.1f} km/h at "
-            f"{route.place(nodes_m[0]):.0f} m; {speeds[0] / KMH:.1f} km/h is the most"
-        )
-    if speeds[-1] < ends[1] - 1e-9:
-        raise Infeasible(
-            f"it cannot reach {ends[1] / KMH:.1f} km/h by {route.place(nodes_m[-1]):.0f} m; "
-            f"{speeds[-1] / KMH:.1f} km/h is the most"
-        )
-    _require_controllable(route, train, nodes_m, track_n, speeds)
-    return speeds
-
-
-def _require_controllable(
-    route: Route, train: Dynamics, nodes_m: Floats, track_n: Floats, speeds: Floats
-) -> None:
-    """Gravity alone can pass an acceleration limit, by more than the train can make up."""
-    gentlest = min(train.max_acceleration, train.max_deceleration)
-    for cell in np.flatnonzero(np.abs(track_n) > train.inertia * gentlest / 2):
-        length, v0, v1 = nodes_m[cell + 1] - nodes_m[cell], speeds[cell], speeds[cell + 1]
-        too_weak_brakes = spare_force(train, length, track_n[cell], v0, v1, BRAKE)
-        lack = max(too_weak_brakes, -spare_force(train, length, track_n[cell], v0, v1, POWER))
-        if lack > 1e-4 * train.inertia:
-            raise Infeasible(
-                f"it cannot keep within its acceleration limits on the slope at "
-                f"{route.place(nodes_m[cell]):.0f} m, where it lacks {lack / KN:.1f} kN"
-            )
-
-
-@compiled()
-def _switching_points(
-    train: Dynamics, nodes_m: Floats, track_n: Floats, limits: Floats, speeds: Floats
-) -> Floats:
-    """Where flat-out driving changes between power, hold and brake inside a cell."""
-    points, count = np.empty(2 * len(track_n)), 0
-    for cell in range(len(track_n)):
-        v0, v1, length = speeds[cell], speeds[cell + 1], nodes_m[cell + 1] - nodes_m[cell]
-        least, most = force_range(
-            train, (v0 + v1) / 2, mean_resistance(train, track_n[cell], v0, v1)
-        )
-        force = needed_force(train, length, track_n[cell], v0, v1)
-        if min(v0, v1) >= limits[cell] or min(force - least, most - force) < 1e-6 * train.inertia:
-            continue
-        # Both curves are nearly straight in v², so they meet each other or the limit simply.
-        rise = max(far_speed(train, length, track_n[cell], v0, POWER, FORWARD), 0) ** 2 - v0**2
-        fall = max(far_speed(train, length, track_n[cell], v1, BRAKE, BACKWARD), 0) ** 2 - v1**2
-        if rise + fall <= 0:
-            continue
-        shares, top = ((v1**2 + fall - v0**2) / (rise + fall), 0.0), limits[cell] ** 2
-        if min(rise, fall) > 0 and v0**2 + shares[0] * rise > top:
-            shares = ((top - v0**2) / rise, 1 - (top - v1**2) / fall)
-        for share in shares:
-            if 0.02 < share < 0.98:
-                points[count], count = round(10 * (nodes_m[cell] + share * length)) / 10, count + 1
-    return points[:count]
-
-
-@lru_cache(maxsize=256)
-def legs_of(
-    route: Route, train: Train, start_speed: float, end_speed: float, step_m: float | None
-) -> tuple[Leg, ...]:
-    """Cut a route into legs and cells. Raises `Infeasible` if the train cannot drive it at all."""
-    require(
-        step_m is None or route.length_m / step_m <= MAX_CELLS,
-        f"step: {step_m} m makes more than {MAX_CELLS:,} cells",
-    )
-    dynamics = dynamics_of(train)
-    marks = route.fixed_marks_m
-    legs = []
-    for start, end in pairwise(route.calls_m):
-        ends = (start_speed if start == 0 else 0.0, end_speed if end == route.length_m else 0.0)
-        step = step_m or default_step_m(end - start)
-        nodes = _nodes(marks[(marks >= start) & (marks <= end)], step)
-        if step > _LONGEST_BRAKING_CELL_M:
-            nodes = _finer_where_braking(nodes, _flat_out(route, dynamics, nodes, ends))
-        # With nodes where it switches, flat out on the cells is flat out on the line.
-        cells = dynamics.weight * route.track_resistance(nodes), route.limits[route.sections(nodes)]
-        switches = _switching_points(
-            dynamics, nodes, *cells, _flat_out(route, dynamics, nodes, ends)
-        )
-        nodes = _with_extra_nodes(nodes, switches, 0.2)
-        ceiling = _flat_out(route, dynamics, nodes, ends)
-        track_n = dynamics.weight * route.track_resistance(nodes)
-        leg = Leg(dynamics, nodes, track_n, 0 * ceiling, ceiling)
-        legs.append(replace(leg, floor=leg.floor_over(CRAWL_SPEED)))
-    return tuple(legs)

@@ -11,9 +11,13 @@ from railopt.models.trajectory.cell import cell_times
 
 @dataclass(frozen=True, eq=False)
 class Movement:
-    """`distances_m` count from the journey's first stop, and `speeds_ms` are those expected there.
+    """A run from one stand to the next.
 
-    `forces_n` holds the mean force at the wheel between each two distances, braking negative.
+    Args:
+        departure_s: In seconds after midnight.
+        distances_m: In metres from the journey's first stop.
+        speeds_ms: Those expected there, in m/s.
+        forces_n: The mean force at the wheel between each two distances, in N, braking negative.
     """
 
     departure_s: float

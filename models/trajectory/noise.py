@@ -35,6 +35,6 @@ def noise_for(instance: TrajectoryInstance, control_m: float, mean_dwell_s: floa
             call.dwell_s,
         )
         for journey in instance.journeys
-        for leg, call in enumerate(journey.calls[:-1])
+        for leg, call in enumerate(journey.halts[:-1])
     ]
     return Noise(control_m, *np.array(dwells, dtype=float).T)

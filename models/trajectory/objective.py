@@ -11,14 +11,19 @@ from scipy.sparse import csr_array
 from railopt.models.arrays import Floats
 from railopt.models.errors import require, require_not_negative, require_positive
 from railopt.models.railway import Journey
+from railopt.models.units import KWH
 
 
 @dataclass(frozen=True)
 class Targets:
     """Goodwin's (3.1) and (3.2): the shares by which energy and time pass their targets, blended.
 
-    Time is that spent between stops, summed over the trains. Each second that a train leaves a
-    stop later than it could have costs `per_wait_second`, times its priority.
+    Args:
+        energy_kwh: The target for net energy, in kWh.
+        time_s: The target for the time between stops, summed over the trains, in seconds.
+        energy_weight: The share of the blend that energy has, from 0 to 1.
+        per_wait_second: The price of each second that a train leaves a stop later than it could
+            have, times its priority. 0 by default.
     """
 
     energy_kwh: float
@@ -34,10 +39,14 @@ class Targets:
 
 @dataclass(frozen=True)
 class Objective:
-    """Prices on net energy, running time and delay, plus any `targets`. The default is kWh.
+    """What a plan costs.
 
-    A price on delay makes every deadline soft: lateness at each call is paid for, times the
-    train's priority, and is no violation.
+    Args:
+        per_kwh: The price of net energy. 1 by default.
+        per_second: The price of running time. 0 by default.
+        per_delay_second: The price of lateness at each call, times the train's priority. With one,
+            lateness is no violation. 0 by default.
+        targets: None by default.
     """
 
     per_kwh: float = 1.0
@@ -61,8 +70,9 @@ class Objective:
 
 
 class Costs(NamedTuple):
-    """Each row is linear in net kWh and in the call times. The first counts whole, and each of the
-    others where it is above zero.
+    """Each row is linear in the net kWh of moving and in the call times.
+
+    The first counts whole, and each of the others where it is above zero.
 
     The call times are each leg's departure and then its arrival, journey by journey.
     """
@@ -87,12 +97,15 @@ def costs_of(
     objective: Objective, journeys: Sequence[Journey], due_s: Sequence[Sequence[float]]
 ) -> Costs:
     """`due_s` holds each journey's deadline at each call after its first."""
-    count = 2 * sum(len(journey.calls) - 1 for journey in journeys)
+    count = 2 * sum(len(journey.halts) - 1 for journey in journeys)
     linear, offset, first = np.zeros(count), 0.0, 0
     rows: list[tuple[float, dict[int, float], float]] = []
-    targets = objective.targets
+    targets, auxiliaries = objective.targets, np.zeros(count)
     for journey, due in zip(journeys, due_s, strict=True):
-        for leg, (call, deadline) in enumerate(zip(journey.calls, due, strict=False)):
+        auxiliaries[[first, first + 2 * len(due) - 1]] = (
+            np.array([-1, 1]) * journey.train.auxiliary_power_w / KWH
+        )
+        for leg, (call, deadline) in enumerate(zip(journey.halts, due, strict=False)):
             if objective.per_delay_second and deadline < math.inf:
                 price = objective.per_delay_second * journey.priority
                 rows.append((0.0, {first + 1: price}, -price * deadline))
@@ -107,9 +120,16 @@ def costs_of(
             first += 2
         linear[first - 1] += objective.per_second
         offset += objective.per_second * journey.running_time(0.0)
+    linear += objective.per_kwh * auxiliaries
     if targets:
         energy, time = targets.energy_weight, 1 - targets.energy_weight
-        rows.append((energy / targets.energy_kwh, {}, -energy))
+        rows.append(
+            (
+                energy / targets.energy_kwh,
+                dict(enumerate(energy / targets.energy_kwh * auxiliaries)),
+                -energy,
+            )
+        )
         rows.append(
             (0.0, dict(enumerate(np.tile([-1.0, 1.0], count // 2) * time / targets.time_s)), -time)
         )

@@ -36,7 +36,7 @@ def _action_forces(train: Dynamics, movement: Movement) -> Floats:
     most = np.minimum(
         available_forces(train.traction, mean), holding + train.inertia * train.max_acceleration
     )
-    least = holding - train.inertia * train.max_deceleration
+    least = np.minimum(holding - train.inertia * train.max_deceleration, 0.0)
     brakes = regeneration + available_forces(train.friction, mean)
     return np.array(
         [most, holding, 0 * mean, np.maximum(-regeneration, least), np.maximum(-brakes, least)]

@@ -10,7 +10,8 @@ from railopt.models.errors import require, require_unique, suggestion
 from railopt.models.frozen import freeze
 from railopt.models.problem import Plan, Score
 from railopt.models.railway.physics import dynamics_of
-from railopt.models.trajectory.cell import supply_energy
+from railopt.models.trajectory.cell import cell_times, supply_energy
+from railopt.models.trajectory.deadlines import windows_of
 from railopt.models.trajectory.instance import TrajectoryInstance
 from railopt.models.trajectory.movement import Movement
 from railopt.models.trajectory.score import score_run
@@ -20,6 +21,13 @@ SAME_PLACE_M = 0.01
 
 @dataclass(frozen=True)
 class JourneyPlan:
+    """How one journey is driven.
+
+    Args:
+        journey: Its name.
+        movements: One from each stand to the next.
+    """
+
     journey: str
     movements: tuple[Movement, ...]
 
@@ -30,6 +38,12 @@ class JourneyPlan:
 
 @dataclass(frozen=True)
 class TrajectoryPlan(Plan):
+    """How all the journeys are driven.
+
+    Args:
+        journeys: One for each of the instance's, in any order.
+    """
+
     problem: ClassVar[str] = "trajectory"
 
     journeys: tuple[JourneyPlan, ...]
@@ -52,17 +66,28 @@ class TrajectoryPlan(Plan):
 
     def score(self, instance: TrajectoryInstance) -> Score:
         drawn = returned = 0.0
-        call_times = []
+        call_times, lates_s = [], []
         for journey, movements in zip(instance.journeys, self.movements_for(instance), strict=True):
-            train = dynamics_of(journey.train)
+            train, route = dynamics_of(journey.train), instance.route(journey)
             for move in movements:
-                energy = supply_energy(train, move.distances_m, move.speeds_ms, move.forces_n)
+                cells = move.distances_m, move.speeds_ms, move.forces_n
+                energy = supply_energy(
+                    train, *cells, route.profile.is_powered[route.sections(cells[0])]
+                )
                 drawn += energy[0]
                 returned += energy[1]
             starts = np.array([move.distances_m[0] for move in movements])
             # A movement may also end at a signal, and a file may have rounded its distances.
-            firsts = np.searchsorted(starts, instance.route(journey).calls_m - SAME_PLACE_M)
+            firsts = np.searchsorted(starts, route.calls_m - SAME_PLACE_M)
             for first, following in pairwise(firsts.tolist()):
                 departure = movements[min(first, len(movements) - 1)].departure_s
                 call_times += [departure, movements[following - 1].arrival_s]
-        return score_run(instance, drawn, returned, np.array(call_times))
+            late_s = 0.0
+            for _, at_m, _, latest_s in windows_of(instance, journey):
+                move = movements[int(starts.searchsorted(at_m + SAME_PLACE_M)) - 1]
+                elapsed_s = np.append(0.0, np.cumsum(cell_times(move.distances_m, move.speeds_ms)))
+                late_s += max(
+                    move.departure_s + np.interp(at_m, move.distances_m, elapsed_s) - latest_s, 0.0
+                )
+            lates_s.append(late_s)
+        return score_run(instance, drawn, returned, np.array(call_times), np.array(lates_s))

@@ -2,7 +2,7 @@
 
 import math
 from functools import lru_cache
-from itertools import combinations
+from itertools import combinations, product
 from typing import NamedTuple
 
 import numpy as np
@@ -60,13 +60,33 @@ def handovers_in_turn(layout: Layout) -> tuple[Handover, ...]:
     return handovers_by_time(layout, ranks, ranks)
 
 
+def runs_of(layout: Layout, a: int, b: int) -> list[tuple[Ints, Ints]]:
+    """The reservations of each run of blocks that these two journeys share."""
+    first, second, starts = layout.routes[a], layout.routes[b], layout.journey_use_starts
+    runs = [
+        (own + starts[a], other + starts[b])
+        for laps in product(first.laps, second.laps)
+        for own, other in _shared_runs(first, second, *laps, layout.instance.station_blocks)
+    ]
+    if not layout.handed_on:
+        return runs
+    kept = (layout.is_shared[own] & layout.is_shared[other] for own, other in runs)
+    return [
+        (own[some], other[some])
+        for (own, other), some in zip(runs, kept, strict=True)
+        if some.any()
+    ]
+
+
 @lru_cache(maxsize=4096)
-def shared_runs(first: Route, second: Route, stations: frozenset[int]) -> list[tuple[Ints, Ints]]:
+def _shared_runs(
+    first: Route, second: Route, lap: range, other_lap: range, stations: frozenset[int]
+) -> list[tuple[Ints, Ints]]:
     """Where both trains take a block before they clear the last, neither can pass the other."""
-    at = {use.block: index for index, use in enumerate(second.blocks)}
+    at = {second.blocks[index].block: index for index in other_lap}
     runs: list[list[tuple[int, int]]] = []
     held_to, low, high = -math.inf, math.inf, -math.inf
-    for index, use in enumerate(first.blocks):
+    for index, use in zip(lap, first.blocks[lap.start :], strict=False):
         if use.block in at:
             other = second.blocks[at[use.block]]
             joined = use.enter_m <= held_to and other.enter_m <= high and other.clear_m >= low
@@ -89,13 +109,14 @@ def keeps_ahead(layout: Layout, first: int, second: int) -> bool:
     a, b = instance.journeys[first], instance.journeys[second]
     if not (
         layout.legs_by_journey[first] == layout.legs_by_journey[second]
+        and not (instance.extras or layout.routes[first].reverses or layout.routes[first].laps[1:])
         and instance.tracks_of(layout.routes[first]).max() == 1
         and (a.priority, a.start_speed_ms) == (b.priority, 0)
-        and [call.dwell_s for call in a.calls] == [call.dwell_s for call in b.calls]
+        and [call.dwell_s for call in a.halts] == [call.dwell_s for call in b.halts]
     ):
         return False
     own, other = (
-        [j.ready_s, *(call.departure_s or 0.0 for call in j.calls[1:]), *deadlines(instance, j)]
+        [j.ready_s, *(call.departure_s or 0.0 for call in j.halts[1:]), *deadlines(instance, j)]
         for j in (a, b)
     )
     return all(x <= y for x, y in zip(own, other, strict=True)) and (own != other or first < second)
@@ -103,7 +124,7 @@ def keeps_ahead(layout: Layout, first: int, second: int) -> bool:
 
 def pair_count(layout: Layout) -> int:
     """Of the uses of one block, over all blocks."""
-    users = np.bincount(np.concatenate([route.block_numbers for route in layout.routes]))
+    users = np.bincount(np.concatenate([r.block_numbers for r in layout.routes])[layout.is_shared])
     return int(users @ users)
 
 
@@ -115,9 +136,8 @@ def contests_of(layout: Layout) -> list[Contest]:
         f"order: {len(layout.routes)} trains meet {pairs:,} times, and {MAX_SHARED_USES:,} is the "
         "most that can be ordered; split the timetable",
     )
-    blocks, starts = layout.instance.blocks, layout.journey_use_starts
     return [
-        Contest(own + starts[a], other + starts[b], blocks[first.blocks[own[0]].block].tracks)
-        for (a, first), (b, second) in combinations(enumerate(layout.routes), 2)
-        for own, other in shared_runs(first, second, layout.instance.station_blocks)
+        Contest(own, other, layout.instance.blocks[layout.uses[own[0]].block].tracks)
+        for a, b in combinations(range(len(layout.routes) if pairs else 0), 2)
+        for own, other in runs_of(layout, a, b)
     ]

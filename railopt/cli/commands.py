@@ -108,7 +108,7 @@ def compare(
             own for name in names for own in (instance_files(name) if is_folder(name) else [name])
         ]
         loaded = [railopt.load(file, **vars(run)) for file in files] or [railopt.load(**vars(run))]
-        keywords = solving.keywords(railopt.compare) | {"reference": reference}
+        keywords: dict[str, Any] = solving.keywords(railopt.compare) | {"reference": reference}
         keywords |= {"scheduler": scheduler, "resume_in": output.tasks, "progress": progress}
         is_one = len(names) <= 1 and not any(map(is_folder, names))
         comparison = railopt.compare(loaded[0] if is_one else loaded, methods, runs, **keywords)

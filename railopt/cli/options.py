@@ -65,6 +65,9 @@ class Run:
     end_speed_kmh: Annotated[float | None, _option("--end-speed", "KMH", "0 by default.", _RUN)] = (
         None
     )
+    gradient: Annotated[
+        str | None, _option("--gradient", "WHERE", "head, the default, or whole-train.", _RUN)
+    ] = None
 
 
 @dataclass

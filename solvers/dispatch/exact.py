@@ -133,7 +133,7 @@ def exported_milp(instance: DispatchInstance, options: Options) -> Any:
     dispatching = Dispatching(instance, options)
     sizes = dispatching.graph.resource_starts[1:] - dispatching.graph.resource_starts[:-1]
     require(
-        sizes @ sizes <= 2 * _MOST_EXPORTED_PAIRS,
+        int(sizes @ sizes) <= 2 * _MOST_EXPORTED_PAIRS,
         f"its model has {sizes @ sizes // 2:,} conflicts, and {_MOST_EXPORTED_PAIRS:,} is the most",
     )
     milp = dispatching.bounder.milp_of(range(len(instance.trains)))

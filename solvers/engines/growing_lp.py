@@ -45,7 +45,7 @@ class GrowingLp:
         self._held = np.append(self._held, numbers)
         self._limits = np.append(self._limits, self.upper[numbers])
 
-    def _run(self) -> _Status:
+    def _run(self) -> object:
         for presolve in ("off", "off", "on"):
             self._highs.setOptionValue("presolve", presolve)
             self._highs.run()

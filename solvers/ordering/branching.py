@@ -8,7 +8,7 @@ import heapq
 import math
 from collections.abc import Callable, Hashable, Mapping
 from itertools import count
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -173,7 +173,7 @@ class Tree:
     def _inherited(self, frontier: Frontier) -> list[_Node]:
         places = {key: place for place, key in enumerate(self._keys)}
         kept = [at for at, key in enumerate(frontier.keys) if key in places]
-        made = np.full((len(frontier.bounds), len(self._keys)), OPEN, np.int8)
+        made: Any = np.full((len(frontier.bounds), len(self._keys)), OPEN, np.int8)
         made[:, [places[frontier.keys[at]] for at in kept]] = frontier.made[:, kept]
         return [_Node(*each, None) for each in zip(frontier.bounds.tolist(), made, strict=True)]
 

@@ -22,6 +22,7 @@ Move = tuple[int, int]
 # ("shift", stage, run) after that move, or ("energy", stage, first run of the region).
 Quantity = tuple[str, int, int]
 
+# These keep the states, and the moves that are tried on them at once, within the memory limit.
 _BYTES_A_STATE = 90
 _MOST_MOVES = 2000
 _MOST_VALUES = 1_000_000

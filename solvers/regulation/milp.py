@@ -15,7 +15,9 @@ from railopt.models.regulation.traffic import Traffic
 from railopt.solvers.engines.highs import Highs, Verdict
 from railopt.solvers.options import OPTIMAL_GAP, Options, Outcome, relative_gap
 
+# Costs are small shares, and HiGHS's tolerances are absolute.
 _COST_SCALE = 1e4
+# As measured. It tells whether the model can be built within a time limit.
 _BUILDING_S_A_MOVE = 4e-4
 # Without a time limit, the search for a proof ends after this long.
 DEFAULT_EFFORT_S = 120.0

@@ -138,13 +138,15 @@ class Proof:
 
 def prepare_for(instance: TrajectoryInstance) -> None:
     rehearsal()
-    if len(instance.journeys) > 1:
+    if len(instance.journeys) > 1 or instance.extras:
         rehearse_planning()
 
 
 def _needs_decomposing(instance: TrajectoryInstance, options: Options) -> bool:
     return (
-        len(instance.journeys) > 1 or len(lay_out(instance, options.step_m).nodes_m) > _MOST_CELLS
+        len(instance.journeys) > 1
+        or bool(instance.extras)
+        or len(lay_out(instance, options.step_m).nodes_m) > _MOST_CELLS
     )
 
 
@@ -188,7 +190,7 @@ def solve_milp(instance: TrajectoryInstance, options: Options) -> Outcome:
 
 def exported_milp(instance: TrajectoryInstance, options: Options) -> Any:
     """The Pyomo model with the cuts that `milp` ends on, so that its optimum is the bound."""
-    if len(instance.journeys) > 1:
+    if len(instance.journeys) > 1 or instance.extras:
         return ordering_milp(lay_out(instance, options.step_m), options)
     proof = _prove_from_cold(instance, options)
     proof.relaxation.cut_along(proof.best.speeds)

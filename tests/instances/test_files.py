@@ -45,7 +45,7 @@ def test_ttobench_units_are_read_and_never_assumed():
     assert (train.resistance.a, train.resistance.b, train.resistance.c) == pytest.approx(
         (2000, 36, 6)
     )
-    assert train.friction_brake.force_n is None
+    assert train.friction_brake.force_n == 0
 
 
 def test_a_timetable_runs_on_past_midnight():

@@ -109,7 +109,7 @@ def test_every_unit_is_converted(header, row, end, gradient, tmp_path):
         ("position (m),limit (km/h)\n0,nan\n900,", "row 2, speed limit: 'nan' is not a finite"),
         ("position (m),limit (km/h)\n0,1e999\n900,", "not a finite"),
         ("position (km),limit (km/h)\n0,100\n1,5,80", "row 3: has more cells than the header"),
-        ("position (m),limit (km/h)\n0,100\n900,80\n500,", "row 4: the positions must increase"),
+        ("position (m),limit (km/h)\n0,100\n0,80\n500,", "row 3: its position already has another"),
         ("position (m),limit (km/h),speed (mph)\n0,100,60\n900,,", "two columns hold the speed"),
         ('position (m),limit (km/h),stop\n0,100,A\n500,,"B\n900,,C', "row 3 opens a quotation"),
         ("", "is empty"),

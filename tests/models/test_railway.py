@@ -20,7 +20,7 @@ def test_a_reversed_route_mirrors_limits_gradients_and_stops():
     assert back.calls_m.tolist() == [0, 5000, 9000]
     assert back.edges_m == pytest.approx(9000 - out.edges_m[::-1])
     assert back.limits == pytest.approx(out.limits[::-1])
-    assert back.gradients == pytest.approx(-out.gradients[::-1])
+    assert back.profile.gradients == pytest.approx(-out.profile.gradients[::-1])
     assert back.altitudes_m() == pytest.approx(out.altitudes_m()[::-1])
 
 
@@ -77,7 +77,7 @@ def test_the_available_force_is_the_least_of_force_power_and_curve():
         (lambda: TrajectoryInstance(HILLY, [Journey("j", IDEAL, [Call(0), Call(1)])]), "needs"),
         (
             lambda: TrajectoryInstance(
-                HILLY, [Journey("j", IDEAL, [Call(0), Call(2), Call(1)], 999)]
+                HILLY, [Journey("j", IDEAL, [Call(0), Call(2, passes=True), Call(1)], 999)]
             ),
             "turns back",
         ),

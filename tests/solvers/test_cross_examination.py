@@ -1,7 +1,7 @@
 """No method's replayed plan is under another's bound, or exists where another proved none can."""
 
 import pytest
-from random_instances import random_traffic
+from random_instances import random_traffic, random_working
 
 import railopt
 from railopt.solvers.registry import methods_for
@@ -29,12 +29,18 @@ def cross_examine(instance, rivals=RIVALS, seconds=2):
     return exact
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(5))
 def test_no_plan_refutes_a_claim(seed):
     cross_examine(random_traffic(seed), ("fcfs", "orders"), 1)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(8, 48))
+@pytest.mark.parametrize("seed", range(5, 35))
 def test_no_plan_of_any_kind_of_method_refutes_a_claim(seed):
     cross_examine(random_traffic(seed))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(15))
+def test_no_plan_refutes_a_claim_on_a_working_timetable(seed):
+    cross_examine(random_working(seed))

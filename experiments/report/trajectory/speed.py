@@ -20,9 +20,11 @@ def draw_speeds(instance: TrajectoryInstance, replays: dict[str, TrajectoryRepla
     journeys = instance.journeys[:_MOST_PANELS]
     cut = f" (first {_MOST_PANELS} trains)" if len(instance.journeys) > _MOST_PANELS else ""
     figure, panels = canvas(instance.name + cut, len(journeys), 3.2 if journeys[1:] else 4.5)
+    is_along_line = all(len(instance.route(each).stretches) == 1 for each in journeys)
+    is_along_line &= len(instance.network.links) == 1
     for index, (journey, panel) in enumerate(zip(journeys, panels, strict=True)):
         route = instance.route(journey)
-        along = route.on_line if len(instance.network.links) == 1 else np.asarray
+        along = route.chainage if is_along_line else np.asarray
         edges, altitudes = along(route.edges_m) / KM, route.altitudes_m()
         ground = panel.twinx()
         relief = max(altitudes.max() - altitudes.min(), 10.0)
@@ -40,6 +42,6 @@ def draw_speeds(instance: TrajectoryInstance, replays: dict[str, TrajectoryRepla
             panel.plot(along(trace.distances_m) / KM, trace.speeds_ms / KMH, label=method, **style)
         panel.set(ylabel="Speed (km/h)", ylim=(0, None))
         panel.set_title(as_typed(journey.name), loc="left", fontsize="medium")
-    panels[-1].set_xlabel("Position (km)" if len(instance.network.links) == 1 else "Distance (km)")
+    panels[-1].set_xlabel("Position (km)" if is_along_line else "Distance (km)")
     legend(figure, panels[-1], ground)
     return figure

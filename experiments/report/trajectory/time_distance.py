@@ -1,13 +1,14 @@
 """The time–distance diagram, a panel a link, with each block shaded for its blocking time."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from railopt.experiments.report.plots.canvas import as_typed, canvas, legend
 from railopt.models.judge.trajectory.occupation import blocking_times
 from railopt.models.judge.trajectory.trace import Trace
+from railopt.models.railway import Line
 from railopt.models.trajectory.instance import TrajectoryInstance
 from railopt.models.units import KM, clock
 
@@ -15,6 +16,11 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_PANELS = 8
+
+
+def _km(link: Line, position_m: Any) -> Any:
+    """As the user's chainage."""
+    return (link.chainage_start_m + (1 - 2 * link.chainage_falls) * position_m) / KM
 
 
 def draw_time_distance(
@@ -38,19 +44,22 @@ def draw_time_distance(
             if index not in panels:
                 continue
             on = (trace.distances_m >= from_m) & (trace.distances_m <= to_m)
-            positions = (origin_m + direction * trace.distances_m[on]) / KM
+            link = instance.network.links[index]
+            positions = _km(link, origin_m + direction * trace.distances_m[on])
             minutes = (trace.times_s[on] - start_s) / 60
             panels[index].plot(minutes, positions, color=colour, label=as_typed(trace.journey))
-            heights = (origin_m + direction * np.clip(boxes[:, [0, 0, 1, 1]], from_m, to_m)) / KM
+            heights = _km(
+                link, origin_m + direction * np.clip(boxes[:, [0, 0, 1, 1]], from_m, to_m)
+            )
             corners = np.stack([(boxes[:, [2, 3, 3, 2]] - start_s) / 60, heights], axis=2)
             panels[index].add_collection(
                 PolyCollection(list(corners), color=colour, alpha=0.2, lw=0)
             )
     for index, panel in panels.items():
         link, (low, high) = instance.network.links[index], panel.get_ylim()
-        stops = [stop for stop in link.stops if low <= stop.position_m / KM <= high]
+        stops = [stop for stop in link.stops if low <= _km(link, stop.position_m) <= high]
         panel.secondary_yaxis("right").set_ticks(
-            [stop.position_m / KM for stop in stops], [as_typed(stop.name) for stop in stops]
+            [_km(link, stop.position_m) for stop in stops], [as_typed(stop.name) for stop in stops]
         )
         panel.set_ylabel("Position (km)")
         if len(panels) > 1:

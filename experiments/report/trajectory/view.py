@@ -54,6 +54,28 @@ def _driving(instance: TrajectoryInstance, replay: TrajectoryReplay) -> list[Row
     return sheet
 
 
+def _points(instance: TrajectoryInstance, replay: TrajectoryReplay) -> list[Row]:
+    """When each train passes its passing points, and its line's timing points."""
+    found: list[Row] = []
+    for journey, trace in zip(instance.journeys, replay.traces, strict=True):
+        way, names = trace.route, (str(call.stop) for call in journey.calls if call.passes)
+        places = [(at_m, 0.0, name) for at_m, name in zip(way.passes_m, names, strict=True)]
+        for index, origin_m, direction, from_m, to_m in way.stretches:
+            for point in instance.network.links[index].timing_points:
+                if from_m <= (at_m := direction * (point.position_m - origin_m)) <= to_m:
+                    places.append((at_m, point.share_of_train * journey.train.length_m, point.name))
+        for at_m, behind_m, name in sorted(places):
+            head_m = at_m + behind_m
+            time_s = trace.moves_on_s(head_m) if head_m <= trace.distances_m[-1] else None
+            speed = float(np.interp(head_m, trace.distances_m, trace.speeds_ms))
+            found.append(
+                {"train": journey.name, "point": name, "position_m": way.place(at_m)}
+                | {"passing": None if time_s is None else clock(time_s), "time_s": time_s}
+                | {"speed_kmh": None if time_s is None else speed / KMH}
+            )
+    return found
+
+
 def rows(instance: TrajectoryInstance, replay: TrajectoryReplay) -> dict[str, list[Row]]:
     legs: list[Row] = []
     profile: list[Row] = []
@@ -77,7 +99,7 @@ def rows(instance: TrajectoryInstance, replay: TrajectoryReplay) -> dict[str, li
                 }
             )
         columns = {
-            "position_m": trace.route.on_line(trace.distances_m),
+            "position_m": trace.route.chainage(trace.distances_m),
             "time_s": trace.times_s,
             "speed_kmh": trace.speeds_ms / KMH,
             "force_kn": trace.forces_n / KN,
@@ -100,8 +122,8 @@ def rows(instance: TrajectoryInstance, replay: TrajectoryReplay) -> dict[str, li
         "legs": legs,
         "driving": _driving(instance, replay),
         "profile": profile,
-        "blocks": blocks,
-    }
+        "blocks": blocks * (instance.signalling.system != "none"),
+    } | ({"points": points} if (points := _points(instance, replay)) else {})
 
 
 def drawings(instance: TrajectoryInstance, replays: dict[str, TrajectoryReplay]) -> Drawings:

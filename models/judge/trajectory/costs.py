@@ -9,7 +9,7 @@ import numpy as np
 
 from railopt.models.arrays import Floats
 from railopt.models.compiling import compiled
-from railopt.models.judge.trajectory.forces import Stock
+from railopt.models.judge.trajectory.forces import Stock, stock_on
 from railopt.models.judge.trajectory.motion import Control, respond
 from railopt.models.judge.trajectory.tolerances import FLAT_OUT_SHARE
 from railopt.models.judge.trajectory.way import Way, subdivided
@@ -23,17 +23,17 @@ _LEAST_STEPS = 400
 
 
 @compiled()
-def _flat_out_s(stock: Stock, marks_m: Floats, track_n: Floats, speeds: Floats) -> float:
+def _flat_out_s(train: Stock, marks_m: Floats, track: Floats, speeds: Floats) -> float:
     """Brake back from every limit, and then power forward, by the midpoint rule in v²."""
-    pieces, time = len(track_n), 0.0
+    pieces, time = track.shape[1], 0.0
     for step in range(2 * pieces):
         powers = step >= pieces
         piece = step - pieces if powers else pieces - 1 - step
         near, far = (piece, piece + 1) if powers else (piece + 1, piece)
         control = Control(0.0, 1.0 if powers else 0.0, 0.0 if powers else 1.0)
-        reached = speeds[near]
+        reached, stock = speeds[near], stock_on(train, track[1, piece], track[2, piece])
         for share in (0.5, 1.0):
-            acceleration = respond(stock, track_n[piece], control, reached)[0]
+            acceleration = respond(stock, track[0, piece], control, reached)[0]
             gain = 2 * share * acceleration * (marks_m[far] - marks_m[near])
             reached = math.sqrt(max(speeds[near] ** 2 + gain, 0.0))
         speeds[far] = min(speeds[far], reached)
@@ -49,7 +49,7 @@ def flat_out_s(way: Way, start_speed: float, end_speed: float) -> float:
         marks = subdivided(marks, min(_FLAT_OUT_STEP_M, (end - start) / _LEAST_STEPS))
         speeds = way.top_speeds(marks)
         speeds[[0, -1]] = start_speed * (start == 0), end_speed * (end == way.length_m)
-        total += _flat_out_s(way.stock, marks, way.track_n(marks), speeds)
+        total += _flat_out_s(way.stock, marks, way.track(marks), speeds)
     return total
 
 
@@ -68,10 +68,11 @@ class Booking(NamedTuple):
 def booking_of(journey: Journey, least_s: float) -> Booking:
     """`least_s` is the flat-out time, which only a supplement needs."""
     start_s = journey.calls[0].departure_s or 0.0
-    due = np.array([math.inf if c.arrival_s is None else c.arrival_s for c in journey.calls], float)
+    stops = [call for call in journey.calls if not call.passes]
+    due = np.array([math.inf if c.arrival_s is None else c.arrival_s for c in stops], float)
     dwells = [
         max(call.dwell_s, (call.departure_s or 0.0) - due_s)
-        for call, due_s in zip(journey.calls, due, strict=True)
+        for call, due_s in zip(stops, due, strict=True)
     ]
     allowed_s, doubt_s = journey.running_time_s or math.inf, 0.0
     if journey.supplement_percent is not None:
@@ -82,29 +83,36 @@ def booking_of(journey: Journey, least_s: float) -> Booking:
 
 
 class Account(NamedTuple):
-    """One train's energy at the supply, and each leg's departure and then its arrival."""
+    """One train's energy at the supply, and each leg's departure and then its arrival.
+
+    It is late by `other_late_s` at its passing points and for its latest departures.
+    """
 
     journey: Journey
     booking: Booking
     drawn_j: float
     returned_j: float
     call_times_s: Floats
+    other_late_s: float
 
 
 def score_of(objective: Objective, accounts: Sequence[Account]) -> Score:
     drawn = sum(each.drawn_j for each in accounts) / KWH
     returned = sum(each.returned_j for each in accounts) / KWH
     running_s = late_s = priced_late_s = between_stops_s = priced_wait_s = 0.0
-    for journey, booking, _, _, times in accounts:
+    for journey, booking, _, _, times, other_late_s in accounts:
         departures, arrivals = times[::2], times[1::2]
         running_s += arrivals[-1] - (journey.calls[0].departure_s or 0.0) - booking.dwells_s.sum()
-        late = np.maximum(arrivals - booking.due_s[1:], 0.0).sum()
+        late = np.maximum(arrivals - booking.due_s[1:], 0.0).sum() + other_late_s
         late_s, priced_late_s = late_s + late, priced_late_s + journey.priority * late
         between_stops_s += (arrivals - departures).sum()
         could_leave_s = np.append(booking.ready_s, arrivals[:-1] + booking.dwells_s[1:-1])
         priced_wait_s += journey.priority * (departures - could_leave_s).sum()
 
-    net = drawn - returned
+    hotel = sum(
+        each.journey.train.auxiliary_power_w * np.ptp(each.call_times_s) for each in accounts
+    )
+    net = drawn - returned + hotel / KWH
     cost = objective.per_kwh * net + objective.per_second * running_s
     cost += objective.per_delay_second * priced_late_s
     if targets := objective.targets:
@@ -114,5 +122,5 @@ def score_of(objective: Objective, accounts: Sequence[Account]) -> Score:
     figures = {"energy_kwh": float(net), "time_s": float(running_s), "traction_kwh": float(drawn)}
     if objective.per_delay_second:
         figures["delay_s"] = float(late_s)
-    scale = cost + objective.per_kwh * (max(drawn, returned / 100) - net)
+    scale = cost + objective.per_kwh * (max(drawn, returned / 100) - drawn + returned)
     return Score(float(cost) if abs(cost) >= 1e-12 else 0.0, float(scale), figures)

@@ -47,6 +47,39 @@ def stock_of(train: Train) -> Stock:
     )
 
 
+@compiled()
+def stock_on(stock: Stock, more_drag: float, supply: float) -> Stock:
+    """In a tunnel, or in a neutral section, where the `supply` is 0."""
+    (a, b, c), forces = stock.davis, stock.most_forces
+    most = forces if supply else (0.0, 0.0, forces[FRICTION])
+    return Stock(
+        stock.inertia,
+        stock.weight,
+        (a, b, c + more_drag),
+        most,
+        stock.most_powers,
+        stock.starts,
+        stock.curves,
+        stock.acceleration,
+        stock.deceleration,
+    )
+
+
+def read_off(curve: tuple[tuple[float, float], ...], at: Floats | float) -> Floats:
+    return np.asarray(np.interp(at, [x for x, _ in curve], [y for _, y in curve]))
+
+
+def at_supply_j(
+    train: Train, speeds: Floats, pulled_j: Floats, regenerated_j: Floats
+) -> tuple[float, float]:
+    """What is drawn and what is returned, for this work at the wheel between each two speeds."""
+    means = (speeds[:-1] + speeds[1:]) / 2
+    drawing = train.traction_efficiency_curve or ((0.0, train.traction_efficiency),)
+    returning = train.regeneration_efficiency_curve or ((0.0, train.regeneration_efficiency),)
+    drawn = pulled_j / read_off(drawing, means)
+    return float(drawn.sum()), float(regenerated_j @ read_off(returning, means))
+
+
 @compiled(inline="always")
 def most_force(stock: Stock, part: int, speed: float) -> float:
     """The least of the part's force, its power over the speed, and its curve."""
@@ -76,7 +109,7 @@ def limits_at(stock: Stock, track_n: float, speed: float) -> tuple[float, float]
     """The least and the most force at the wheel, braking negative."""
     holding = track_n + drag(stock, speed)
     brakes = most_force(stock, REGENERATION, speed) + most_force(stock, FRICTION, speed)
-    least = max(holding - stock.inertia * stock.deceleration, -brakes)
+    least = max(min(holding - stock.inertia * stock.deceleration, 0.0), -brakes)
     most = min(holding + stock.inertia * stock.acceleration, most_force(stock, TRACTION, speed))
     return least, most
 
@@ -94,14 +127,12 @@ def weakest_braking_n(stock: Stock, top_speed: float) -> float:
 
 
 @compiled()
-def stated_work_j(
-    stock: Stock, distances_m: Floats, speeds: Floats, forces_n: Floats
-) -> tuple[float, float]:
-    """The traction and the regeneration that a movement's own figures come to."""
-    traction = regenerated = 0.0
+def stated_work_j(stock: Stock, distances_m: Floats, speeds: Floats, forces_n: Floats) -> Floats:
+    """Rows of the traction and the regeneration that each cell's own figures come to."""
+    work = np.empty((2, len(forces_n)))
     for cell, force in enumerate(forces_n):
         length = distances_m[cell + 1] - distances_m[cell]
         regenerable = most_force(stock, REGENERATION, (speeds[cell] + speeds[cell + 1]) / 2)
-        traction += max(force, 0.0) * length
-        regenerated += min(max(-force, 0.0), regenerable) * length
-    return traction, regenerated
+        work[0, cell] = max(force, 0.0) * length
+        work[1, cell] = min(max(-force, 0.0), regenerable) * length
+    return work

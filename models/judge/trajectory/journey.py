@@ -12,7 +12,7 @@ from railopt.models.judge.trajectory.trace import Trace
 from railopt.models.judge.trajectory.way import Way
 from railopt.models.judge.verdict import Violation
 from railopt.models.railway.timetable import Journey
-from railopt.models.units import clock
+from railopt.models.units import KMH, clock
 
 
 class JourneyRun:
@@ -25,6 +25,9 @@ class JourneyRun:
         self._tolerances, self._may_be_late = tolerances, priced
         self._call_at = {at_m: call for call, at_m in enumerate(way.calls_m.tolist())}
         self.violations: list[Violation] = []
+        self._stops = [call for call in journey.calls if not call.passes]
+        self._passes = list(zip(way.passes_m, (c for c in journey.calls if c.passes), strict=True))
+        self._late_s = 0.0
         self._passages: list[tuple[float, Passage]] = []
         self._now_s, self._at_m, self._moving_s, self.moved_s = -math.inf, 0.0, 0.0, 0.0
 
@@ -34,6 +37,7 @@ class JourneyRun:
             self._passages.append((self._now_s, passage))
             for fault in passage.faults:
                 self._report(*fault)
+            self._pass(passage)
             from_m, (self._at_m, took_s) = self._at_m, passage.record[:2, -1].tolist()
             self._now_s, self._moving_s = self._now_s + took_s, self._moving_s + took_s
             self.moved_s += took_s
@@ -53,11 +57,11 @@ class JourneyRun:
         return Trace(self.journey.name, self.way, *record)
 
     def account(self, trace: Trace) -> Account:
-        train = self.journey.train
-        drawn = sum(each.traction_j for _, each in self._passages) / train.traction_efficiency
-        returned = sum(each.regenerated_j for _, each in self._passages)
-        returned *= train.regeneration_efficiency
-        return Account(self.journey, self.booking, drawn, returned, trace.call_times_s)
+        drawn = sum(each.drawn_j for _, each in self._passages)
+        returned = sum(each.returned_j for _, each in self._passages)
+        return Account(
+            self.journey, self.booking, drawn, returned, trace.call_times_s, self._late_s
+        )
 
     def _report(self, kind: str, distance_m: float, message: str) -> None:
         place = self.way.place(distance_m)
@@ -71,7 +75,7 @@ class JourneyRun:
     def _depart(self, planned_s: float) -> None:
         ready_s = self._now_s
         if self._at_m in self._call_at:
-            call = self.journey.calls[self._call_at[self._at_m]]
+            call = self._stops[self._call_at[self._at_m]]
             booked_s = (call.departure_s or 0.0) if self._at_m else self.booking.ready_s
             ready_s, waits_s = ready_s + call.dwell_s, planned_s - booked_s
             if waits_s < -1e-3:
@@ -88,8 +92,53 @@ class JourneyRun:
         if planned_s >= ready_s + self._allowance_s:
             self._moving_s = 0.0
         self._now_s = max(planned_s, ready_s)
+        if self._at_m in self._call_at and call.latest_departure_s is not None:
+            self._keep(self._at_m, "leaves", self._now_s, None, call.latest_departure_s, 0.0)
+
+    def _keep(
+        self,
+        at_m: float,
+        does: str,
+        time_s: float,
+        earliest_s: float | None,
+        latest_s: float | None,
+        moved_s: float,
+    ) -> None:
+        allowed_s = (
+            self._allowance_s
+            + self._tolerances.time_share * moved_s
+            + ROUNDED_SHARE * min(moved_s, 20.0)
+        )
+        if earliest_s is not None and time_s < earliest_s - allowed_s:
+            self._report("earliness", at_m, f"{does} {earliest_s - time_s:.1f} s early")
+        if latest_s is not None and time_s > latest_s:
+            self._late_s += time_s - latest_s
+            if not self._may_be_late and time_s > latest_s + max(allowed_s, 1e-2):
+                self._report("lateness", at_m, f"{does} {time_s - latest_s:.1f} s late")
+
+    def _pass(self, passage: Passage) -> None:
+        """A train that stands at a passing point passes it as it moves on."""
+        distances_m, elapsed_s, speeds, _ = passage.record
+        for at_m, call in self._passes:
+            if distances_m[0] <= at_m < distances_m[-1]:
+                moved_s, speed = (
+                    float(np.interp(at_m, distances_m, own)) for own in (elapsed_s, speeds)
+                )
+                does = f"passes {call.stop!r}"
+                self._keep(
+                    at_m, does, self._now_s + moved_s, call.departure_s, call.arrival_s, moved_s
+                )
+                if speed < (least := call.min_speed_ms or 0.0) - self._tolerances.speed_ms:
+                    self._report(
+                        "limit",
+                        at_m,
+                        f"{does} at {speed / KMH:.1f} km/h, under {least / KMH:.1f} km/h",
+                    )
 
     def _arrive(self) -> None:
+        if self._at_m in self._call_at:
+            earliest_s = self._stops[self._call_at[self._at_m]].earliest_arrival_s
+            self._keep(self._at_m, "arrives", self._now_s, earliest_s, None, 0.0)
         if self._at_m in self._call_at and not self._may_be_late:
             call = self._call_at[self._at_m]
             late_s = self._now_s - self.booking.due_s[call]

@@ -7,7 +7,7 @@ import numpy as np
 
 from railopt.models.arrays import Floats
 from railopt.models.judge.trajectory.follower import follow
-from railopt.models.judge.trajectory.forces import stated_work_j
+from railopt.models.judge.trajectory.forces import at_supply_j, stated_work_j, stock_on
 from railopt.models.judge.trajectory.motion import Control, respond
 from railopt.models.judge.trajectory.tolerances import (
     AS_DRIVEN,
@@ -30,8 +30,8 @@ class Passage(NamedTuple):
     """`record` has rows of distances, seconds since departure, speeds and forces."""
 
     record: Floats
-    traction_j: float
-    regenerated_j: float
+    drawn_j: float
+    returned_j: float
     faults: list[Fault]
 
 
@@ -80,7 +80,9 @@ def _as_written(
     taken = 2 * np.diff(marks) / np.maximum(at_marks[:-1] + at_marks[1:], 1e-12)
     cells = np.searchsorted(nodes_m, marks[1:]) - 1
     record = [marks, np.append(0.0, np.cumsum(taken)), at_marks, np.append(0.0, forces[cells])]
-    return Passage(np.array(record), *stated_work_j(way.stock, nodes_m, speeds, forces), [])
+    pulled_j, regenerated_j = stated_work_j(way.stock, nodes_m, speeds, forces)
+    regenerated_j *= way.zones((nodes_m[:-1] + nodes_m[1:]) / 2)[1]
+    return Passage(np.array(record), *at_supply_j(way.train, speeds, pulled_j, regenerated_j), [])
 
 
 def _as_driven(
@@ -91,9 +93,10 @@ def _as_driven(
     forces_n: Floats,
     ends: tuple[float, float],
 ) -> Passage:
-    track_n, (start, wanted) = way.track_n(marks), ends
+    track, (start, wanted) = way.track(marks), ends
     node_marks = np.searchsorted(marks, nodes_m)
-    run = follow(way.stock, marks, track_n, node_marks, speeds, forces_n, start)
+    run = follow(way.stock, marks, track, node_marks, speeds, forces_n, start)
+    energies_j = at_supply_j(way.train, run.speeds, run.traction_j, run.regenerated_j)
     faults: list[Fault] = [
         ("force", nodes_m[at], f"asks {run.excess_n[at] / KN:.1f} kN more than the train can give")
         for at in _worst_of_each_run(run.excess_n, FORCE_MS2 * way.stock.inertia)
@@ -104,10 +107,15 @@ def _as_driven(
     if run.short_m > near_m:
         record[0, -1] = marks[-1] - run.short_m
         faults.append(("stop", record[0, -1], f"comes to a stand {run.short_m:.3g} m too soon"))
-        return Passage(record, run.traction_j, run.regenerated_j, faults)
+        return Passage(record, *energies_j, faults)
 
     record[0, -1], speed = marks[-1], float(record[2, -1])
-    braking = max(-respond(way.stock, track_n[-1], Control(0.0, 0.0, 1.0), speed)[0], 0.0)
+    braking = max(
+        -respond(stock_on(way.stock, *track[1:, -1]), track[0, -1], Control(0.0, 0.0, 1.0), speed)[
+            0
+        ],
+        0.0,
+    )
     slack = END_SPEED_SHARE * run.speeds.max() ** 2
     least, most = wanted**2 - slack, wanted**2 + 2 * braking * near_m
     if not least <= speed**2 <= most and (
@@ -116,4 +124,4 @@ def _as_driven(
         faults.append(_wrong_speed(marks[-1], "arrives", speed, wanted))
     elif wanted == 0 and braking > 0:
         record[1, -1] += speed / braking
-    return Passage(record, run.traction_j, run.regenerated_j, faults)
+    return Passage(record, *energies_j, faults)

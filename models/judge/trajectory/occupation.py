@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from railopt.models.judge.trajectory.run import Use
 from railopt.models.judge.trajectory.survey import Block
 from railopt.models.judge.trajectory.tolerances import AS_DRIVEN, Tolerances
 from railopt.models.judge.trajectory.trace import Trace
-from railopt.models.judge.trajectory.way import Use
 from railopt.models.judge.verdict import Violation
 from railopt.models.trajectory.instance import TrajectoryInstance
 
@@ -68,6 +68,22 @@ def blocking_times(
     return found
 
 
+def _with_turnrounds(instance: TrajectoryInstance, blockings: list[Blocking]) -> list[Blocking]:
+    """A unit holds its station track from one journey's arrival until the next has left it."""
+    numbers = {journey.name: at for at, journey in enumerate(instance.journeys)}
+    firsts, lasts, joined = dict[int, int](), dict[int, int](), dict(enumerate(blockings))
+    for at, each in joined.items():
+        if each.use.block.name.startswith("station "):
+            lasts[each.train] = at
+            if each.use.enter_m == 0:
+                firsts.setdefault(each.train, at)
+    for train, journey in enumerate(instance.journeys):
+        first, last = firsts.get(train, -1), lasts.get(numbers.get(journey.follows, -1), -1)
+        if first in joined and last in joined and joined[first].use.block == joined[last].use.block:
+            joined[last] = joined[last]._replace(until_s=joined.pop(first).until_s)
+    return list(joined.values())
+
+
 def allot_tracks(instance: TrajectoryInstance, blockings: list[Blocking]) -> list[Turn]:
     """The first track that is well clear, or else the one that is free soonest."""
     turns, last_users = [], defaultdict[Block, list[Blocking]](list)
@@ -76,7 +92,7 @@ def allot_tracks(instance: TrajectoryInstance, blockings: list[Blocking]) -> lis
         listed = not instance.free_order and each.use.block.tracks == 1
         return (each.train if listed else each.from_s), each.until_s
 
-    for blocking in sorted(blockings, key=place_in_queue):
+    for blocking in sorted(_with_turnrounds(instance, blockings), key=place_in_queue):
         last = last_users[blocking.use.block]
         frees_s = [
             -math.inf
@@ -100,7 +116,7 @@ def block_conflicts(
     instance: TrajectoryInstance, traces: Sequence[Trace], tolerances: Tolerances
 ) -> list[Violation]:
     """`block` if two trains are in one block, and `authority` if one ran on without knowing."""
-    if len(traces) == 1:
+    if len(traces) == 1 or instance.signalling.system == "none":
         return []
     conflicts, close = [], []
     for blocking, _, before, free_s in allot_tracks(

@@ -13,6 +13,7 @@ from railopt.models.judge.trajectory.journey import JourneyRun
 from railopt.models.judge.trajectory.movement import Passage, passages
 from railopt.models.judge.trajectory.occupation import block_conflicts
 from railopt.models.judge.trajectory.survey import Survey
+from railopt.models.judge.trajectory.ties import broken_ties
 from railopt.models.judge.trajectory.tolerances import (
     AS_DRIVEN,
     AS_WRITTEN,
@@ -71,9 +72,14 @@ class _Trains:
         self._passages: dict[object, tuple[Passage, Passage]] = {}
 
     def of(self, journey: Journey, movements: Sequence[Movement]) -> _Train:
-        calls = (journey.train, *((call.stop, call.via) for call in journey.calls))
+        calls = (journey.train, *((c.stop, c.via, c.passes, c.max_speed_ms) for c in journey.calls))
         if calls not in self._ways:
-            self._ways[calls] = Way(self._survey, journey, self._instance.limits_at_head)
+            self._ways[calls] = Way(
+                self._survey,
+                journey,
+                self._instance.limits_at_head,
+                self._instance.gradient_whole_train,
+            )
         way = self._ways[calls]
         run = (way, float(journey.start_speed_ms), float(journey.end_speed_ms))
         if journey.supplement_percent is not None and run not in self._flat_out_s:
@@ -133,7 +139,9 @@ def _read(instance: TrajectoryInstance, trains: list[_Train], tolerances: Tolera
         score_of(instance.objective, list(map(JourneyRun.account, runs, traces))),
         sum(run.moved_s for run in runs),
         traces,
-        violations + block_conflicts(instance, traces, tolerances),
+        violations
+        + broken_ties(instance, traces, tolerances)
+        + block_conflicts(instance, traces, tolerances),
     )
 
 

@@ -25,7 +25,7 @@ class Signals:
         decelerations: Floats,
     ) -> None:
         self.rules, self.calls_m, self.signals_m, self._edges_m = rules, calls_m, signals_m, edges_m
-        self.supervises = rules.system != "occupancy"
+        self.supervises = rules.system not in ("occupancy", "none")
         self._braked = np.append(0.0, np.cumsum(decelerations * np.diff(edges_m)))
         self._approach = (rules.approach_speed_ms or math.inf) ** 2 / 2
         self.by_radio = rules.system not in _AT_THE_LINESIDE

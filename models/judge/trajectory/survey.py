@@ -2,6 +2,7 @@
 
 import heapq
 import math
+import unicodedata
 from collections import defaultdict
 from itertools import count, pairwise
 from typing import NamedTuple
@@ -43,6 +44,10 @@ class Piece(NamedTuple):
     blocks: dict[int, Block]
 
 
+def _plain(name: str) -> str:
+    return unicodedata.normalize("NFD", name.casefold())
+
+
 class Survey:
     def __init__(self, railway: Line | Network, signalling: Signalling) -> None:
         self.signalling = signalling
@@ -61,10 +66,36 @@ class Survey:
     def stop_name(self, stop: str | int) -> str:
         """A name in any letter case, or on a single line an index."""
         if isinstance(stop, str):
-            alike = [name for name in self._hops if name.casefold() == stop.casefold()]
+            alike = [name for name in self._hops if _plain(name) == _plain(stop)]
             if stop in alike or len(alike) == 1:
                 return stop if stop in alike else alike[0]
         return self.links[0].stops[int(stop)].name if len(self.links) == 1 else str(stop)
+
+    def way_through(self, stops: list[str]) -> list[list[Hop]]:
+        """Round a ring it is the shorter of the two ways that run through none of these stops."""
+        ring, rounds = self.links[0].stops, []
+        for direction in (1, -1) * (
+            len(self.links) == 1 and len(ring) > 2 and ring[0].name == ring[-1].name
+        ):
+            onward = {
+                hop.start: hop
+                for own in self._hops.values()
+                for hop in own
+                if hop.direction == direction
+            }
+            parts = [[onward[start]] for start in stops[:-1]]
+            for part in parts:
+                while part[-1].end not in stops:
+                    part.append(onward[part[-1].end])
+            if [part[-1].end for part in parts] == stops[1:]:
+                rounds.append(
+                    (
+                        round(sum(abs(h.to_m - h.from_m) for p in parts for h in p), 3),
+                        -direction,
+                        parts,
+                    )
+                )
+        return min(rounds)[2] if rounds else [self.shortest_way(a, b) for a, b in pairwise(stops)]
 
     def shortest_way(self, start: str, end: str) -> list[Hop]:
         """Of equal ways, that through the stops which come first in the alphabet."""

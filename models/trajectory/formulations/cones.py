@@ -56,7 +56,8 @@ class _Cells:
         self.pace, self.acceleration = change[TIME] * per_m, change[KINETIC] * per_m
         self.energy = change[ENERGY] * per_m * KWH / train.inertia
         self.steady = (leg.track_n + train.davis_a) / train.inertia
-        drag = train.davis_b * self.speed + train.davis_c * (unit[KINETIC] + unit[4 + KINETIC])
+        air = (train.davis_c + leg.more_drag)[:, None]
+        drag = train.davis_b * self.speed + air * (unit[KINETIC] + unit[4 + KINETIC])
         self.force = self.acceleration + drag / train.inertia + self.steady[:, None] * self.one
         self.slowest, self.fastest = leg.mean_speed_range
         self.all = np.ones(len(per_m), bool)
@@ -104,13 +105,27 @@ class _Cells:
                 offset = (np.interp(peaks, speeds, forces) - power / peaks).max()
                 yield offset * self.one + power * self.pace, self.fastest > low
 
+    def _supplied(self, envelope: Envelope) -> Iterator[tuple[Floats, Flags]]:
+        """The same, for a force that needs the supply."""
+        is_powered = self.leg.is_powered
+        yield from ((most, cells & is_powered) for most, cells in self.limits(envelope))
+        if not is_powered.all():
+            yield 0 * self.force, ~is_powered
+
+    def _best_efficiency(self, row: int) -> Floats:
+        """At any speed that the cell can have."""
+        speeds, shares = self.leg.train.efficiencies[[0, row]]
+        within = (speeds >= self.slowest[:, None]) & (speeds <= self.fastest[:, None])
+        ends = np.interp([self.slowest, self.fastest], speeds, shares).max(axis=0)
+        return np.asarray(np.maximum(ends, (within * shares).max(axis=1))[:, None])
+
     def rules(self) -> Iterator[tuple[Floats, Flags]]:
         train, force, one = self.leg.train, self.force, self.one
-        returns = train.regeneration_efficiency
-        yield force / train.traction_efficiency - self.energy, self.all
-        for most, cells in self.limits(train.traction):
+        returns = self._best_efficiency(2)
+        yield force / self._best_efficiency(1) - self.energy, self.all
+        for most, cells in self._supplied(train.traction):
             yield force - most, cells
-        regenerated = list(self.limits(train.regeneration))
+        regenerated = list(self._supplied(train.regeneration))
         if train.regeneration.forces.any():
             yield returns * force - self.energy, self.all
         for most, cells in regenerated:
@@ -118,12 +133,12 @@ class _Cells:
 
         speeds = np.append(train.friction.speeds, self.fastest.max())
         weakest = available_forces(train.friction, speeds[speeds <= speeds[-1]]).min()
-        brakes_bind = weakest / self.inertia + self.steady < train.max_deceleration
+        brakes_bind = weakest / self.inertia + self.steady < self.leg.decelerations
         for friction, some in self.limits(train.friction) if brakes_bind.any() else ():
             for regeneration, others in regenerated:
                 yield -force - friction - regeneration, some & others & brakes_bind
         brisk = self.leg.may_pass_acceleration_limits()
-        yield -self.acceleration - train.max_deceleration * one, brisk
+        yield -self.acceleration - self.leg.decelerations[:, None] * one, brisk
         pull = train.traction.forces.max() / self.inertia - self.steady
         yield self.acceleration - train.max_acceleration * one, pull > train.max_acceleration
 
@@ -159,8 +174,10 @@ def energy_range_kwh(leg: Leg) -> tuple[Floats, Floats]:
     """The least and the most net energy of each cell."""
     train, work = leg.train, leg.lengths_m / KWH
     holding = train.davis_a + np.abs(leg.track_n) + train.inertia * train.max_acceleration
-    holding += (train.davis_b + train.davis_c * leg.ceiling.max()) * leg.ceiling.max()
-    most = np.minimum(train.traction.forces.max(), holding) / train.traction_efficiency
+    holding += (
+        train.davis_b + (train.davis_c + leg.more_drag) * leg.ceiling.max()
+    ) * leg.ceiling.max()
+    most = np.minimum(train.traction.forces.max(), holding) / train.efficiencies[1].min()
     return -work * train.regeneration.forces.max() * train.regeneration_efficiency, work * most
 
 
@@ -169,9 +186,9 @@ def cell_reaches(leg: Leg) -> Floats:
     train, top = leg.train, leg.ceiling.max()
     pull = train.traction.forces.max() - leg.track_n - train.davis_a
     hold = train.friction.forces.max() + train.regeneration.forces.max() + leg.track_n
-    hold += running_resistance(train, top)
+    hold += running_resistance(train, top) + leg.more_drag * top**2
     rise = np.minimum(pull / train.inertia, train.max_acceleration) + _ROOM_MS2
-    fall = np.minimum(hold / train.inertia, train.max_deceleration) + _ROOM_MS2
+    fall = np.minimum(hold / train.inertia, leg.decelerations) + _ROOM_MS2
     return np.array([rise * leg.lengths_m, fall * leg.lengths_m, *energy_range_kwh(leg)])
 
 

@@ -77,7 +77,9 @@ class FourStageNlp:
                 _force(envelope, speed, train.inertia)
                 for envelope in (train.traction, train.regeneration, train.friction)
             )
-            brakes = _lesser(regeneration + friction, train.max_deceleration - resistance)
+            brakes = _lesser(
+                regeneration + friction, ca.fmax(train.max_deceleration - resistance, 0)
+            )
             force = {
                 POWER: _lesser(traction, train.max_acceleration + resistance),
                 CRUISE: resistance,

@@ -81,11 +81,11 @@ def define_dynamics(block: Any, leg: Leg) -> None:
 
 
 def define_acceleration_limits(block: Any, leg: Leg) -> None:
-    lengths = leg.lengths_m.tolist()
+    lengths, decelerations = leg.lengths_m.tolist(), leg.decelerations.tolist()
     block.acceleration = pyo.Constraint(
         np.flatnonzero(leg.may_pass_acceleration_limits()).tolist(),
         rule=lambda b, cell: (
-            -leg.train.max_deceleration * lengths[cell],
+            -decelerations[cell] * lengths[cell],
             b.kinetic[cell + 1] - b.kinetic[cell],
             leg.train.max_acceleration * lengths[cell],
         ),

@@ -105,7 +105,7 @@ class TrajectoryNlp:
         if cells:
             train = leg.train
             self.programme.constrain(
-                acceleration[cells], -train.max_deceleration, train.max_acceleration
+                acceleration[cells], -leg.decelerations[cells], train.max_acceleration
             )
 
     def _limited_force(

@@ -45,7 +45,9 @@ class Certificate:
 
     def __init__(self, leg: Leg, cones: Cones, multipliers: Floats, speeds: Floats) -> None:
         weights, count = multipliers * ~cones.of_node, len(leg.track_n)
-        sums = np.array([np.bincount(cones.cells, weights * own, count) for own in cones.rows.T])
+        sums = np.array(
+            [np.bincount(cones.cells, weights * own, count) for own in cones.rows.T], float
+        )
         self.per_kwh, self.per_second = sums[ENERGY], sums[TIME]
         self._least_s = leg.lengths_m / leg.mean_speed_range[1]
         self._most_kwh = np.abs(energy_range_kwh(leg)).max(axis=0)

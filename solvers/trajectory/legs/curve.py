@@ -13,7 +13,7 @@ import numpy as np
 from railopt.models.arrays import Floats
 from railopt.models.programmes.sparse import SparseModel
 from railopt.models.threads import in_parallel
-from railopt.models.trajectory.cell import cell_times, supply_energy
+from railopt.models.trajectory.cell import cell_times
 from railopt.models.trajectory.formulations.cones import (
     Cones,
     cell_reaches,
@@ -47,7 +47,7 @@ class Curve:
         self.points = [self._point(leg.ceiling)]
         self.certificates: list[Certificate] = []
         self.tangents: list[Cut] = []
-        used_j = supply_energy(leg.train, leg.nodes_m, leg.ceiling, leg.forces_n(leg.ceiling))
+        used_j = leg.energies_j(leg.ceiling)
         self.size_kwh = max(*used_j, 0.1 * leg.train.inertia) / KWH
         self.flat_out_times_s = leg.elapsed_s(leg.ceiling)
         self.flat_out_s = float(self.flat_out_times_s[-1])
@@ -78,7 +78,7 @@ class Curve:
 
     def _point(self, speeds: Floats) -> Point:
         leg = self.leg
-        drawn, returned = supply_energy(leg.train, leg.nodes_m, speeds, leg.forces_n(speeds))
+        drawn, returned = leg.energies_j(speeds)
         return Point(float(leg.elapsed_s(speeds)[-1]), (drawn - returned) / KWH, speeds)
 
     def solve(self, time_s: float, options: Options) -> tuple[Point, Certificate, float]:
@@ -168,7 +168,16 @@ class Curves:
 
     def of(self, leg: Leg) -> Curve:
         if leg not in self._shapes:
-            cells = np.concatenate([leg.lengths_m, leg.track_n, leg.least, leg.ceiling])
+            cells = np.concatenate(
+                [
+                    leg.lengths_m,
+                    leg.track_n,
+                    leg.least,
+                    leg.ceiling,
+                    leg.more_drag,
+                    1.0 * leg.is_powered,
+                ]
+            )
             self._shapes[leg] = id(leg.train), (np.round(cells, 5) + 0.0).tobytes()
         if (shape := self._shapes[leg]) not in self._curves:
             parent = self._parent

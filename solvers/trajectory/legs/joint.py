@@ -115,12 +115,15 @@ def solve_jointly(
     columns = count + np.arange(4 * firsts[-1]).reshape(-1, 4)
     nodes = np.concatenate([cells.first + np.arange(len(cells.speeds)) for cells in legs])
     when, is_time, bounded = np.full(count, -np.inf), np.zeros(count, bool), free.copy()
-    for key, at in model.index.items():
+    for key, column in model.index.items():
         if isinstance(key, tuple) and key[0] in NAMES:
-            place, is_time[at] = int(nodes.searchsorted(key[1])), key[0] == "time"
-            when[at] = start[model.index["time", key[1]]]
+            place, is_time[column] = int(nodes.searchsorted(key[1])), key[0] == "time"
+            when[column] = start[model.index["time", key[1]]]
             if place < len(nodes) and nodes[place] == key[1]:
-                columns[place, NAMES[key[0]]], bounded[at] = at, free[at] and is_time[at]
+                columns[place, NAMES[key[0]]], bounded[column] = (
+                    column,
+                    free[column] and is_time[column],
+                )
 
     above, below = (np.flatnonzero(bounded & np.isfinite(limit)) for limit in (upper, lower))
     unit, is_tie = eye_array(count, format="csr"), np.array(model.kinds, int) == Kind.TIE

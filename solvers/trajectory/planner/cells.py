@@ -34,11 +34,11 @@ class Solved(NamedTuple):
 
 
 def legs_with(timing: Timing, events: Iterable[int]) -> set[int]:
-    """The legs with an event between their calls. Targets tie all legs so finely that all count."""
+    """The legs with a window, or an event between their calls. Targets tie all legs finely."""
     if timing.layout.instance.objective.targets:
         return {leg.number for leg in timing.legs}
     inner = np.setdiff1d(np.fromiter(events, np.int64), timing.layout.call_nodes)
-    legs = timing.layout.leg_node_starts.searchsorted(inner, "right") - 1
+    legs = timing.layout.leg_node_starts.searchsorted(np.append(inner, timing.marks), "right") - 1
     return set(legs.tolist()) & {leg.number for leg in timing.legs}
 
 

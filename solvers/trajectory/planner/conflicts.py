@@ -10,7 +10,7 @@ from itertools import permutations
 import numpy as np
 
 from railopt.models.arrays import Floats, Ints
-from railopt.models.trajectory.sequencing import keeps_ahead, shared_runs
+from railopt.models.trajectory.sequencing import keeps_ahead, runs_of
 from railopt.solvers.ordering.choices import Choice, Choices, Precedence
 from railopt.solvers.trajectory.planner.signals import Signals
 
@@ -46,9 +46,7 @@ class Conflicts:
         (one, other), layout = sorted((one, other)), self.layout
         a, b = layout.holders[[one, other]].tolist()
         if (a, b) not in self._runs:
-            starts = layout.journey_use_starts
-            runs = shared_runs(layout.routes[a], layout.routes[b], layout.instance.station_blocks)
-            self._runs[a, b] = [(own + starts[a], more + starts[b]) for own, more in runs]
+            self._runs[a, b] = runs_of(layout, a, b)
         return next(run for run in self._runs[a, b] if one in run[0] and other in run[1])
 
     def _ways(self, run: tuple[Ints, Ints]) -> list[tuple[Ints, Ints, When]]:
@@ -109,7 +107,8 @@ class Conflicts:
     def _mend_crowd(self, crowd: list[int], times_s: Floats) -> bool:
         """Of one train more than a station has tracks, some two are not there together."""
         pairs = list(permutations(sorted(crowd), 2))
-        shortfalls = self._shortfalls_s(*np.array(pairs).T, times_s)
+        leaders, followers = np.array(pairs).T
+        shortfalls = self._shortfalls_s(leaders, followers, times_s)
         if shortfalls.max(axis=1).min() <= _BROKEN_S:
             return False
         clause = [(("apart", *pair), 1) for pair in pairs]

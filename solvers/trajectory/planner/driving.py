@@ -70,9 +70,10 @@ class Driver:
         return np.where(movable, slacks, np.inf)
 
     def _absorb_idling(self) -> None:
-        """Only idling before a signal that restrains the train has a purpose."""
+        """Only idling before a signal or an earliest time that binds has a purpose."""
         layout, timing, slacks = self.layout, self.timing, self._slacks_s()
-        signals = self.signals.enter[self.handovers.followers]
+        signals = np.append(self.signals.enter[self.handovers.followers], timing.holds)
+        slacks = np.append(slacks, (self.run.times_s - timing.earliest_s)[timing.holds])
         # The least price also holds each pass back, so it fades while no train idles.
         self._fading = 1.0 if any(idles(layout, self.run)) else self._fading / 5
         least = _LEAST_PRICE * timing.per_second * self._fading
@@ -210,8 +211,11 @@ class Driver:
         if signals.supervised:
             self._in_cells |= legs_with(timing, signals.enter[self.handovers.followers[near]])
         model, caps = timing.model(in_cells=self._in_cells), layout.ceiling.copy()
-        for leg in timing.legs:
-            model.upper[model.index["time", leg.last]] -= timing.on_time_s + self._margin_s
+        for node in {*timing.call_nodes[1::2].tolist(), *timing.marks.tolist()}:
+            at = model.index["time", node]
+            model.upper[at] = max(
+                model.upper[at] - timing.on_time_s - self._margin_s, model.lower[at]
+            )
         for at, place in zip(near.tolist(), places, strict=True):
             self._define_claim(model, at, place, move_m, caps)
         for node in sorted(self._stands, reverse=True):

@@ -30,11 +30,8 @@ class FirstPlans:
         self.trouble = ""
 
     def _run_of(self, traffic: Traffic) -> Run | None:
-        calls, (times_s, speeds) = (
-            self.timing.call_nodes,
-            (traffic.record.times_s, traffic.record.speeds),
-        )
-        is_kept = traffic.completed and (times_s[calls] <= self.timing.latest_s[calls]).all()
+        times_s, speeds = traffic.record.times_s, traffic.record.speeds
+        is_kept = traffic.completed and self.timing.allows(times_s)
         # The simulator halts a train at a red signal even if it comes in too fast to stop there.
         least = np.concatenate([leg.least for leg in self.layout.legs])
         run = Run(speeds, times_s)

@@ -82,7 +82,7 @@ class Group:
                 self.timing.narrow(self.lone_bounds + cost - self.lone_bounds.sum())
 
     def _events(self) -> set[int]:
-        return self.conflicts.events() | self.splits.events()
+        return self.conflicts.events() | self.splits.events() | set(self.timing.marks.tolist())
 
     def model(self, in_cells: Collection[int] | None = None) -> SparseModel:
         model = self.timing.model(self._events(), in_cells)
@@ -170,7 +170,7 @@ class Group:
             return
         claims_s = signals.claims_s(run) if self.is_alone else signals.latest_claims_s(run.times_s)
         handovers, relaxed = signals.handovers(claims_s, run.times_s), None
-        if not self.is_alone or self.layout.instance.objective.targets:
+        if not self.is_alone or self.layout.instance.objective.targets or len(self.timing.marks):
             known = self._events(), self.model, self._choices
             relaxed = relax(self.timing, signals, handovers, run, *known, options)
         if relaxed is None:

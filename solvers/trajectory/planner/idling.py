@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from railopt.models.arrays import Floats, Ints
-from railopt.models.trajectory.cell import cell_times, supply_energy
+from railopt.models.trajectory.cell import cell_times
 from railopt.models.trajectory.layout import Layout
 from railopt.models.trajectory.leg import CRAWL_SPEED, Leg
 from railopt.models.units import KWH
@@ -75,7 +75,7 @@ def absorb(
     found = []
     for node in sorted({*nodes.tolist(), slowest} - {0}):
         if (dipped := _dipped(leg, speeds, node, cells, time_s)) is not None:
-            drawn, returned = supply_energy(leg.train, leg.nodes_m, dipped, leg.forces_n(dipped))
+            drawn, returned = leg.energies_j(dipped)
             taken_s = cell_times(leg.nodes_m, dipped)
             # Time that is lost outside the idle stretch is never free.
             weights = np.maximum(prices[1], 0.1 * prices[1].max())

@@ -23,7 +23,9 @@ class Partition:
         for a, b in pairs:
             if (a, b) not in self._is_open:
                 is_given = keeps_ahead(layout, a, b) or keeps_ahead(layout, b, a)
-                self._is_open[a, b] = layout.instance.free_order and not is_given
+                self._is_open[a, b] = (
+                    bool(layout.instance.free_order and layout.is_shared.any()) and not is_given
+                )
 
     def merged(
         self, groups: Iterable[Trains], lacks_s: Mapping[Pair, float], room: int

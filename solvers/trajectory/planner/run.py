@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from railopt.models.arrays import Floats, Ints
-from railopt.models.trajectory.cell import supply_energy
 from railopt.models.trajectory.layout import Layout
 from railopt.models.units import KWH
 
@@ -28,7 +27,7 @@ class Run(NamedTuple):
     def energies_kwh(self, layout: Layout) -> Floats:
         """What each leg draws, and what it returns."""
         used = [
-            supply_energy(leg.train, leg.nodes_m, speeds, leg.forces_n(speeds))
+            leg.energies_j(speeds)
             for leg, speeds in zip(layout.legs, layout.by_leg(self.speeds), strict=True)
         ]
         return np.array(used) / KWH

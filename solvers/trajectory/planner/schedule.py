@@ -37,19 +37,27 @@ def schedule(
     waits_s -= elapsed[claims] + signals.seconds_into_cell(speeds, places)
     before, after = np.append(later - 1, movement[clears]), np.append(later, movement[claims])
     gaps_s = np.append(np.diff(clock[firsts])[later - 1] + dwells[firsts[later]], waits_s)
+    arrivals, departures, least_s = layout.waits
+    before, after = np.append(before, movement[arrivals]), np.append(after, movement[departures])
+    gaps_s = np.append(gaps_s, elapsed[arrivals] + least_s)
     # Frozen trains have been scheduled against each other, and stay.
     is_own = np.zeros(len(firsts), bool)
     is_own[movement[timing.nodes]] = True
     kept = np.flatnonzero(is_own[before] | is_own[after])
     kept = kept[np.argsort(near.times_s[firsts][after[kept]], kind="stable")]
 
-    calls = np.append(timing.call_nodes, firsts[~is_own])
+    frozen, holds = firsts[~is_own], timing.holds
+    # With auxiliaries, leaving sooner has a cost.
+    sooner_s = _SOONER_S * ("auxiliary power" not in layout.instance.extras)
     for rounding_s in (0.0, ROUNDING_S):
-        starts_s = np.maximum(timing.earliest_s[firsts], near.times_s[firsts] - _SOONER_S)
+        starts_s = np.maximum(timing.earliest_s[firsts], near.times_s[firsts] - sooner_s)
+        np.maximum.at(
+            starts_s, movement[holds], timing.earliest_s[holds] - elapsed[holds] - rounding_s / 4
+        )
         least_s = gaps_s[kept] - rounding_s * (kept >= len(later))
         if push(starts_s, before[kept], after[kept], least_s, _MOST_PASSES):
             times_s = starts_s[movement] + elapsed
-            if (times_s[calls] <= timing.latest_s[calls] + 1e-6).all():
+            if timing.allows(times_s) and (times_s[frozen] <= timing.latest_s[frozen] + 1e-6).all():
                 return Run(speeds, times_s)
     return None
 

@@ -136,8 +136,8 @@ class Planner:
             drives = trains[0] not in self._clashing or len(trains) == 1
             groups[trains].improve(self.target, self.options, drives)
 
-        for trains in [trains for trains in groups if len(trains) == 1]:
-            improve(trains)
+        for alone in [trains for trains in groups if len(trains) == 1]:
+            improve(alone)
         in_parallel(improve, many := [trains for trains in groups if len(trains) > 1])
         for trains in many:
             self.curves.learn_from(groups[trains].curves)

@@ -20,6 +20,9 @@ def _obstacle(group: Group, run: Run, train: int) -> str:
     handovers = signals.handovers(claims_s := signals.latest_claims_s(run.times_s), run.times_s)
     slacks_s = signals.slacks_s(handovers, claims_s, run.times_s)
     own = np.flatnonzero((layout.holders[handovers.followers] == train) & (slacks_s < 1.0))
+    for tie, arrival, departure in zip(layout.ties, *layout.waits[:2], strict=True):
+        if tie.waiter == train and run.times_s[departure] < run.times_s[arrival] + tie.gap_s + 1:
+            return f", after waiting for {layout.instance.journeys[tie.feeder].name} to arrive"
     if not len(own):
         return ""
     leader = handovers.leaders[own[slacks_s[own].argmin()]]
@@ -40,7 +43,7 @@ def shortfall(layout: Layout, curves: Curves, trouble: str, options: Options) ->
     while group.rounds < _ROUNDS and not group.is_spent and group.gap > 0.02:
         group.order(0.01, options)
         group.improve(0.01, options, drives=False)
-    opening = f"{names} cannot all keep their times" + ", in any order" * instance.free_order
+    opening = f"{names} cannot all keep their times" + ", in any order" * bool(instance.free_order)
     if group.bound == np.inf:
         return trouble or f"{names} cannot all have a clear run, however late they are"
     if (run := group.latest) is None:
@@ -51,5 +54,10 @@ def shortfall(layout: Layout, curves: Curves, trouble: str, options: Options) ->
         stop = instance.stop_names(journey)[1 + int(own.argmax())]
         text = f"{journey.name} lacks {own.max():.1f} s at {stop!r}{_obstacle(group, run, train)}"
         lines += [(own.max(), text)] if own.max() > 0.01 else []
+    nodes, _, latest_s = layout.windows
+    for node, due_s, train in zip(nodes, latest_s, layout.journey_of(nodes).tolist(), strict=True):
+        lack_s, at_m = run.times_s[node] - due_s, layout.routes[train].place(layout.nodes_m[node])
+        text = f"{journeys[train].name} lacks {lack_s:.1f} s at {at_m:.0f} m"
+        lines += [(lack_s, text + _obstacle(group, run, train))] if lack_s > 0.01 else []
     worst = [text for _, text in sorted(lines, reverse=True)[:_MOST_NAMED]]
     return "; ".join([f"{opening}: at best {worst[0]}" if worst else opening, *worst[1:], _ADVICE])

@@ -73,6 +73,7 @@ class Signals:
         self.enter, self.clear = layout.reservations[:2]
         self.supervised = instance.signalling.is_supervised
         self.blocks = np.concatenate([route.block_numbers for route in layout.routes])
+        self.blocks = np.where(layout.is_shared, self.blocks, -1 - np.arange(len(self.blocks)))
         self.tracks = np.concatenate([instance.tracks_of(route) for route in layout.routes])
 
     @cached_property
@@ -156,9 +157,13 @@ class Signals:
         pairs = np.column_stack(
             [handovers.crowds[short][rows, tracks], handovers.followers[short][rows]]
         )
-        trains = np.sort(holders[pairs], axis=1).tolist()
-        return {
-            (a, b): s
-            for (a, b), s in zip(trains, lacks_s[short][rows].tolist(), strict=True)
-            if a != b
-        }
+        # A track that a unit turns round on is freed by its next journey.
+        freers = np.column_stack(
+            [holders[pairs[:, 0]], self.layout.journey_of(self.clear[pairs[:, 0]])]
+        )
+        arrivals, departures, gaps_s = self.layout.waits
+        late_s = run.times_s[arrivals] + gaps_s - run.times_s[departures]
+        tied = self.layout.journey_of(np.column_stack([arrivals, departures])[late_s > 1e-3])
+        trains = np.sort(np.vstack([freers, holders[pairs], tied]), axis=1).tolist()
+        seconds = [*lacks_s[short][rows].tolist() * 2, *late_s[late_s > 1e-3].tolist()]
+        return {(a, b): lack_s for (a, b), lack_s in zip(trains, seconds, strict=True) if a != b}

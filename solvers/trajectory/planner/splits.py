@@ -112,7 +112,14 @@ class Splits:
     def _split_idle(self, idle: Idle, run: Run, lowest: Mapping[Hashable, float]) -> bool:
         """`lowest` has the model's v²/2 for each dip so far. Returns whether that tightened any."""
         marks = np.array(
-            sorted({*self.conflicts.events(), *self.events(), *self.timing.call_nodes.tolist()})
+            sorted(
+                {
+                    *self.conflicts.events(),
+                    *self.events(),
+                    *self.timing.call_nodes.tolist(),
+                    *self.timing.marks.tolist(),
+                }
+            )
         )
         first = int(marks[marks.searchsorted(idle.first, "right") - 1])
         last = int(marks[marks.searchsorted(idle.last)])

@@ -30,7 +30,9 @@ class Stitcher:
     def _around(self, trains: set[int]) -> list[int]:
         """These trains, and the placed ones that are still about when the first is ready."""
         ends_s = self.run.times_s[self.layout.journey_node_starts[1:] - 1]
-        since_s = self._ready_s[list(trains)].min() - _AFTERMATH_S
+        since_s = (
+            self._ready_s[list(trains)].min() - _AFTERMATH_S - self.layout.waits[2].max(initial=0.0)
+        )
         return sorted(trains | {train for train in self.placed if ends_s[train] > since_s})
 
     def _rivals(self, trains: set[int]) -> set[int]:

@@ -14,6 +14,7 @@ from itertools import pairwise
 import numpy as np
 
 from railopt.models.arrays import Floats
+from railopt.models.errors import Infeasible
 from railopt.models.programmes.sparse import Kind, SparseModel
 from railopt.models.trajectory.discretise import grid_of
 from railopt.models.trajectory.layout import Layout
@@ -55,7 +56,7 @@ class Timing:
         self.legs = [
             TimedLeg(at, starts[at], starts[at + 1] - 1, curves.of(layout.legs[at]), dwell_s)
             for train in self.trains
-            for leg, call in enumerate(layout.instance.journeys[train].calls[:-1])
+            for leg, call in enumerate(layout.instance.journeys[train].halts[:-1])
             for at, dwell_s in [
                 (layout.journey_leg_starts[train] + leg, call.dwell_s if leg else None)
             ]
@@ -75,7 +76,8 @@ class Timing:
             self.latest_s[leg.nodes] = due_s + self.on_time_s - elapsed[-1] + elapsed
             if leg.curve.leg.ceiling[0] > 0:
                 self.latest_s[leg.first] = by_s
-        booked = [call.arrival_s or 0.0 for j in layout.instance.journeys for call in j.calls]
+        self._take_windows()
+        booked = [call.arrival_s or 0.0 for j in layout.instance.journeys for call in j.halts]
         finite = self.latest_s[np.isfinite(self.latest_s)]
         horizon_s = max(self.earliest_s.max(), finite.max(initial=0.0), *booked) + DAY
         self.windows_s = np.minimum(self.latest_s, horizon_s)
@@ -83,17 +85,50 @@ class Timing:
         self.per_kwh = float(self.costs.per_kwh.sum())
         power = float(np.mean([leg.curve.power for leg in self.legs]))
         # About what a second is worth, and what a kWh would be if time alone had a price.
-        self.per_second = self.costs.dearest_second + self.per_kwh * power
+        self.per_second = (
+            self.costs.dearest_second
+            + self.per_kwh * power
+            + max((each[2] for each in self._dues), default=0.0)
+        )
         self.like_per_kwh = self.per_second / power
         self.size = sum(
             self.per_kwh * leg.curve.size_kwh + 0.1 * self.per_second * leg.curve.flat_out_s
             for leg in self.legs
         )
 
+    def _take_windows(self) -> None:
+        """`marks` are the nodes with a window. `_dues` has the priced ones, with time and price."""
+        layout, price = self.layout, self.layout.instance.objective.per_delay_second
+        is_own = np.isin(layout.windows[0], self.nodes)
+        self.marks = layout.windows[0][is_own]
+        earliest_s, latest_s = (column[is_own] for column in layout.windows[1:])
+        self.holds, self._dues = self.marks[earliest_s > 0], list[tuple[int, float, float]]()
+        for node, from_s, due_s in zip(self.marks.tolist(), earliest_s, latest_s, strict=True):
+            journey = layout.instance.journeys[int(layout.journey_of(np.array(node)))]
+            if price and due_s < math.inf:
+                self._dues.append((node, due_s, price * journey.priority))
+            elif not price:
+                self.latest_s[node] = min(self.latest_s[node], due_s + self.on_time_s)
+            self.earliest_s[node] = max(self.earliest_s[node], from_s)
+            if (late_s := self.earliest_s[node] - self.latest_s[node]) > 0:
+                at_m = layout.instance.route(journey).place(layout.nodes_m[node])
+                raise Infeasible(
+                    f"{journey.name}: even flat out it lacks {late_s:.1f} s at {at_m:.0f} m"
+                )
+
+    def allows(self, times_s: Floats) -> bool:
+        """Whether a run keeps its latest times, and its windows."""
+        nodes = np.append(self.call_nodes, self.marks)
+        is_early = times_s[self.holds] < self.earliest_s[self.holds] - self.on_time_s
+        return bool((times_s[nodes] <= self.latest_s[nodes] + 1e-6).all() and not is_early.any())
+
     def cost_of(self, run: Run) -> tuple[float, float]:
         """The objective, and the size that its gap is a share of."""
         drawn, returned = run.at(self.nodes).energies_kwh(self.own).sum(axis=0)
         cost = float(self.costs.total(drawn - returned, run.times_s[self.call_nodes]))
+        cost += sum(
+            price * max(run.times_s[node] - due_s, 0.0) for node, due_s, price in self._dues
+        )
         return cost, cost + self.costs.per_kwh[0] * (max(drawn, returned / 100) - drawn + returned)
 
     def narrow(self, most_costs: Floats) -> None:
@@ -140,7 +175,7 @@ class Timing:
     ) -> SparseModel:
         """For a joint solve, name the legs that are `in_cells`. Those need no cuts, and no train
         needs a window."""
-        model, marks, energies = SparseModel(), sorted(events), []
+        model, marks, energies = SparseModel(), sorted({*events, *self.marks.tolist()}), []
         latest_s = self.windows_s if in_cells is None else self.latest_s
         for leg in self.legs:
             leaves, _ = (
@@ -156,7 +191,22 @@ class Timing:
                 inner = marks[bisect_left(marks, leg.first + 1) : bisect_left(marks, leg.last)]
                 self._define_spans(model, leg, [leg.first, *inner, leg.last], in_cells is None)
         self._define_costs(model, energies)
+        self._define_timetable(model)
         return model
+
+    def _define_timetable(self, model: SparseModel) -> None:
+        """Passing times, turnrounds and connections."""
+        for node in self.marks.tolist():
+            self.time(model, node)
+        for node, due_s, price in self._dues:
+            late = model.variable(("late", node), cost=price)
+            model.row({self.time(model, node): 1.0, late: -1.0}, due_s)
+        for arrival, departure, gap_s in zip(
+            *(each.tolist() for each in self.layout.waits), strict=True
+        ):
+            if ("time", arrival) in model.index or ("time", departure) in model.index:
+                ends = {self.time(model, arrival): 1.0, self.time(model, departure): -1.0}
+                model.row(ends, -gap_s, Kind.TIE)
 
     def _define_spans(
         self, model: SparseModel, leg: TimedLeg, nodes: list[int], with_own: bool

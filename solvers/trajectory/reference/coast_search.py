@@ -18,8 +18,7 @@ from railopt.models.trajectory.leg import Leg
 from railopt.models.units import KMH, PERCENT
 from railopt.solvers.options import Options, Outcome
 from railopt.solvers.trajectory.legs.incumbent import Incumbent, rehearsal
-
-_REMOTOR_SPEED = 45 * KMH
+from railopt.solvers.trajectory.reference.tuning import SEARCH
 
 
 class Aims(NamedTuple):
@@ -48,7 +47,7 @@ class CoastSearch:
         # Lateness is a violation, so the target sits in the middle of the early side.
         self.target_s = allowed_s * (1 - self.tolerance / 2)
         mean_speed = (leg.nodes_m[-1] - leg.nodes_m[0]) / allowed_s
-        usual = min(_REMOTOR_SPEED, 0.6 * mean_speed)
+        usual = min(SEARCH.remotor_speed_ms, 0.6 * mean_speed)
         self.remotor_speed = float(usual if aims.remotor_kmh is None else aims.remotor_kmh * KMH)
         forces = leg.forces_n(leg.ceiling)
         self.first_m, self.last_m = coasting_range_m(
@@ -68,7 +67,7 @@ class CoastSearch:
         """One simulation."""
         points = self.first_m + np.sort(np.clip(shares, 0, 1)) * (self.last_m - self.first_m)
         leg, (speeds, coasts) = self.leg, self.speeds(points.tolist())
-        drawn, returned = supply_energy(leg.train, leg.nodes_m, speeds, leg.forces_n(speeds))
+        drawn, returned = leg.energies_j(speeds)
         time_s, saving = float(leg.elapsed_s(speeds)[-1]), self.aims.energy_saving_percent
         # Energy as a share of flat out's, measured so that it works when net energy is negative.
         energy = 1 + (drawn - returned - self._flat_out_j) / self._turnover_j

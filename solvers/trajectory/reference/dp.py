@@ -14,8 +14,7 @@ from railopt.models.units import KWH
 from railopt.solvers.options import MEMORY_LIMIT_BYTES, Options, Outcome
 from railopt.solvers.trajectory.legs.incumbent import Incumbent, rehearsal
 from railopt.solvers.trajectory.legs.speed_lattice import BYTES_A_STATE, SpeedLattice
-
-_BISECTIONS = 16
+from railopt.solvers.trajectory.reference.tuning import SEARCH
 
 
 @cache
@@ -83,7 +82,7 @@ class _Pricing:
             return self.least_price, slow
         fast = {leg: self.settled.get(leg, self.grid.legs[leg].ceiling) for leg in legs}
         low, high = math.log(max(self.least_price, 1.0)), math.log(max(self.least_price, 1e11))
-        for _ in range(_BISECTIONS):
+        for _ in range(SEARCH.price_bisections):
             if self.options.remaining_s == 0:
                 break
             middle = (low + high) / 2

@@ -21,11 +21,9 @@ from railopt.solvers.engines.evolution import Genes, evolve, require_probability
 from railopt.solvers.options import Options, Outcome
 from railopt.solvers.trajectory.legs.incumbent import Incumbent
 from railopt.solvers.trajectory.reference import coast_search as coasting_search
+from railopt.solvers.trajectory.reference.tuning import GA
 
 prepare = coasting_search.prepare
-_LEAST_FACTOR = 0.5
-_BISECTIONS = 8
-_ELITE = 3
 # Time's membership falls to nothing over this share of the flat-out time past the deadline.
 _FUZZY_SHARE = 0.002
 
@@ -46,7 +44,7 @@ def _speeds(leg: Leg, traction: float, braking: float, coasting: float) -> Float
     sweep(train, leg.nodes_m, leg.track_n, speeds, BRAKE, BACKWARD)
     sweep(train, leg.nodes_m, leg.track_n, speeds, POWER, FORWARD)
     best, early_m, late_m = speeds, leg.nodes_m[0], leg.nodes_m[-1]
-    for _ in range(_BISECTIONS if coasting < 1 else 0):
+    for _ in range(GA.factor_bisections if coasting < 1 else 0):
         at_m = np.array([(early_m + late_m) / 2])
         trial, _ = coast_at(train, leg.nodes_m, leg.track_n, leg.floor, speeds, at_m, 0.0)
         if trial[trial < speeds - 1e-6].min(initial=np.inf) >= coasting * speeds.max():
@@ -86,14 +84,14 @@ class _Factors:
         return np.array([self._known[factors.tobytes()] for factors in genes.T])
 
     def first_generation(self, random: np.random.Generator, size: int) -> Genes:
-        return np.round(random.uniform(_LEAST_FACTOR, 1.0, (3, size)), 2)
+        return np.round(random.uniform(GA.least_factor, 1.0, (3, size)), 2)
 
     def succeed(
         self, random: np.random.Generator, genes: Genes, costs: Floats, _: float
     ) -> tuple[Genes, Floats]:
         """The best few live on. All others give way to the children of tournament winners."""
         ranked = genes[:, np.argsort(costs, kind="stable")]
-        elite = min(_ELITE, len(costs) - 1)
+        elite = min(GA.elite, len(costs) - 1)
         parents = random.integers(len(costs), size=(2, 2, len(costs) - elite)).min(axis=0)
         children = self._bred(random, ranked[:, parents[0]], ranked[:, parents[1]])
         following = np.hstack([ranked[:, :elite], children])

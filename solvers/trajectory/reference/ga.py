@@ -14,6 +14,7 @@ from railopt.solvers.options import Options, Outcome
 from railopt.solvers.trajectory.legs.incumbent import Incumbent, rehearsal
 from railopt.solvers.trajectory.reference.neighbourhood import solve_g6
 from railopt.solvers.trajectory.reference.sections import Sections
+from railopt.solvers.trajectory.reference.tuning import GA
 from railopt.solvers.trajectory.traffic.kernel import (
     COAST,
     DESCENT,
@@ -21,8 +22,6 @@ from railopt.solvers.trajectory.traffic.kernel import (
     HOLD,
     drive_batch,
 )
-
-_SECTION_M = 1500.0
 
 
 @cache
@@ -34,7 +33,7 @@ class HoldAndCoast:
     """Each section has the kernel's controls as genes. Trains wait at stops to keep their order."""
 
     def __init__(self, grid: Grid) -> None:
-        self.grid, self.sections = grid, Sections(grid, _SECTION_M)
+        self.grid, self.sections = grid, Sections(grid, GA.section_m)
 
     def first_generation(self, random: np.random.Generator, size: int) -> Genes:
         return self.sections.first_generation(random, size)

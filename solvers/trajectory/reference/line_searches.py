@@ -13,10 +13,9 @@ from railopt.models.trajectory.instance import TrajectoryInstance
 from railopt.solvers.options import Options, Outcome
 from railopt.solvers.trajectory.reference import coast_search as coasting
 from railopt.solvers.trajectory.reference.coast_search import Aims, CoastSearch, search_each_leg
+from railopt.solvers.trajectory.reference.tuning import SEARCH
 
 prepare = coasting.prepare
-
-_MOST_TRIALS = 40
 
 
 def _narrow(search: CoastSearch, ratios: list[float]) -> None:
@@ -42,7 +41,7 @@ def solve_golden(
     tolerance_percent: float = 0.2,
     remotor_kmh: float | None = None,
 ) -> Outcome:
-    ratios = [(math.sqrt(5) - 1) / 2] * _MOST_TRIALS
+    ratios = [(math.sqrt(5) - 1) / 2] * SEARCH.most_trials
     aims = Aims(tolerance_percent, remotor_kmh)
     return search_each_leg(instance, options, aims, lambda search: _narrow(search, ratios))
 
@@ -85,7 +84,7 @@ def solve_gradient(
 
         late, early = 0.0, 1.0
         last, last_lost, wanted, share = 1.0, 0.0, lost(search.target_s), random.uniform(0.1, 0.9)
-        for _ in range(_MOST_TRIALS):
+        for _ in range(SEARCH.most_trials):
             now_lost = lost(search.trial([share]).time_s)
             if search.finished:
                 return

@@ -23,16 +23,18 @@ from railopt.solvers.engines.evolution import Genes, evolve, require_probability
 from railopt.solvers.options import Options, Outcome
 from railopt.solvers.trajectory.legs.incumbent import Incumbent, rehearsal
 from railopt.solvers.trajectory.reference.sections import Sections
+from railopt.solvers.trajectory.reference.tuning import GA
 from railopt.solvers.trajectory.traffic import pacing
 from railopt.solvers.trajectory.traffic.kernel import Driven, drive_batch
 from railopt.solvers.trajectory.traffic.soft_headway import SoftHeadway
 
-_SECTION_M = 2500.0
 # The columns of a child's random numbers.
 _CROSSES, _FIRST_LEG, _LAST_LEG, _STEP, _STRENGTH, _MUTATES, _DRAWS = range(7)
+# Several at once, since a slower stretch here pays for a faster one there.
 _MUTATIONS = 5
 # Mutations range over two and a half powers of ten.
 _STRENGTHS = 2.5 * math.log(10)
+# Of the difference between two parents. A whole one would overshoot the ridge of the deadlines.
 _LONGEST_STEP = np.float32(0.8)
 
 
@@ -116,7 +118,7 @@ class Neighbourhood:
         self.headway, self.rates = SoftHeadway(layout), (crossover, mutation)
         self._spare: Genes | None = None
         grid = self.headway.grid
-        self.sections = Sections(grid, _SECTION_M)
+        self.sections = Sections(grid, GA.traffic_section_m)
         legs, starts = np.arange(len(grid.legs)), self.sections.course.section_starts
         self._legs = np.append(np.tile(np.repeat(legs, np.diff(starts)), self.sections.kinds), legs)
         can_wait = [leg.ceiling[0] == 0 and len(layout.routes) > 1 for leg in grid.legs]

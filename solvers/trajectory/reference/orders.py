@@ -7,12 +7,12 @@ import numpy as np
 from railopt.models.trajectory.instance import TrajectoryInstance
 from railopt.models.trajectory.layout import lay_out
 from railopt.solvers.options import Options, Outcome
+from railopt.solvers.trajectory.reference.tuning import SEARCH
 from railopt.solvers.trajectory.traffic import pacing
 from railopt.solvers.trajectory.traffic.dispatcher import Dispatcher, Traffic
 from railopt.solvers.trajectory.traffic.simulator import UNDECIDED, Orders
 
 prepare = pacing.prepare
-_EFFORT_S = 30.0
 
 
 class OrderSearch:
@@ -66,7 +66,7 @@ def solve_fcfs(instance: TrajectoryInstance, options: Options) -> Outcome:
 def solve_orders(instance: TrajectoryInstance, options: Options) -> Outcome:
     search = OrderSearch(Dispatcher(lay_out(instance, options.step_m)))
     orders = search.dispatcher.orders()
-    best = search.best(orders, options.within(_EFFORT_S))
+    best = search.best(orders, options.within(SEARCH.orders_s))
     best = min(best, search.dispatcher.run_with_foresight(orders), key=search.cost)
     note = "" if search.finished else "stopped at the time limit"
     return pacing.traffic_outcome(best, search.cost, note, {"evaluations": search.runs})

@@ -7,18 +7,18 @@ import numpy as np
 from railopt.models.arrays import Floats, Ints
 from railopt.models.errors import require_positive
 from railopt.models.programmes.nonlinear import Programme
+from railopt.models.trajectory.cutting import subdivide
 from railopt.models.trajectory.formulations.four_stage import FourStageNlp
 from railopt.models.trajectory.formulations.nlp import TrajectoryNlp
 from railopt.models.trajectory.grid import Grid, TimedLeg
 from railopt.models.trajectory.instance import TrajectoryInstance
-from railopt.models.trajectory.leg import subdivide
 from railopt.solvers.engines.ipopt import Ipopt
 from railopt.solvers.options import Options, Outcome
 from railopt.solvers.trajectory.legs.incumbent import Incumbent, paced_guess
+from railopt.solvers.trajectory.reference.tuning import SEARCH
 from railopt.solvers.trajectory.traffic import pacing
 
 prepare = pacing.prepare
-_EFFORT_S = 60.0
 
 
 def _subsections(grid: Grid, timed: TimedLeg, longest_m: float) -> Ints:
@@ -43,7 +43,7 @@ def _solve(
         return Outcome(best.plan, None, "there is no time to spare, so flat out is the only plan")
     options.progress("solving the NLP")
     ipopt = Ipopt(programme, tol=1e-5, acceptable_tol=1e-3, max_iter=1000)
-    found = ipopt.solve(limits, start, options.within(_EFFORT_S).remaining_s)
+    found = ipopt.solve(limits, start, options.within(SEARCH.subsections_s).remaining_s)
     best.offer(speeds_of(found.point))
     message = f"IPOPT stopped early ({found.status}), so the driving is not all of this form"
     details = {"cells": grid.cell_count, "iterations": found.iterations}

@@ -32,6 +32,7 @@ from railopt.solvers.trajectory.reference.switching_points import (
     without_pair,
 )
 from railopt.solvers.trajectory.reference.switching_seeds import sawtooth
+from railopt.solvers.trajectory.reference.tuning import GA
 from railopt.solvers.trajectory.traffic import pacing
 from railopt.solvers.trajectory.traffic.course import coasting_curve
 from railopt.solvers.trajectory.traffic.kernel import (
@@ -43,8 +44,6 @@ from railopt.solvers.trajectory.traffic.kernel import (
 
 # In v²: the rounding of float32, summed over a leg.
 _VALID_OVERSPEED = 0.02
-_HALVINGS = 4
-_RESELECTIONS = 4
 _SMALL_WIDTH = 128
 
 
@@ -143,7 +142,7 @@ class SwitchingPoints:
         """Where trains contend, a random driving holds up all behind it, so these are better."""
         if self.grid.instance.has_plain_order:
             return points
-        size = points.shape[2]
+        size: int = points.shape[2]
         shares = 1 - 0.15 * random.random(size) ** 2, 0.02 + 0.3 * random.random(size) ** 2
         known: dict[bytes, Floats] = {}
         seeds = np.empty_like(points)
@@ -157,7 +156,7 @@ class SwitchingPoints:
         """Every point moves one way or the other, by half as much each time until that is valid."""
         lanes = np.flatnonzero(random.random(points.shape[2]) < self.operators.mutation)
         waiting = np.ones((len(points), len(lanes)), bool)
-        for halving in range(_HALVINGS):
+        for halving in range(GA.halvings):
             seed, sizes_m = int(random.integers(2**62)), self._scales * size_m / 2**halving
             trial = shaken(points, lanes, seed, sizes_m, self._lengths_m, self._gaps_m)
             valid = self.valid_legs(trial)
@@ -234,7 +233,7 @@ class NoisyPoints(SwitchingPoints):
         parents = genes.take(self.selected(random, costs, len(costs)), 1)
         children = self.bred(random, parents, self.operators.mutation_m * (1 - done))
         found, valid = self.sample(random, children)
-        for _ in range(_RESELECTIONS):
+        for _ in range(GA.reselections):
             if valid.all():
                 break
             others = genes.take(self.selected(random, costs, len(costs)), 1)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from railopt.models.arrays import Floats
-from railopt.models.railway.physics import available_forces, running_resistance
+from railopt.models.railway.physics import available_forces
 from railopt.models.trajectory.leg import Leg
 from railopt.solvers.trajectory.reference.switching_points import SLOTS
 
@@ -18,7 +18,7 @@ def sawtooth(leg: Leg, guard: Floats, speed_shares: Floats, coast_shares: Floats
     points, used = np.full((SLOTS, len(lanes)), np.inf), np.zeros(len(lanes), np.int64)
     speeds, resume_m = np.full(len(lanes), leg.ceiling[0]), np.zeros(len(lanes))
     for cell, (at_m, cell_m) in enumerate(zip(from_start, leg.lengths_m, strict=False)):
-        drag = running_resistance(train, speeds) + leg.track_n[cell]
+        drag = train.davis_a + (train.davis_b + train.davis_c * speeds) * speeds + leg.track_n[cell]
         push = np.minimum(
             available_forces(train.traction, speeds) - drag, train.inertia * train.max_acceleration
         )

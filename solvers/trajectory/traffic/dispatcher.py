@@ -8,7 +8,7 @@ from itertools import pairwise, permutations
 import numpy as np
 
 from railopt.models.arrays import Floats, Ints
-from railopt.models.trajectory.cell import needed_forces
+from railopt.models.railway import Train
 from railopt.models.trajectory.force_tables import force_table, steady_resistance
 from railopt.models.trajectory.layout import Layout
 from railopt.models.trajectory.movement import Movement
@@ -22,11 +22,14 @@ from railopt.models.trajectory.sequencing import (
     handovers_in_turn,
 )
 from railopt.models.units import KWH
+from railopt.solvers.trajectory.traffic.holding import not_early
 from railopt.solvers.trajectory.traffic.simulator import (
     ARRIVED,
     FIXED,
     SHARED,
     STALLED,
+    TABLE,
+    TIED,
     UNDECIDED,
     WAITING,
     Orders,
@@ -37,18 +40,24 @@ from railopt.solvers.trajectory.traffic.simulator import (
 )
 
 
-def _node_table(layout: Layout) -> Floats:
-    rows = []
+def _node_table(layout: Layout) -> tuple[Floats, Floats]:
+    """With the force tables that its rows point to."""
+    rows, tables = [], dict[tuple[Train, float, bool], int]()
     for journey, route, legs in zip(
         layout.instance.journeys, layout.routes, layout.legs_by_journey, strict=True
     ):
-        for call, leg in zip(journey.calls, legs, strict=False):
-            columns = np.zeros((6, len(leg.nodes_m)))
+        for call, leg in zip(journey.halts, legs, strict=False):
+            columns = np.zeros((8, len(leg.nodes_m)))
             columns[:2, :-1] = leg.lengths_m, steady_resistance(leg.train, leg.track_n)
             columns[2:4] = leg.ceiling, route.authority.potential(leg.nodes_m)
-            columns[4:, 0] = call.dwell_s, call.departure_s or 0.0
+            columns[4:6, 0] = call.dwell_s, call.departure_s or 0.0
+            for first, last, _ in leg.zones:
+                kind = journey.train, float(leg.more_drag[first]), bool(leg.is_powered[first])
+                columns[TABLE, first:last] = tables.setdefault(kind, len(tables))
             rows.append(columns.T)
-    return np.ascontiguousarray(np.concatenate(rows))
+    nodes = np.ascontiguousarray(np.concatenate(rows))
+    nodes[layout.waits[1], TIED] = 1
+    return nodes, np.array([force_table(*kind) for kind in tables])
 
 
 def _rival_rows(
@@ -64,7 +73,8 @@ def _rival_rows(
         ]
         listed = () if layout.instance.free_order else handovers_in_turn(layout)
         handovers = [h for h in listed if blocks[layout.uses[h.leader].block].tracks == 1]
-    rows.append(np.array([(b, a, FIXED) for a, b in handovers], np.int64).reshape(-1, 3))
+    fixed = [(b, a, FIXED) for a, b in handovers if layout.holders[a] != layout.holders[b]]
+    rows.append(np.array(fixed, np.int64).reshape(-1, 3))
     for index, (firsts, seconds, _) in enumerate(contests):
         both = np.append(firsts, seconds), np.append(seconds, firsts)
         rows.append(np.column_stack([*both, np.full(2 * len(firsts), index)]))
@@ -141,7 +151,7 @@ def plan_of(layout: Layout, times_s: Floats, node_speeds: Floats) -> TrajectoryP
     for leg, times, speeds in zip(
         layout.legs, layout.by_leg(times_s), layout.by_leg(node_speeds), strict=True
     ):
-        forces = needed_forces(leg.train, leg.nodes_m, leg.track_n, speeds)
+        forces = leg.forces_n(speeds)
         halts = np.union1d(np.flatnonzero(speeds == 0), [0, len(forces)])
         movements.append(
             [
@@ -172,7 +182,10 @@ class Dispatcher:
         self.everyone = np.arange(len(instance.journeys))
 
         enter, clear, _, horizons = layout.reservations
-        starts = layout.leg_node_starts
+        starts, clear, also_frees = layout.leg_node_starts, clear.copy(), np.arange(len(clear))
+        # A track that a unit turns round on is freed together with its next journey's first.
+        clear[list(layout.handed_on)] = len(layout.nodes_m)
+        also_frees[list(layout.handed_on.values())] = list(layout.handed_on)
         tracks = [instance.blocks[use.block].tracks for use in layout.uses]
         uses = [starts[np.searchsorted(starts, enter, "right") - 1], enter, clear]
         curves = [
@@ -182,29 +195,29 @@ class Dispatcher:
             for route in layout.routes
             for reach in [(0.0, instance.signalling.sighting_m)]
         ]
-        trains = list(dict.fromkeys(journey.train for journey in instance.journeys))
-        tables = [*(trains.index(journey.train) for journey in instance.journeys), 0]
+        nodes, tables = _node_table(layout)
         rows = _rival_rows(layout, self.contests, handovers)
         plain_s = instance.block_margin_s + instance.signalling.delay_s
         gaps = np.full(len(rows), float(plain_s))
         for at in np.flatnonzero(np.array([bool(use.setting) for use in layout.uses])[rows[:, 0]]):
             gaps[at] = layout.handover_s(rows[at, 1], rows[at, 0])
         self.railway = Railway(
-            _node_table(layout),
+            nodes,
             horizons,
-            np.column_stack([*uses, np.argsort(clear, kind="stable"), tracks]),
+            np.column_stack([*uses, np.lexsort((clear, layout.holders)), tracks, also_frees]),
             np.concatenate(curves),
-            np.column_stack([layout.journey_node_starts, layout.journey_use_starts, tables]),
-            np.array([force_table(train) for train in trains]),
+            np.column_stack([layout.journey_node_starts, layout.journey_use_starts]),
+            tables,
             np.searchsorted(rows[:, 0], np.arange(len(enter) + 1)),
             np.ascontiguousarray(rows[:, 1:]),
             gaps,
             layout.routes[0].authority.approach_kinetic,
+            np.column_stack([layout.journey_of(layout.waits[0]), *layout.waits]),
         )
 
     def orders(self, wanted: Floats | None = None) -> Orders:
         """First come, first served. `wanted` speeds, by default flat out, must be drivable."""
-        speeds = self.layout.ceiling if wanted is None else wanted
+        speeds = not_early(self.layout, self.layout.ceiling if wanted is None else wanted)
         undecided = np.full(len(self.contests), UNDECIDED)
         return Orders(self.ready_s, speeds, undecided, False, math.inf, 0 * self.ready_s, 0.0)
 

@@ -18,10 +18,11 @@ FIXED, SHARED = -1, -2
 UNDECIDED = -1
 _CRUISING_NODES = 30
 _CREEP_SPEED = 2.0
-LENGTH, STEADY, CEILING, POTENTIAL, DWELL, BOOKED = range(6)
-LEG_START, ENTER, CLEAR, BY_CLEAR, TRACKS = range(5)
+LENGTH, STEADY, CEILING, POTENTIAL, DWELL, BOOKED, TABLE, TIED = range(8)
+LEG_START, ENTER, CLEAR, BY_CLEAR, TRACKS, ALSO_FREES = range(6)
 STOP_POTENTIAL, APPROACH_POTENTIAL = range(2)
-FIRST_NODE, FIRST_USE, TABLE = range(3)
+FIRST_NODE, FIRST_USE = range(2)
+FEEDER, ARRIVAL, DEPARTURE, LEAST_S = range(4)
 RIVAL, CONTEST = range(2)
 RUNNING, WAITING, ARRIVED, STALLED = range(4)
 
@@ -30,6 +31,7 @@ class Railway(NamedTuple):
     """The layout as tables, with a row a node, a reservation, a journey and a rival.
 
     A leg's last node has no `LENGTH`. `rival_starts` gives each reservation's rows of `rivals`.
+    A `TIED` departure waits for the arrivals in `ties`.
     """
 
     nodes: Floats
@@ -42,6 +44,7 @@ class Railway(NamedTuple):
     rivals: Ints
     gaps_s: Floats
     approach: float
+    ties: Floats
 
 
 class Orders(NamedTuple):
@@ -101,11 +104,33 @@ def _on_tick(time_s: float, tick_s: float) -> float:
 
 
 @compiled()
+def _tied_until(ties: Floats, node: int, reached: Ints, times_s: Floats) -> float:
+    """When this departure's turnround and connections let it go; infinite if that is not known."""
+    until_s = 0.0
+    for tie in ties:
+        if tie[DEPARTURE] == node:
+            if reached[int(tie[FEEDER])] < tie[ARRIVAL]:
+                return math.inf
+            until_s = max(until_s, times_s[int(tie[ARRIVAL])] + tie[LEAST_S])
+    return until_s
+
+
+@compiled()
 def drive(railway: Railway, orders: Orders, record: Record, active: Ints) -> None:
     """Run the active journeys, around whatever the record holds of the others."""
-    nodes, horizons, uses, curves, journeys, forces, rival_starts, rivals, gaps_s, approach = (
-        railway
-    )
+    (
+        nodes,
+        horizons,
+        uses,
+        curves,
+        journeys,
+        forces,
+        rival_starts,
+        rivals,
+        gaps_s,
+        approach,
+        ties,
+    ) = railway
     ready_s, wanted, winners, ignore_undecided, misplaced_at_s, misplaced_m, tick = orders
     times, speeds, claimed, released, decided, felt, energy, hindered, reached, next_use, states = (
         record
@@ -133,8 +158,14 @@ def drive(railway: Railway, orders: Orders, record: Record, active: Ints) -> Non
             return
         node, use, now = reached[train], next_use[train], clock[train]
         last_node, last_use = journeys[train + 1, FIRST_NODE] - 1, journeys[train + 1, FIRST_USE]
-        table = journeys[train, TABLE]
         while True:
+            if nodes[node, TIED]:
+                opens_s = _tied_until(ties, node, reached, times)
+                if opens_s > now:
+                    states[train] = WAITING if opens_s == math.inf else RUNNING
+                    now = now if opens_s == math.inf else opens_s
+                    break
+            table = int(nodes[node, TABLE])
             speed, opens_s, tick_s = speeds[node], now, tick * (now >= misplaced_at_s)
             if use < horizons[node] and now > others_s:
                 break
@@ -210,8 +241,12 @@ def drive(railway: Railway, orders: Orders, record: Record, active: Ints) -> Non
                 cleared = uses[next_clear[train], BY_CLEAR]
                 if uses[cleared, CLEAR] > node:
                     break
-                released[cleared] = _on_tick(now, tick_s)
+                released[cleared] = released[uses[cleared, ALSO_FREES]] = _on_tick(now, tick_s)
                 next_clear[train] += 1
+                for other in active:
+                    if states[other] == WAITING:
+                        states[other], others_s = RUNNING, min(others_s, clock[other])
+            if length == 0 and len(ties):
                 for other in active:
                     if states[other] == WAITING:
                         states[other], others_s = RUNNING, min(others_s, clock[other])

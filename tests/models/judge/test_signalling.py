@@ -19,7 +19,7 @@ def occupations(trace):
         yield use.block, trace.moves_on_s(use.enter_m), trace.moves_on_s(use.clear_m)
 
 
-@pytest.mark.parametrize("system", SYSTEMS)
+@pytest.mark.parametrize("system", [system for system in SYSTEMS if system != "none"])
 def test_no_two_trains_share_a_block_and_none_passes_its_authority(system):
     for seed in range(8):
         instance = random_network(seed, system)
@@ -183,7 +183,7 @@ def test_drivers_can_keep_under_the_limit_or_to_a_target():
         ([Call("A"), Call("X")], 0, "no link connects 'A' to 'X'"),
         ([Call("A"), Call("Bb")], 0, "has no stop 'Bb'; did you mean 'B'"),
         ([Call("A"), Call("C")], 300, "300 m long, but the tracks at 'B' hold 200 m"),
-        ([Call("A"), Call("C"), Call("B")], 0, "turns back to 'B'"),
+        ([Call("A"), Call("B", via=["C"])], 0, "turns back at 'C' without stopping"),
     ],
 )
 def test_a_journey_that_does_not_fit_its_network_is_named(calls, length_m, cause):
