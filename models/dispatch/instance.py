@@ -88,6 +88,10 @@ class DispatchInstance(Instance):
         trains: For each train, its operations in topological order.
         objective: The costs of delay, which are added up. None by default.
         train_names: For reports. By default the trains go by their index.
+        name: For reports. `unnamed` by default.
+        description: A line about it. Empty by default.
+        source: The publication that it comes from. None by default.
+        reconstructed: Each value that its source did not give. None by default.
     """
 
     problem: ClassVar[str] = "dispatch"

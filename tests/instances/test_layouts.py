@@ -104,7 +104,7 @@ def test_a_data_sheet_in_everyday_words_with_a_unit_column(saved):
 @pytest.mark.parametrize(
     "text",
     [
-        "train,stop,arr,dep / up,C,8:20, / down,A,9:20, / up,B,8:08,8:09 / up,A,,8:00 / down,C,,9:00",
+        "train,stop,arr,dep / up,C,8:20 / down,A,9:20 / up,B,8:08,8:09 / up,A,,8:00 / down,C,,9:00",
         "Station,up,down / A,8:00,9:20 / B arr,8:08,| / B dep,8:09,| / C,8:20,9:00",
         ",,up,down / A,dep,8:00,9:20 / B,arr,8:08, / ,dep,8:09, / C,arr,8:20,9:00",
     ],

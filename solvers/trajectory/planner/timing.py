@@ -18,7 +18,7 @@ from railopt.models.errors import Infeasible
 from railopt.models.programmes.sparse import Kind, SparseModel
 from railopt.models.trajectory.discretise import grid_of
 from railopt.models.trajectory.layout import Layout
-from railopt.models.units import DAY
+from railopt.models.units import DAY, clock
 from railopt.solvers.trajectory.legs.certificate import Certificate, Cut
 from railopt.solvers.trajectory.legs.curve import Curve, Curves
 from railopt.solvers.trajectory.planner.run import Run
@@ -112,8 +112,10 @@ class Timing:
             self.earliest_s[node] = max(self.earliest_s[node], from_s)
             if (late_s := self.earliest_s[node] - self.latest_s[node]) > 0:
                 at_m = layout.instance.route(journey).place(layout.nodes_m[node])
+                held = f", where it is held until {clock(from_s)}, to be on time afterwards"
                 raise Infeasible(
                     f"{journey.name}: even flat out it lacks {late_s:.1f} s at {at_m:.0f} m"
+                    + held * bool(from_s == self.earliest_s[node])
                 )
 
     def allows(self, times_s: Floats) -> bool:

@@ -240,10 +240,15 @@ def test_ttobench_tunnels_and_journeys():
         train=train,
         timetable=next((NEW / "journeys").iterdir()),
     )
+    # Its last 9.6 km cannot be run in the 250 s that are left, so here they get 150 s more.
+    assert "lacks 106.6 s at 20000 m, where it is held until" in railopt.solve(journey).message
+    (own,) = journey.journeys
+    calls = (*own.calls[:-1], replace(own.calls[-1], arrival_s=1600))
+    journey = replace(journey, journeys=[replace(own, calls=calls)])
     for result in (railopt.simulate(journey), proven(journey)):
         (trace,) = result.replay.traces
         times = [*trace.moves_on_at(np.array([12500.0, 20000.0])), *trace.call_times_s]
-        windows = [(480, 540), (1200, 1250), (0, 0), (620, 680), (800, 840), (1400, 1450)]
+        windows = [(480, 540), (1200, 1250), (0, 0), (620, 680), (800, 840), (1400, 1600)]
         assert all(a - 0.5 <= time <= b + 0.5 for time, (a, b) in zip(times, windows, strict=True))
 
 
