@@ -30,6 +30,7 @@ class Result(Answer):
         proved_infeasible: Whether no plan can exist. False by default.
         history: A search's best cost after each generation or round.
         stages: An exact search's seconds, objective and bound, each time that they moved.
+        series: Arrays for its figures, such as the power that was booked.
     """
 
     @classmethod

@@ -16,6 +16,7 @@ from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
 from railopt.models.errors import InputError, InputWarning, require
 
+MAX_JOURNEYS = 5000
 MAX_FILE_BYTES = 256 * 2**20
 # The YAML parser is a hundred times as slow as that of JSON.
 MAX_YAML_BYTES = 8 * 2**20

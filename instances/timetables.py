@@ -1,5 +1,9 @@
 """An instance from a line, a train and a timetable in any format."""
 
+import os
+import zipfile
+from contextlib import suppress
+
 from railopt.instances.documents import about, file_and_part, read_document
 from railopt.instances.native.railway_files import FilePath
 from railopt.instances.native.timetable import read_timetable
@@ -7,6 +11,13 @@ from railopt.instances.public import ttobench
 from railopt.instances.tables.sheets import is_table
 from railopt.models.railway import Line, Train
 from railopt.models.trajectory.instance import TrajectoryInstance
+
+
+def is_feed(file: FilePath) -> bool:
+    """A folder, or a zip that is no workbook."""
+    with suppress(OSError, ValueError, zipfile.BadZipFile), zipfile.ZipFile(file) as archive:
+        return "[Content_Types].xml" not in archive.namelist()
+    return os.path.isdir(file) or os.fspath(file).lower().endswith(".zip")
 
 
 def timetabled(line: Line, train: Train, file: FilePath) -> TrajectoryInstance:

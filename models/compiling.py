@@ -28,6 +28,7 @@ _SHARED_SOURCES = (
     "../solvers/dispatch/timeline.py",
     "../solvers/dispatch/insertion.py",
     "dispatch/graph.py",
+    "../solvers/trajectory/sharing/library.py",
     *(
         f"../solvers/trajectory/traffic/{name}.py"
         for name in ("simulator", "course", "kernel", "lanes")

@@ -43,11 +43,13 @@ __all__ = [
     "ResourceUse",
     "Restriction",
     "Result",
+    "Service",
     "Signalling",
     "Station",
     "Stop",
     "Substation",
     "Supply",
+    "SupplySections",
     "Targets",
     "TimingPoint",
     "Train",
@@ -99,8 +101,8 @@ if TYPE_CHECKING:
     from railopt.models.railway.line import Restriction, TimingPoint, Tunnel
     from railopt.models.railway.network import Junction, Network, Station
     from railopt.models.railway.signalling import Signalling
-    from railopt.models.railway.supply import Substation, Supply
-    from railopt.models.railway.timetable import Connection
+    from railopt.models.railway.supply import Substation, Supply, SupplySections
+    from railopt.models.railway.timetable import Connection, Service
     from railopt.models.regulation.instance import (
         Delay,
         MetroRun,
@@ -152,7 +154,7 @@ else:
         ),
         "railopt.models.regulation.plan": ("RegulationPlan",),
         "railopt.models.trajectory.plan": ("JourneyPlan", "Movement", "TrajectoryPlan"),
-        "railopt.models.railway.supply": ("Substation", "Supply"),
+        "railopt.models.railway.supply": ("Substation", "Supply", "SupplySections"),
         "railopt.models.dispatch.instance": (
             "DelayCost",
             "DispatchInstance",
@@ -161,7 +163,7 @@ else:
         ),
         "railopt.models.dispatch.plan": ("DispatchPlan",),
         "railopt.models.railway.line": ("Restriction", "TimingPoint", "Tunnel"),
-        "railopt.models.railway.timetable": ("Connection",),
+        "railopt.models.railway.timetable": ("Connection", "Service"),
         "railopt.experiments.result": ("Result",),
     }
     _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}

@@ -52,7 +52,9 @@ def list_instances() -> "pd.DataFrame":
 
 def _advised(answer: Answer) -> Result:
     advice = gradient_advice(answer.instance, answer.proved_infeasible)
-    return Result.of(replace(answer, message="; ".join(filter(None, (answer.message, advice)))))
+    assumed = answer.instance.reconstructed if getattr(answer.instance, "service", None) else ()
+    message = "; ".join(filter(None, (answer.message, advice, *assumed)))
+    return Result.of(replace(answer, message=message))
 
 
 def solve(

@@ -1,6 +1,8 @@
 """Whatever users name as their instance, as the instance itself."""
 
 from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
 from railopt.instances.documents import about
 from railopt.instances.files import (
@@ -10,10 +12,11 @@ from railopt.instances.files import (
 from railopt.instances.native.railway_files import FilePath, read_line, read_train
 from railopt.instances.plausibility import doubt_fit
 from railopt.instances.tables.leftovers import read_together
-from railopt.instances.timetables import timetabled
-from railopt.models.errors import InputError, require
+from railopt.instances.timetables import is_feed, timetabled
+from railopt.models.errors import InputError, require, require_not_negative, require_positive
 from railopt.models.problem import Instance
 from railopt.models.railway import Line, Train
+from railopt.models.railway.supply import SupplySections
 from railopt.models.trajectory.instance import TrajectoryInstance, single_run
 from railopt.models.units import KMH
 from railopt.solvers.driving_tables import completed
@@ -34,6 +37,13 @@ def load(
     start_speed_kmh: float | None = None,
     end_speed_kmh: float | None = None,
     gradient: str | None = None,
+    route: str | None = None,
+    date: str | None = None,
+    speed_limit_kmh: float | None = None,
+    dwell_s: float | None = None,
+    supply_section_m: float | None = None,
+    shift_s: float | None = None,
+    peak_price: float | None = None,
 ) -> Instance:
     """An instance by name or path, or one that is made from a track and a train.
 
@@ -41,7 +51,7 @@ def load(
         instance: An instance, a bundled name or a file. `ditto-pair` by default.
         track: A line, or its file, in place of an instance.
         train: The train for that line, or its file. Alone it makes one run, halting at every stop.
-        timetable: A table of journeys, or a TTOBench journey, for the train to run instead.
+        timetable: A table of journeys, a GTFS feed or a TTOBench journey, to run instead.
         from_stop: Where the run starts: a name, or an index from 0. The first stop by default.
         to_stop: Where it ends. The last stop by default.
         time_s: The running time, in seconds. It also replaces a named instance's timetable.
@@ -49,21 +59,76 @@ def load(
         start_speed_kmh: The speed at the start, in km/h. 0 by default.
         end_speed_kmh: The speed at the end, in km/h. 0 by default.
         gradient: `head` or `whole_train`, where it acts. By default as the instance says.
+        route: The id or name of a route, where the timetable is a GTFS feed. Then the track is
+            optional.
+        date: The feed's day, as YYYY-MM-DD.
+        speed_limit_kmh: For a feed with no track. By default the train's top speed, or 80 km/h.
+        dwell_s: The least dwell at a feed's stops, in seconds, taken from the run before. 0 by
+            default.
+        supply_section_m: Prices what a supply draws, in sections of so many metres. None by
+            default.
+        shift_s: How far each call may move, in seconds. By default as the instance says.
+        peak_price: Of each kW of the supply's peak. By default as the instance says.
     """
     run = from_stop, to_stop, time_s, supplement_percent, start_speed_kmh, end_speed_kmh
     with read_together():
-        loaded = _loaded(instance, track, train, timetable, *run)
+        if timetable is not None and is_feed(timetable):
+            require(instance is None and run == (None,) * 6, "a feed has its own stops and times")
+            loaded: Instance = _from_feed(
+                timetable, track, train, route, date, speed_limit_kmh, dwell_s
+            )
+        else:
+            is_plain = (route, date, speed_limit_kmh, dwell_s) == (None,) * 4
+            require(is_plain, "a route, a date, a speed limit and a dwell go with a GTFS feed")
+            loaded = _loaded(instance, track, train, timetable, *run)
     if isinstance(loaded, TrajectoryInstance) and not isinstance(instance, Instance):
         doubt_fit(loaded)
-    if gradient is None:
+    if (gradient, supply_section_m, shift_s, peak_price) == (None,) * 4:
         return loaded
-    where = gradient.strip().lower().replace("-", "_")
-    require(
-        where in ("head", "whole_train"), f"gradient: must be head or whole-train, not {gradient!r}"
-    )
     if not isinstance(loaded, TrajectoryInstance):
-        raise InputError(f"gradient: the {loaded.problem} problem has no such choice")
-    return replace(loaded, gradient_whole_train=where == "whole_train")
+        raise InputError(f"the {loaded.problem} problem takes no gradient, supply or shift")
+    changes: dict[str, Any] = {} if shift_s is None else {"shift_s": shift_s}
+    if gradient is not None:
+        where = gradient.strip().lower().replace("-", "_")
+        require(
+            where in ("head", "whole_train"),
+            f"gradient: must be head or whole-train, not {gradient!r}",
+        )
+        changes["gradient_whole_train"] = where == "whole_train"
+    if supply_section_m is not None:
+        changes["supply"] = SupplySections(
+            supply_section_m, (), loaded.supply.circuit if loaded.supply else None
+        )
+    if peak_price is not None:
+        changes["objective"] = replace(loaded.objective, per_peak_kw=peak_price)
+    return replace(loaded, **changes)
+
+
+def _from_feed(
+    feed: FilePath,
+    track: Line | FilePath | None,
+    train: Train | FilePath | None,
+    route: str | None,
+    date: str | None,
+    speed_limit_kmh: float | None,
+    dwell_s: float | None,
+) -> TrajectoryInstance:
+    from railopt.instances.public.gtfs.reading import read_feed  # pandas is slow to import.
+
+    if train is None:
+        raise InputError("a feed needs a train; give one")
+    require_positive("speed limit", speed_limit_kmh)
+    require_not_negative("dwell", dwell_s)
+    require(track is None or speed_limit_kmh is None, "a track has its own speed limits")
+    line = track if track is None or isinstance(track, Line) else read_line(track)
+    train, limit_ms = (
+        train if isinstance(train, Train) else read_train(train),
+        speed_limit_kmh and speed_limit_kmh * KMH,
+    )
+    with about(feed):
+        return read_feed(
+            Path(feed), train, route, date and str(date), line, limit_ms, dwell_s or 0.0
+        )
 
 
 def _loaded(

@@ -36,6 +36,7 @@ class Answer:
     proved_infeasible: bool = False
     history: tuple[float, ...] = ()
     stages: tuple[Stage, ...] = ()
+    series: dict[str, Any] = field(default_factory=dict)
 
     @property
     def status(self) -> Status:
@@ -62,7 +63,7 @@ class Answer:
     @property
     def figures(self) -> dict[str, float | None]:
         """The problem's own totals, such as `energy_kwh`; None where there is no plan."""
-        found = self.score.figures if self.score else {}
+        found = self.details | self.score.figures if self.score else {}
         return {key: found.get(key) for key in self.instance.figure_keys}
 
     @property

@@ -42,6 +42,7 @@ class Outcome:
     `details` are the method's own counts. `state` is whatever would let the same method start
     warm on a neighbouring instance. `history` is a search's best cost after each generation.
     `fallbacks` are tried in turn if the plan fails its replay. `stages` show a gap closing.
+    `series` are arrays for figures, too long for `details`.
     """
 
     plan: Plan | None
@@ -52,6 +53,7 @@ class Outcome:
     history: Sequence[float] = ()
     fallbacks: Iterable[Plan] = ()
     stages: Sequence[Stage] = ()
+    series: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

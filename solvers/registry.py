@@ -20,13 +20,21 @@ from railopt.solvers.options import Options, Outcome, too_large
 DEFAULT_METHOD = "exact"
 _COASTING = ("golden", "fibonacci", "gradient", "nelder-mead", "coast-ga")
 _MAIN = ("exact", "nlp", "milp", "dp", "ga", *_COASTING)
-_CONTENDED = ("exact", "fcfs", "orders", "speed-dp", "g6")
-_TAKE_EXTRAS = ("exact", "milp", "nlp", "fcfs")
+_CONTENDED = ("exact", "fcfs", "orders", "speed-dp", "g6", "shift-ga")
+_TAKE_EXTRAS = ("exact", "milp", "nlp", "fcfs", "shift-ga")
 _SPEEDS = "trajectory.reference.speed_ga"
 # Three speeds for each of more legs than this are too many plans to try.
 _MOST_ENUMERATED_LEGS = 13
 # These enumerate, so their work multiplies with each train. `g6` only grows with the square.
-_MOST_TRAINS = {"orders": 16, "speed-dp": 16, "aco": 60, "speed-ga": 60, "robust": 100, "g6": 100}
+_MOST_TRAINS = {
+    "orders": 16,
+    "speed-dp": 16,
+    "aco": 60,
+    "speed-ga": 60,
+    "robust": 100,
+    "g6": 100,
+    "shift-ga": 100,
+}
 
 
 def _any(_: Any) -> str:
@@ -62,6 +70,10 @@ def _few_legs(instance: Any) -> str:
     legs = sum(len(journey.halts) - 1 for journey in instance.journeys)
     size = too_large(3**legs, "plans", "speed-dp") if legs > _MOST_ENUMERATED_LEGS else ""
     return _train_by_train(instance) or size
+
+
+def _supplied(instance: Any) -> str:
+    return "" if instance.supply else "it needs a supply"
 
 
 def _free_order(instance: Any) -> str:
@@ -161,6 +173,7 @@ METHODS = (
     ),
     Method("trajectory", "fcfs", "trajectory.reference.orders:solve_fcfs", _contending),
     Method("trajectory", "orders", "trajectory.reference.orders:solve_orders", _free_order),
+    Method("trajectory", "shift-ga", "trajectory.sharing.methods:solve_shift_ga", _supplied, True),
     Method("trajectory", "four-stage", "trajectory.reference.subsections:solve_four_stage"),
     Method("trajectory", "constant-force", "trajectory.reference.subsections:solve_constant_force"),
     Method(

@@ -57,6 +57,7 @@ def run_method(
         details=result.details | seed,
         history=tuple(outcome.history),
         stages=tuple(outcome.stages),
+        series=outcome.series,
     )
     return result.with_bound(outcome.bound), outcome.state or options.warm_state
 

@@ -88,7 +88,7 @@ def random_working(seed):
             window = [(calls[1].arrival_s, None), (None, calls[1].arrival_s)][random.integers(2)]
             calls[1] = Call(calls[1].stop, *window, passes=True)
         train = replace(journey.train, auxiliary_power_w=random.choice([0, 40e3]))
-        back, kind = Call(calls[0].stop, end_s + 900), random.integers(3)
+        back, kind = Call(calls[0].stop, end_s + 900), int(random.integers(3))
         journeys.append(replace(journey, train=train, calls=calls + [back] * (kind == 0)))
         if kind == 1:
             calls = [Call(calls[-1].stop, departure_s=end_s), back]

@@ -2,12 +2,13 @@
 
 import os
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from railopt.experiments.report.formatting import Drawings, Row
 from railopt.experiments.report.saving import save
 from railopt.models.errors import require, suggestion
 from railopt.models.problem import Plan
+from railopt.models.trajectory.instance import TrajectoryInstance
 from railopt.solvers.answer import Answer
 
 if TYPE_CHECKING:
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
 
 class Report(ABC):
     """Findings as named tables and figures. The first of each is the main one."""
+
+    most_printed_rows: ClassVar[int | None] = None
 
     @property
     @abstractmethod
@@ -48,6 +51,15 @@ class Report(ABC):
     @property
     def plan(self) -> Plan | None:
         return None
+
+    @property
+    def timetabled(self) -> TrajectoryInstance | None:
+        """The instance that the table `timetable` belongs to."""
+        return None
+
+    def printed_rows(self) -> dict[str, list[Row]]:
+        tables = self.rows()
+        return {name: tables[name] for name in self.printed_tables(tables)}
 
     def printed_tables(self, tables: dict[str, list[Row]]) -> list[str]:
         """Which of the tables are short enough for a terminal."""
@@ -91,7 +103,11 @@ def result_verdict(result: Answer) -> str:
 
 def result_row(result: Answer) -> Row:
     replay = None if result.replay is None else "ok" if result.replay.ok else "failed"
-    figures = {key: value for key, value in result.figures.items() if key != "traction_kwh"}
+    figures = {
+        key: value
+        for key, value in result.figures.items()
+        if key != "traction_kwh" and not key.startswith("booked_")
+    }
     return {
         "method": result.method,
         "status": result.status,

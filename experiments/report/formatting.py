@@ -14,6 +14,7 @@ _UNITS = {
     "_kwh": "kWh",
     "_kmh": "km/h",
     "_kva": "kVA",
+    "_kw": "kW",
     "_kn": "kN",
     "_seconds": "s",
     "_s": "s",
@@ -38,7 +39,7 @@ def shown(key: str, value: Any) -> str:
     if key.endswith("gap"):
         return f"{value:.3%}"
     if isinstance(value, float):
-        digits = 1 if key.endswith(("_s", "_kmh", "_kva", "_v", "_m")) else 2
+        digits = 1 if key.endswith(("_s", "_kmh", "_kva", "_kw", "_v", "_m")) else 2
         has_unit = key.endswith(tuple(_UNITS))
         return f"{value:z.{digits if has_unit or abs(value) >= 10 else 4}f}"
     return str(value)

@@ -19,9 +19,11 @@ from railopt.instances.documents import write_document, writing_to
 from railopt.instances.files import write_plan
 from railopt.instances.native.railway_files import FilePath
 from railopt.instances.public.displib import solution_document
+from railopt.instances.public.gtfs.writing import write_feed
 from railopt.models.dispatch.plan import DispatchPlan
 from railopt.models.errors import require
 from railopt.models.problem import Plan
+from railopt.models.trajectory.instance import TrajectoryInstance
 
 # A table longer than this is a record for machines, and the page shows only its start.
 _MOST_ROWS, _FIRST_ROWS = 200, 12
@@ -40,6 +42,8 @@ class Report(Protocol):
     def notes(self) -> list[str]: ...
     @property
     def plan(self) -> Plan | None: ...
+    @property
+    def timetabled(self) -> TrajectoryInstance | None: ...
     def rows(self) -> dict[str, list[Row]]: ...
     def drawings(self) -> Drawings: ...
     def to_dict(self) -> dict[str, Any]: ...
@@ -92,7 +96,12 @@ def save(report: Report, folder: FilePath, figures: str) -> None:
             if isinstance(report.plan, DispatchPlan):
                 write_document(solution_document(report.plan), scratch / "solution.json")
             for table_name, rows in tables.items():
-                pd.DataFrame(rows).map(_as_text).to_csv(scratch / f"{table_name}.csv", index=False)
+                frame = pd.DataFrame(rows)
+                for key in frame.select_dtypes(exclude="number"):
+                    frame[key] = frame[key].map(_as_text)
+                frame.to_csv(scratch / f"{table_name}.csv", index=False)
+            if (instance := report.timetabled) and instance.service and "timetable" in tables:
+                write_feed(instance, instance.service, tables["timetable"], scratch / "gtfs.zip")
             for figure_name, draw in report.drawings().items():
                 figure, png = draw(), io.BytesIO()
                 figure.savefig(png, format="png", dpi=130)

@@ -8,6 +8,7 @@ from pydantic import Field
 from railopt.instances.documents import about
 from railopt.instances.native.line import LineSchema
 from railopt.instances.native.railway_files import LineOrFile, TrainOrFile, build_line, build_train
+from railopt.instances.native.supply import SupplySchema
 from railopt.instances.native.train import TrainSchema
 from railopt.instances.schema import (
     InstanceSchema,
@@ -16,54 +17,11 @@ from railopt.instances.schema import (
     Schema,
     VersionedSchema,
     header_of,
-    tidy,
 )
 from railopt.instances.times import stated_time, time_keys
 from railopt.models.errors import InputError
 from railopt.models.headway.instance import Demand, HeadwayChange, HeadwayInstance, Metro
 from railopt.models.headway.plan import HeadwayPlan
-from railopt.models.railway.supply import Substation, Supply
-from railopt.models.units import KM, KW
-
-
-class SubstationSchema(Schema):
-    position_m: NotNegative
-    voltage_v: Positive
-    resistance_ohm: Positive
-
-
-class SupplySchema(Schema):
-    conductor_ohm_per_km: Positive
-    rail_ohm_per_km: NotNegative
-    min_voltage_v: Positive
-    max_voltage_v: Positive
-    power_factor: Positive = 1.0
-    auxiliary_power_kw: NotNegative = 0.0
-    substations: list[SubstationSchema]
-
-    def build(self) -> Supply:
-        with about("supply"):
-            return Supply(
-                tuple(Substation(**vars(substation)) for substation in self.substations),
-                self.conductor_ohm_per_km / KM,
-                self.rail_ohm_per_km / KM,
-                self.min_voltage_v,
-                self.max_voltage_v,
-                self.power_factor,
-                self.auxiliary_power_kw * KW,
-            )
-
-    @classmethod
-    def of(cls, supply: Supply) -> Self:
-        return cls(
-            conductor_ohm_per_km=tidy(supply.conductor_ohm_per_m * KM),
-            rail_ohm_per_km=tidy(supply.rail_ohm_per_m * KM),
-            min_voltage_v=supply.min_voltage_v,
-            max_voltage_v=supply.max_voltage_v,
-            power_factor=supply.power_factor,
-            auxiliary_power_kw=tidy(supply.auxiliary_power_w / KW),
-            substations=[SubstationSchema(**vars(substation)) for substation in supply.substations],
-        )
 
 
 class MetroSchema(Schema):

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Discriminator, Field, Tag
 
-from railopt.instances.documents import about, file_and_part
+from railopt.instances.documents import MAX_JOURNEYS, about, file_and_part
 from railopt.instances.native.railway_files import FilePath
 from railopt.instances.schema import (
     IN_FILE,
@@ -28,7 +28,6 @@ from railopt.models.railway import Call, Journey, Train
 from railopt.models.railway.timetable import Connection
 from railopt.models.units import DAY, HOUR, KMH
 
-MAX_JOURNEYS = 5000
 # A journey that starts before this, and is listed after a late one, runs after midnight.
 _SMALL_HOURS_S = 4 * HOUR
 

@@ -10,6 +10,7 @@ from pydantic import Field
 from railopt.instances.documents import about
 from railopt.instances.native.network import RailwaySchema
 from railopt.instances.native.railway_files import TrainOrFile, build_train
+from railopt.instances.native.supply import SectionsSchema
 from railopt.instances.native.timetable import (
     ConnectionSchema,
     JourneySchema,
@@ -29,6 +30,7 @@ from railopt.instances.schema import (
 )
 from railopt.models.errors import require_unique
 from railopt.models.railway import Train
+from railopt.models.railway.timetable import Service
 from railopt.models.trajectory.instance import TrajectoryInstance
 from railopt.models.trajectory.objective import Objective, Targets
 from railopt.models.trajectory.plan import JourneyPlan, Movement, TrajectoryPlan
@@ -47,10 +49,22 @@ class ObjectiveSchema(Schema):
     per_second: NotNegative = 0.0
     per_delay_second: NotNegative = 0.0
     targets: TargetsSchema | None = None
+    per_peak_kw: NotNegative = 0.0
 
     def build(self) -> Objective:
         targets = Targets(**vars(self.targets)) if self.targets else None
-        return Objective(self.per_kwh, self.per_second, self.per_delay_second, targets)
+        return Objective(
+            self.per_kwh, self.per_second, self.per_delay_second, targets, self.per_peak_kw
+        )
+
+
+class ServiceSchema(Schema):
+    route: str
+    date: str
+    route_name: str = ""
+    route_type: int = 1
+    agency: list[str] = []
+    places: list[tuple[str, Number, Number]] = []
 
 
 class TrajectorySchema(RailwaySchema, InstanceSchema):
@@ -62,6 +76,9 @@ class TrajectorySchema(RailwaySchema, InstanceSchema):
     gradient_applies_to: Literal["head", "whole_train"] = "head"
     block_margin_s: NotNegative = 0.0
     order: Literal["listed", "free"] | None = None
+    supply: SectionsSchema | None = None
+    shift_s: NotNegative = 0.0
+    service: ServiceSchema | None = None
     journeys: JourneysOrFile
     connections: list[ConnectionSchema] = []
     trains: list[TrainOrFile] = Field(min_length=1)
@@ -85,6 +102,9 @@ class TrajectorySchema(RailwaySchema, InstanceSchema):
             self.order and self.order == "free",
             self.gradient_applies_to == "whole_train",
             (*connections, *(each.build() for each in self.connections)),
+            self.supply.build() if self.supply else None,
+            self.shift_s,
+            Service(**vars(self.service)) if self.service else None,
             **self.header(path.stem),
         )
 
@@ -105,6 +125,9 @@ class TrajectorySchema(RailwaySchema, InstanceSchema):
                 for journey in instance.journeys
             ],
             connections=list(map(ConnectionSchema.of, instance.connections)),
+            supply=SectionsSchema.of(instance.supply) if instance.supply else None,
+            shift_s=instance.shift_s,
+            service=ServiceSchema(**vars(instance.service)) if instance.service else None,
             trains=[TrainSchema.of(replace(train, name=name)) for train, name in names.items()],
             order="free" if instance.free_order else "listed",
             **RailwaySchema.keys_of(instance.line, instance.signalling),

@@ -29,6 +29,8 @@ _COLUMNS = (
     Column(("priority",)),
     Column(("unit", "diagram")),
     Column(("turnround", "turnaround"), units.DURATION),
+    # What `--out` says of how each call has moved. The times already hold it.
+    Column(("shift",), units.DURATION),
     Column(("connects from", "connection from", "waits for")),
     Column(("connection time", "connection"), units.DURATION),
 )

@@ -75,6 +75,33 @@ class Supply:
             )
 
 
+@dataclass(frozen=True)
+class SupplySections:
+    """A supply in sections, within each of which one train's braking feeds another's start.
+
+    Args:
+        length_m: Of each section, in metres from the start of each link. None by default.
+        boundaries_m: In place of that, where the sections meet. By default a link is one section.
+        circuit: A DC circuit on which the plan is replayed as well. None by default.
+    """
+
+    length_m: float | None = None
+    boundaries_m: tuple[float, ...] = ()
+    circuit: Supply | None = None
+
+    def __post_init__(self) -> None:
+        freeze(self)
+        require(
+            self.length_m is None or 100 <= self.length_m < 1e9,
+            "supply: a section must be 100 m long at least",
+        )
+        require(
+            not (self.length_m and self.boundaries_m),
+            "supply: give a length or boundaries, not both",
+        )
+        require_increasing("supply: boundaries", self.boundaries_m)
+
+
 class Duty(NamedTuple):
     """A train's position on the line and the net energy that it has asked for, over time."""
 

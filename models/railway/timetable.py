@@ -216,3 +216,27 @@ class Connection:
         require(
             self.from_journey != self.to_journey, "connections: a journey cannot wait for itself"
         )
+
+
+@dataclass(frozen=True)
+class Service:
+    """Which part of a GTFS feed a timetable is, so that it can be written back as one.
+
+    Args:
+        route: The route's id.
+        date: As YYYY-MM-DD.
+        route_name: Empty by default.
+        route_type: GTFS's number for it. 1, a metro, by default.
+        agency: Its name, address and time zone. None by default.
+        places: Each station's name, latitude and longitude, in degrees. None by default.
+    """
+
+    route: str
+    date: str
+    route_name: str = ""
+    route_type: int = 1
+    agency: tuple[str, ...] = ()
+    places: tuple[tuple[str, float, float], ...] = ()
+
+    def __post_init__(self) -> None:
+        freeze(self)

@@ -28,6 +28,19 @@ def flat_out_time(instance: TrajectoryInstance, journey: Journey) -> float:
 
 def deadlines(instance: TrajectoryInstance, journey: Journey) -> list[float]:
     """The latest arrival at each call after the first; infinite where there is none."""
+    return [due_s + instance.shift_s for due_s in booked_arrivals(instance, journey)]
+
+
+def longest_s(instance: TrajectoryInstance, journey: Journey) -> float:
+    """From its first departure to its last arrival, where calls may be shifted."""
+    return (
+        booked_arrivals(instance, journey)[-1] - journey.departure_s
+        if instance.shift_s
+        else math.inf
+    )
+
+
+def booked_arrivals(instance: TrajectoryInstance, journey: Journey) -> list[float]:
     latest = [math.inf if call.arrival_s is None else call.arrival_s for call in journey.halts[1:]]
     allowed = journey.running_time_s
     if journey.supplement_percent is not None:
@@ -61,4 +74,8 @@ def windows_of(instance: TrajectoryInstance, journey: Journey) -> list[Window]:
             found.append(Window(halts - 2, at_m, call.earliest_arrival_s, math.inf))
         if call.latest_departure_s is not None:
             found.append(Window(halts - 1, at_m, 0.0, call.latest_departure_s))
-    return [each for each in found if each.earliest_s or each.latest_s < math.inf]
+    return [
+        Window(leg, at_m, max(earliest_s - instance.shift_s, 0.0), latest_s + instance.shift_s)
+        for leg, at_m, earliest_s, latest_s in found
+        if earliest_s or latest_s < math.inf
+    ]

@@ -70,11 +70,9 @@ def grid_of(
     earliest, latest = np.full(len(nodes), -math.inf), np.full(len(nodes), math.inf)
     by_journey = [timed_legs[a:b] for a, b in pairwise(layout.journey_leg_starts)]
     for journey, own in zip(instance.journeys, by_journey, strict=True):
-        for call, timed in zip(journey.halts, own, strict=False):
-            earliest[timed.points[0]] = call.departure_s or 0.0
+        earliest[[timed.points[0] for timed in own]] = instance.leaves_from_s(journey)
         if not instance.objective.per_delay_second:
             latest[[timed.points[-1] for timed in own]] = deadlines(instance, journey)
-        earliest[own[0].points[0]] = journey.ready_s
         if journey.start_speed_ms > 0:
             latest[own[0].points[0]] = journey.ready_s
     before, after, gaps = np.concatenate([_least_gaps(timed) for timed in timed_legs]).T
@@ -100,7 +98,11 @@ def _timed_legs(
             points, first = np.arange(firsts[at], firsts[at + 1]), int(firsts[at])
             if (ceilings[at] < leg.ceiling).any():
                 leg = replace(leg, ceiling=leg.drivable(ceilings[at]))
-            dwell = [Precedence(first - 1, first, journey.halts[number].dwell_s)] if number else []
+            dwell = (
+                [Precedence(first - 1, first, layout.instance.least_dwell_s(journey.halts[number]))]
+                if number
+                else []
+            )
             own = nodes[points] - layout.leg_node_starts[at]
             timed_legs.append(TimedLeg(index, leg, own, points, dwell))
     pairs = np.searchsorted(nodes, np.array([wait[:2] for wait in waits]).reshape(-1, 2))

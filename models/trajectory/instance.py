@@ -20,11 +20,13 @@ from railopt.models.railway.network import Network
 from railopt.models.railway.path import BlockUse, Itinerary, paths_of
 from railopt.models.railway.route import Route, route_along
 from railopt.models.railway.signalling import Signalling
-from railopt.models.railway.timetable import Connection
+from railopt.models.railway.supply import SupplySections
+from railopt.models.railway.timetable import Connection, Service
 from railopt.models.trajectory.objective import Objective
 from railopt.models.trajectory.ties import Tie, ties_of
 
 DEFAULT_SUPPLEMENT_PERCENT = 10.0
+MOST_SHIFT_S = 600.0
 
 
 def default_step_m(leg_length_m: float) -> float:
@@ -48,6 +50,10 @@ class TrajectoryInstance(Instance):
         gradient_whole_train: Whether the mean gradient under the train acts, and not that at its
             head. False by default.
         connections: None by default.
+        supply: With one, the energy that is priced is what its sections draw. None by default.
+        shift_s: How far each call may move either way, in seconds, while no dwell gets shorter
+            and no journey longer. 0 by default.
+        service: The feed's route and day, if it comes from one. None by default.
         name: For reports. `unnamed` by default.
         description: A line about it. Empty by default.
         source: The publication that it comes from. None by default.
@@ -65,6 +71,9 @@ class TrajectoryInstance(Instance):
     free_order: bool | None = None
     gradient_whole_train: bool = False
     connections: tuple[Connection, ...] = ()
+    supply: SupplySections | None = None
+    shift_s: float = 0.0
+    service: Service | None = None
 
     def __post_init__(self) -> None:
         freeze(self)
@@ -73,6 +82,16 @@ class TrajectoryInstance(Instance):
         require(bool(self.journeys), "journeys: there must be at least one")
         require_unique("journeys", (journey.name for journey in self.journeys))
         require_not_negative("block margin", self.block_margin_s)
+        require(0 <= self.shift_s <= MOST_SHIFT_S, f"shift: must be from 0 to {MOST_SHIFT_S:g} s")
+        require(
+            bool(self.supply) or not self.objective.per_peak_kw,
+            "a price on the peak needs a supply",
+        )
+        require(not (self.supply and self.objective.targets), "a supply does not go with targets")
+        has_circuit = self.supply and self.supply.circuit
+        require(
+            not (has_circuit and self.network.links[1:]), "supply: substations need a single line"
+        )
         for journey in self.journeys:
             try:
                 self._check_journey(journey)
@@ -97,6 +116,8 @@ class TrajectoryInstance(Instance):
             "latest departures": any(call.latest_departure_s is not None for call in calls),
             "turnrounds": any(journey.follows for journey in journeys),
             "connections": self.connections,
+            "shifted calls": self.shift_s,
+            "a supply": self.supply,
             "neutral sections": any(link.neutral_sections for link in links),
             "tunnels": any(link.tunnels for link in links)
             and any(t.tunnel_resistance for t in trains),
@@ -125,8 +146,9 @@ class TrajectoryInstance(Instance):
 
     @property
     def figure_keys(self) -> tuple[str, ...]:  # type: ignore[override]
+        fed = ("drawn_kwh", "peak_kw", "booked_drawn_kwh", "booked_peak_kw")
         delay = ("delay_s",) if self.objective.per_delay_second else ()
-        return ("energy_kwh", "time_s", "traction_kwh", *delay)
+        return ("energy_kwh", "time_s", "traction_kwh", *delay, *fed * bool(self.supply))
 
     @cached_property
     def network(self) -> Network:
@@ -152,6 +174,18 @@ class TrajectoryInstance(Instance):
                 (call.stop, not call.passes),
             )
         )
+
+    def leaves_from_s(self, journey: Journey) -> list[float]:
+        """The earliest departure on each leg. A train that is late, or at speed, is not moved."""
+        times = [max((call.departure_s or 0.0) - self.shift_s, 0.0) for call in journey.halts[:-1]]
+        return (
+            [journey.ready_s, *times[1:]]
+            if journey.entry_delay_s or journey.start_speed_ms
+            else times
+        )
+
+    def least_dwell_s(self, call: Call) -> float:
+        return call.booked_dwell_s if self.shift_s else call.dwell_s
 
     def stop_names(self, journey: Journey) -> list[str]:
         return [name for name, halts in self._itinerary(journey) if halts]

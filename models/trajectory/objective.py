@@ -42,20 +42,22 @@ class Objective:
     """What a plan costs.
 
     Args:
-        per_kwh: The price of net energy. 1 by default.
+        per_kwh: The price of net energy, or with a supply, of what it draws. 1 by default.
         per_second: The price of running time. 0 by default.
         per_delay_second: The price of lateness at each call, times the train's priority. With one,
             lateness is no violation. 0 by default.
         targets: None by default.
+        per_peak_kw: The price of the most that a supply gives in one second. 0 by default.
     """
 
     per_kwh: float = 1.0
     per_second: float = 0.0
     per_delay_second: float = 0.0
     targets: Targets | None = None
+    per_peak_kw: float = 0.0
 
     def __post_init__(self) -> None:
-        prices = (self.per_kwh, self.per_second, self.per_delay_second)
+        prices = (self.per_kwh, self.per_second, self.per_delay_second, self.per_peak_kw)
         require_not_negative("objective: the weights", *prices)
         require(any(prices) or self.targets is not None, "objective: all weights are zero")
 

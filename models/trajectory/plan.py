@@ -11,9 +11,10 @@ from railopt.models.frozen import freeze
 from railopt.models.problem import Plan, Score
 from railopt.models.railway.physics import dynamics_of
 from railopt.models.trajectory.cell import cell_times, supply_energy
-from railopt.models.trajectory.deadlines import windows_of
+from railopt.models.trajectory.deadlines import longest_s, windows_of
 from railopt.models.trajectory.instance import TrajectoryInstance
 from railopt.models.trajectory.movement import Movement
+from railopt.models.trajectory.power import Sections, drawn_and_peak, joined
 from railopt.models.trajectory.score import score_run
 
 SAME_PLACE_M = 0.01
@@ -82,7 +83,10 @@ class TrajectoryPlan(Plan):
             for first, following in pairwise(firsts.tolist()):
                 departure = movements[min(first, len(movements) - 1)].departure_s
                 call_times += [departure, movements[following - 1].arrival_s]
-            late_s = 0.0
+            late_s = max(
+                movements[-1].arrival_s - movements[0].departure_s - longest_s(instance, journey),
+                0.0,
+            )
             for _, at_m, _, latest_s in windows_of(instance, journey):
                 move = movements[int(starts.searchsorted(at_m + SAME_PLACE_M)) - 1]
                 elapsed_s = np.append(0.0, np.cumsum(cell_times(move.distances_m, move.speeds_ms)))
@@ -90,4 +94,16 @@ class TrajectoryPlan(Plan):
                     move.departure_s + np.interp(at_m, move.distances_m, elapsed_s) - latest_s, 0.0
                 )
             lates_s.append(late_s)
-        return score_run(instance, drawn, returned, np.array(call_times), np.array(lates_s))
+        score = score_run(instance, drawn, returned, np.array(call_times), np.array(lates_s))
+        return self._on_supply(instance, score) if instance.supply else score
+
+    def _on_supply(self, instance: TrajectoryInstance, score: Score) -> Score:
+        sections, prices = Sections(instance), instance.objective
+        routes = map(instance.route, instance.journeys)
+        ledger = joined(map(sections.journey, routes, self.movements_for(instance)))
+        drawn_kwh, peak_kw = drawn_and_peak(
+            sections.asked_j(ledger, ledger.seconds.min(), ledger.seconds.max())
+        )
+        cost = score.objective + prices.per_kwh * (drawn_kwh - score.figures["energy_kwh"])
+        cost += prices.per_peak_kw * peak_kw
+        return Score(cost, cost, score.figures | {"drawn_kwh": drawn_kwh, "peak_kw": peak_kw})

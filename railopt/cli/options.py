@@ -12,6 +12,7 @@ import typer
 from railopt.models.errors import require
 
 _RUN, _SOLVING, _OUTPUT = "In place of INSTANCE", "Solving", "Output"
+_FEED, _SUPPLY = "Where --timetable is a GTFS feed", "Sharing braking energy"
 
 InstanceName = Annotated[
     str | None,
@@ -68,6 +69,26 @@ class Run:
     gradient: Annotated[
         str | None, _option("--gradient", "WHERE", "head, the default, or whole-train.", _RUN)
     ] = None
+    route: Annotated[str | None, _option("--route", "R", "Its id or its name.", _FEED)] = None
+    date: Annotated[str | None, _option("--date", "YYYY-MM-DD", "The day of service.", _FEED)] = (
+        None
+    )
+    speed_limit_kmh: Annotated[
+        float | None, _option("--speed-limit", "KMH", "Where there is no --track.", _FEED)
+    ] = None
+    dwell_s: Annotated[float | None, _option("--dwell", "S", "The least at each stop.", _FEED)] = (
+        None
+    )
+    supply_section_m: Annotated[
+        float | None,
+        _option("--supply-section", "METRES", "Price what such sections draw.", _SUPPLY),
+    ] = None
+    shift_s: Annotated[
+        float | None, _option("--shift", "S", "How far each call may move.", _SUPPLY)
+    ] = None
+    peak_price: Annotated[
+        float | None, _option("--peak-price", "PRICE", "Of each kW of the peak.", _SUPPLY)
+    ] = None
 
 
 @dataclass
@@ -109,6 +130,7 @@ class Output:
         Path | None, _option("--out", "DIR", "Write the result, tables and figures here.", _OUTPUT)
     ] = None
 
+    verbose: Annotated[bool, _option("--verbose", None, "Print every row.", _OUTPUT)] = False
     figures: Annotated[str, _option("--figures", "FORMAT", "png, svg or pdf.", _OUTPUT)] = "png"
 
     @property

@@ -79,14 +79,16 @@ def _table(rows: list["Row"]) -> Table:
     return table
 
 
-def _print(report: "Report") -> None:
+def _print(report: "Report", verbose: bool) -> None:
     console = Console(highlight=False, width=None if sys.stdout.isatty() else 200)
     console.print(_plain(report.title), style="bold")
-    tables = report.rows()
-    for name in report.printed_tables(tables):
-        if tables[name]:
-            console.print()
-            console.print(_table(tables[name]))
+    most = None if verbose else report.most_printed_rows
+    for rows in filter(None, report.printed_rows().values()):
+        first = rows[: most // 2] if most and len(rows) > most else rows
+        console.print()
+        console.print(_table(first))
+        if len(first) < len(rows):
+            console.print(f"... and {len(rows) - len(first):,} more rows, which --verbose prints")
     if report.notes:
         console.print()
     for note in report.notes:
@@ -98,7 +100,7 @@ def deliver(report: "Report", output: Output) -> int:
     if output.as_json:
         print(json.dumps(report.to_dict(), indent=1, allow_nan=False))
     else:
-        _print(report)
+        _print(report, output.verbose)
     if output.out:
         if not report.ok and (output.out / "result.json").exists():
             print(f"warning: this run failed, so {output.out} is left as it was", file=sys.stderr)

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from railopt.models.errors import Infeasible
+from railopt.models.errors import Infeasible, require
 from railopt.models.programmes.linear import add_to_model
 from railopt.models.trajectory.discretise import discretise
 from railopt.models.trajectory.grid import Grid
@@ -16,6 +16,7 @@ from railopt.solvers.trajectory.legs.polisher import Polisher
 from railopt.solvers.trajectory.legs.relaxation import Relaxation
 from railopt.solvers.trajectory.planner.one_group import ordering_milp
 from railopt.solvers.trajectory.planner.search import plan_exactly, rehearse_planning
+from railopt.solvers.trajectory.sharing import methods as sharing
 
 # Cuts are cheap, so they go on well past the gap that counts as optimal.
 _CUT_GAP = OPTIMAL_GAP / 10
@@ -140,6 +141,8 @@ def prepare_for(instance: TrajectoryInstance) -> None:
     rehearsal()
     if len(instance.journeys) > 1 or instance.extras:
         rehearse_planning()
+    if instance.supply:
+        sharing.prepare()
 
 
 def _needs_decomposing(instance: TrajectoryInstance, options: Options) -> bool:
@@ -160,6 +163,8 @@ def _begin(instance: TrajectoryInstance, options: Options) -> Proof:
 
 def solve_exact(instance: TrajectoryInstance, options: Options) -> Outcome:
     """The NLP finds the plan. Where the problem is convex, cuts along it prove it in one round."""
+    if instance.supply:
+        return sharing.plan_with_supply(instance, options)
     if _needs_decomposing(instance, options):
         return plan_exactly(instance, options)
     proof = _begin(instance, options)
@@ -183,6 +188,8 @@ def _prove_from_cold(instance: TrajectoryInstance, options: Options) -> Proof:
 
 def solve_milp(instance: TrajectoryInstance, options: Options) -> Outcome:
     """Cutting planes alone find both plan and bound, unless the relaxation stays loose."""
+    if instance.supply:
+        return sharing.plan_with_supply(instance, options)
     if _needs_decomposing(instance, options):
         return plan_exactly(instance, options)
     return _prove_from_cold(instance, options).outcome()
@@ -190,6 +197,7 @@ def solve_milp(instance: TrajectoryInstance, options: Options) -> Outcome:
 
 def exported_milp(instance: TrajectoryInstance, options: Options) -> Any:
     """The Pyomo model with the cuts that `milp` ends on, so that its optimum is the bound."""
+    require(not instance.supply, "supply: what its sections draw has no MILP to export")
     if len(instance.journeys) > 1 or instance.extras:
         return ordering_milp(lay_out(instance, options.step_m), options)
     proof = _prove_from_cold(instance, options)
@@ -199,6 +207,8 @@ def exported_milp(instance: TrajectoryInstance, options: Options) -> Any:
 
 
 def solve_nlp(instance: TrajectoryInstance, options: Options) -> Outcome:
+    if instance.supply:
+        return replace(sharing.plan_with_supply(instance, options), bound=None, stages=())
     if not instance.has_plain_order:
         # No NLP chooses an order. This is the planner's driving, without the work on a proof.
         rough = replace(options, gap_percent=options.gap_percent or _DRIVING_GAP_PERCENT)

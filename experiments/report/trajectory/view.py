@@ -7,6 +7,7 @@ import numpy as np
 
 from railopt.experiments.report.formatting import Drawings, Row
 from railopt.experiments.report.trajectory.speed import draw_speeds
+from railopt.experiments.report.trajectory.supply import timetable_rows
 from railopt.experiments.report.trajectory.time_distance import draw_time_distance
 from railopt.models.errors import Infeasible, NoPlan, require_positive
 from railopt.models.judge.trajectory.occupation import allot_tracks, blocking_times
@@ -76,9 +77,8 @@ def _points(instance: TrajectoryInstance, replay: TrajectoryReplay) -> list[Row]
     return found
 
 
-def rows(instance: TrajectoryInstance, replay: TrajectoryReplay) -> dict[str, list[Row]]:
+def leg_rows(instance: TrajectoryInstance, replay: TrajectoryReplay) -> list[Row]:
     legs: list[Row] = []
-    profile: list[Row] = []
     for journey, trace in zip(instance.journeys, replay.traces, strict=True):
         stops, calls = instance.stop_names(journey), trace.route.calls_m
         for leg, deadline in enumerate(deadlines(instance, journey)):
@@ -98,6 +98,12 @@ def rows(instance: TrajectoryInstance, replay: TrajectoryReplay) -> dict[str, li
                     "top_speed_kmh": float(trace.speeds_ms[first : last + 1].max() / KMH),
                 }
             )
+    return legs
+
+
+def rows(instance: TrajectoryInstance, replay: TrajectoryReplay) -> dict[str, list[Row]]:
+    profile: list[Row] = []
+    for journey, trace in zip(instance.journeys, replay.traces, strict=True):
         columns = {
             "position_m": trace.route.chainage(trace.distances_m),
             "time_s": trace.times_s,
@@ -118,12 +124,17 @@ def rows(instance: TrajectoryInstance, replay: TrajectoryReplay) -> dict[str, li
         }
         for each, track, _, _ in allot_tracks(instance, blocking_times(replay.traces))
     ]
-    return {
-        "legs": legs,
+    tables = {
+        "legs": leg_rows(instance, replay),
         "driving": _driving(instance, replay),
         "profile": profile,
         "blocks": blocks * (instance.signalling.system != "none"),
-    } | ({"points": points} if (points := _points(instance, replay)) else {})
+    }
+    if points := _points(instance, replay):
+        tables["points"] = points
+    if replay.ok and (instance.supply or instance.service or instance.shift_s):
+        tables["timetable"] = timetable_rows(instance, replay)
+    return tables
 
 
 def drawings(instance: TrajectoryInstance, replays: dict[str, TrajectoryReplay]) -> Drawings:

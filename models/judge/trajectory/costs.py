@@ -56,16 +56,19 @@ def flat_out_s(way: Way, start_speed: float, end_speed: float) -> float:
 class Booking(NamedTuple):
     """The latest arrival and the booked dwell at each call, the first included.
 
-    The last arrival is in doubt by `doubt_s` if it rests on a flat-out time.
+    The last arrival is in doubt by `doubt_s` if it rests on a flat-out time. The times are
+    already widened by `shift_s`, and `longest_s` is the booked length of the journey.
     """
 
     ready_s: float
     due_s: Floats
     dwells_s: Floats
     doubt_s: float
+    shift_s: float
+    longest_s: float
 
 
-def booking_of(journey: Journey, least_s: float) -> Booking:
+def booking_of(journey: Journey, least_s: float, shift_s: float) -> Booking:
     """`least_s` is the flat-out time, which only a supplement needs."""
     start_s = journey.calls[0].departure_s or 0.0
     stops = [call for call in journey.calls if not call.passes]
@@ -79,7 +82,11 @@ def booking_of(journey: Journey, least_s: float) -> Booking:
         allowed_s = least_s * (100 + journey.supplement_percent) / 100
         doubt_s = FLAT_OUT_SHARE * allowed_s
     due[-1] = min(due[-1], start_s + sum(dwells) + allowed_s)
-    return Booking(start_s + journey.entry_delay_s, due, np.array(dwells, float), doubt_s)
+    is_fixed = journey.entry_delay_s or journey.start_speed_ms
+    ready_s = start_s + (journey.entry_delay_s if is_fixed else -shift_s)
+    return Booking(
+        ready_s, due + shift_s, np.array(dwells, float), doubt_s, shift_s, due[-1] - start_s
+    )
 
 
 class Account(NamedTuple):

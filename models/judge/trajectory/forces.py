@@ -71,13 +71,12 @@ def read_off(curve: tuple[tuple[float, float], ...], at: Floats | float) -> Floa
 
 def at_supply_j(
     train: Train, speeds: Floats, pulled_j: Floats, regenerated_j: Floats
-) -> tuple[float, float]:
+) -> tuple[Floats, Floats]:
     """What is drawn and what is returned, for this work at the wheel between each two speeds."""
     means = (speeds[:-1] + speeds[1:]) / 2
     drawing = train.traction_efficiency_curve or ((0.0, train.traction_efficiency),)
     returning = train.regeneration_efficiency_curve or ((0.0, train.regeneration_efficiency),)
-    drawn = pulled_j / read_off(drawing, means)
-    return float(drawn.sum()), float(regenerated_j @ read_off(returning, means))
+    return pulled_j / read_off(drawing, means), regenerated_j * read_off(returning, means)
 
 
 @compiled(inline="always")

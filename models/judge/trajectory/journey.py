@@ -45,6 +45,9 @@ class JourneyRun:
             for call in range(calls.searchsorted(from_m, "right"), calls.searchsorted(self._at_m)):
                 self._report("stop", calls[call], f"does not halt at {self.way.stops[call]!r}")
             self._arrive()
+        if self.booking.shift_s and self._at_m == self.way.length_m:
+            ends_s = self._passages[0][0] + self.booking.longest_s - self.booking.shift_s
+            self._keep(self._at_m, "ends its shifted journey", self._now_s, None, ends_s, 0.0)
         stranded = any(kind == "stop" for kind, _, _ in self._passages[-1][1].faults)
         if self._at_m < self.way.length_m and not stranded:
             self._report("stop", self._at_m, f"the plan ends before {self.way.stops[-1]!r}")
@@ -54,7 +57,11 @@ class JourneyRun:
         record = np.concatenate([passage.record for _, passage in self._passages], axis=1)
         sizes = [passage.record.shape[1] for _, passage in self._passages]
         record[1] += np.repeat([departure_s for departure_s, _ in self._passages], sizes)
-        return Trace(self.journey.name, self.way, *record)
+        before_j = np.cumsum([0.0, *(passage.used_j[-1] for _, passage in self._passages)])
+        used_j = np.concatenate([passage.used_j for _, passage in self._passages])
+        distances_m, times_s, speeds, forces_n = record
+        used_j += np.repeat(before_j[:-1], sizes)
+        return Trace(self.journey.name, self.way, distances_m, times_s, speeds, forces_n, used_j)
 
     def account(self, trace: Trace) -> Account:
         drawn = sum(each.drawn_j for _, each in self._passages)
@@ -73,11 +80,12 @@ class JourneyRun:
         return self._tolerances.time_share * self._moving_s + rounding_s
 
     def _depart(self, planned_s: float) -> None:
-        ready_s = self._now_s
+        ready_s, shift_s = self._now_s, self.booking.shift_s
         if self._at_m in self._call_at:
             call = self._stops[self._call_at[self._at_m]]
-            booked_s = (call.departure_s or 0.0) if self._at_m else self.booking.ready_s
-            ready_s, waits_s = ready_s + call.dwell_s, planned_s - booked_s
+            booked_s = (call.departure_s or 0.0) - shift_s if self._at_m else self.booking.ready_s
+            dwell_s = self.booking.dwells_s[self._call_at[self._at_m]] if shift_s else call.dwell_s
+            ready_s, waits_s = ready_s + dwell_s, planned_s - booked_s
             if waits_s < -1e-3:
                 early = f"leaves {-waits_s:.1f} s before {clock(booked_s)}"
                 self._report("departure", self._at_m, early)
@@ -109,9 +117,10 @@ class JourneyRun:
             + self._tolerances.time_share * moved_s
             + ROUNDED_SHARE * min(moved_s, 20.0)
         )
-        if earliest_s is not None and time_s < earliest_s - allowed_s:
-            self._report("earliness", at_m, f"{does} {earliest_s - time_s:.1f} s early")
-        if latest_s is not None and time_s > latest_s:
+        shift_s = self.booking.shift_s
+        if earliest_s is not None and time_s < earliest_s - shift_s - allowed_s:
+            self._report("earliness", at_m, f"{does} {earliest_s - shift_s - time_s:.1f} s early")
+        if latest_s is not None and time_s > (latest_s := latest_s + shift_s):
             self._late_s += time_s - latest_s
             if not self._may_be_late and time_s > latest_s + max(allowed_s, 1e-2):
                 self._report("lateness", at_m, f"{does} {time_s - latest_s:.1f} s late")

@@ -27,12 +27,25 @@ Fault = tuple[str, float, str]
 
 
 class Passage(NamedTuple):
-    """`record` has rows of distances, seconds since departure, speeds and forces."""
+    """`record` has rows of distances, seconds since departure, speeds and forces.
+
+    `used_j` is the net energy up to each of those distances.
+    """
 
     record: Floats
     drawn_j: float
     returned_j: float
+    used_j: Floats
     faults: list[Fault]
+
+
+def _passage(
+    record: Floats, at_m: Floats, energies_j: tuple[Floats, Floats], faults: list[Fault]
+) -> Passage:
+    """What is drawn and returned lies between the places `at_m`."""
+    drawn_j, returned_j = energies_j
+    used_j = np.interp(record[0], at_m, np.append(0.0, np.cumsum(drawn_j - returned_j)))
+    return Passage(record, float(drawn_j.sum()), float(returned_j.sum()), used_j, faults)
 
 
 def _worst_of_each_run(excess: Floats, allowed: float) -> Iterator[int]:
@@ -82,7 +95,9 @@ def _as_written(
     record = [marks, np.append(0.0, np.cumsum(taken)), at_marks, np.append(0.0, forces[cells])]
     pulled_j, regenerated_j = stated_work_j(way.stock, nodes_m, speeds, forces)
     regenerated_j *= way.zones((nodes_m[:-1] + nodes_m[1:]) / 2)[1]
-    return Passage(np.array(record), *at_supply_j(way.train, speeds, pulled_j, regenerated_j), [])
+    return _passage(
+        np.array(record), nodes_m, at_supply_j(way.train, speeds, pulled_j, regenerated_j), []
+    )
 
 
 def _as_driven(
@@ -107,7 +122,7 @@ def _as_driven(
     if run.short_m > near_m:
         record[0, -1] = marks[-1] - run.short_m
         faults.append(("stop", record[0, -1], f"comes to a stand {run.short_m:.3g} m too soon"))
-        return Passage(record, *energies_j, faults)
+        return _passage(record, marks, energies_j, faults)
 
     record[0, -1], speed = marks[-1], float(record[2, -1])
     braking = max(
@@ -124,4 +139,4 @@ def _as_driven(
         faults.append(_wrong_speed(marks[-1], "arrives", speed, wanted))
     elif wanted == 0 and braking > 0:
         record[1, -1] += speed / braking
-    return Passage(record, *energies_j, faults)
+    return _passage(record, marks, energies_j, faults)

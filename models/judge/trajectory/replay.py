@@ -2,13 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from railopt.models.arrays import Floats
 from railopt.models.errors import InputError, require, suggestion
 from railopt.models.judge.trajectory.costs import Booking, booking_of, flat_out_s, score_of
+from railopt.models.judge.trajectory.feeding import Power, on_circuit, on_supply, power_of
 from railopt.models.judge.trajectory.journey import JourneyRun
 from railopt.models.judge.trajectory.movement import Passage, passages
 from railopt.models.judge.trajectory.occupation import block_conflicts
@@ -25,6 +27,7 @@ from railopt.models.judge.trajectory.trace import Trace
 from railopt.models.judge.trajectory.way import Way
 from railopt.models.judge.verdict import Replay, Violation
 from railopt.models.problem import Score
+from railopt.models.railway.supply import SupplySections
 from railopt.models.railway.timetable import Journey
 from railopt.models.trajectory.instance import TrajectoryInstance
 from railopt.models.trajectory.movement import Movement
@@ -35,6 +38,17 @@ from railopt.models.trajectory.plan import TrajectoryPlan
 class TrajectoryReplay(Replay):
     traces: tuple[Trace, ...]
     plan: TrajectoryPlan
+    power: Power | None = None
+    supply: SupplySections | None = None
+
+    @cached_property
+    def circuit(self) -> dict[str, float] | None:
+        """Its figures on the supply's DC circuit, if there is one."""
+        circuit = self.supply.circuit if self.supply else None
+        return on_circuit(circuit, self.traces) if circuit else None
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | ({"circuit": self.circuit} if self.circuit else {})
 
     @property
     def energy_kwh(self) -> float:
@@ -60,6 +74,7 @@ class _Reading(NamedTuple):
     moved_s: float
     traces: tuple[Trace, ...]
     violations: list[Violation]
+    power: Power | None
 
 
 class _Trains:
@@ -84,7 +99,7 @@ class _Trains:
         run = (way, float(journey.start_speed_ms), float(journey.end_speed_ms))
         if journey.supplement_percent is not None and run not in self._flat_out_s:
             self._flat_out_s[run] = flat_out_s(*run)
-        booking = booking_of(journey, self._flat_out_s.get(run, 0.0))
+        booking = booking_of(journey, self._flat_out_s.get(run, 0.0), self._instance.shift_s)
         departures = [movement.departure_s for movement in movements]
         return _Train(journey, way, booking, departures, list(self._run(journey, way, movements)))
 
@@ -135,13 +150,16 @@ def _read(instance: TrajectoryInstance, trains: list[_Train], tolerances: Tolera
         runs[-1].drive(departures_s, [pair[tolerances is AS_DRIVEN] for pair in pairs])
     traces = tuple(run.trace for run in runs)
     violations = [violation for run in runs for violation in run.violations]
+    score = score_of(instance.objective, list(map(JourneyRun.account, runs, traces)))
+    power = power_of(instance, instance.supply, traces) if instance.supply else None
     return _Reading(
-        score_of(instance.objective, list(map(JourneyRun.account, runs, traces))),
+        on_supply(instance, score, power) if power else score,
         sum(run.moved_s for run in runs),
         traces,
         violations
         + broken_ties(instance, traces, tolerances)
         + block_conflicts(instance, traces, tolerances),
+        power,
     )
 
 
@@ -171,7 +189,9 @@ def replay_trajectory(instance: TrajectoryInstance, plan: TrajectoryPlan) -> Tra
     trains = [known.of(journey, planned[journey.name]) for journey in instance.journeys]
     driven = _read(instance, trains, AS_DRIVEN)
     if driven.violations:
-        return TrajectoryReplay(driven.score, tuple(driven.violations), driven.traces, plan)
+        return TrajectoryReplay(
+            driven.score, tuple(driven.violations), driven.traces, plan, driven.power
+        )
     written = _read(instance, trains, AS_WRITTEN)
     doubt_s = sum(train.journey.priority * train.booking.doubt_s for train in trains)
     return TrajectoryReplay(
@@ -179,6 +199,8 @@ def replay_trajectory(instance: TrajectoryInstance, plan: TrajectoryPlan) -> Tra
         tuple(written.violations or _false_totals(written, driven)),
         driven.traces,
         plan,
+        driven.power,
+        instance.supply,
         stated=written.score,
         doubt=instance.objective.per_delay_second * doubt_s,
     )

@@ -14,7 +14,8 @@ from railopt.models.judge.trajectory.way import Way
 class Trace:
     """The state at each mark. A halt appears twice: on arrival, and on departure.
 
-    `forces_n` holds the mean force on the way to each mark.
+    `forces_n` holds the mean force on the way to each mark, and `used_j` the net energy of
+    moving so far.
     """
 
     journey: str
@@ -23,6 +24,7 @@ class Trace:
     times_s: Floats
     speeds_ms: Floats
     forces_n: Floats
+    used_j: Floats
 
     def moves_on_at(self, distances_m: Floats) -> Floats:
         """When the head leaves each place, or arrives if it is the last stop; infinite if never."""

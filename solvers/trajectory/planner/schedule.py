@@ -47,8 +47,8 @@ def schedule(
     kept = kept[np.argsort(near.times_s[firsts][after[kept]], kind="stable")]
 
     frozen, holds = firsts[~is_own], timing.holds
-    # With auxiliaries, leaving sooner has a cost.
-    sooner_s = _SOONER_S * ("auxiliary power" not in layout.instance.extras)
+    # With auxiliaries, or a limit on the journey's length, leaving sooner has a cost.
+    sooner_s = _SOONER_S * (not timing.spans and "auxiliary power" not in layout.instance.extras)
     for rounding_s in (0.0, ROUNDING_S):
         starts_s = np.maximum(timing.earliest_s[firsts], near.times_s[firsts] - sooner_s)
         np.maximum.at(

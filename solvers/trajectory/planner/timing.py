@@ -16,6 +16,7 @@ import numpy as np
 from railopt.models.arrays import Floats
 from railopt.models.errors import Infeasible
 from railopt.models.programmes.sparse import Kind, SparseModel
+from railopt.models.trajectory.deadlines import longest_s
 from railopt.models.trajectory.discretise import grid_of
 from railopt.models.trajectory.layout import Layout
 from railopt.models.units import DAY, clock
@@ -58,7 +59,10 @@ class Timing:
             for train in self.trains
             for leg, call in enumerate(layout.instance.journeys[train].halts[:-1])
             for at, dwell_s in [
-                (layout.journey_leg_starts[train] + leg, call.dwell_s if leg else None)
+                (
+                    layout.journey_leg_starts[train] + leg,
+                    layout.instance.least_dwell_s(call) if leg else None,
+                )
             ]
         ]
         grid = grid_of(self.own, [])
@@ -102,6 +106,13 @@ class Timing:
         is_own = np.isin(layout.windows[0], self.nodes)
         self.marks = layout.windows[0][is_own]
         earliest_s, latest_s = (column[is_own] for column in layout.windows[1:])
+        starts, journeys = layout.journey_node_starts.tolist(), layout.instance.journeys
+        # The first and last node of each journey that may get no longer, its time, and its price.
+        self.spans = [
+            (starts[at], starts[at + 1] - 1, most_s, price * journeys[at].priority)
+            for at in self.trains
+            if (most_s := longest_s(layout.instance, journeys[at])) < math.inf
+        ]
         self.holds, self._dues = self.marks[earliest_s > 0], list[tuple[int, float, float]]()
         for node, from_s, due_s in zip(self.marks.tolist(), earliest_s, latest_s, strict=True):
             journey = layout.instance.journeys[int(layout.journey_of(np.array(node)))]
@@ -122,6 +133,8 @@ class Timing:
         """Whether a run keeps its latest times, and its windows."""
         nodes = np.append(self.call_nodes, self.marks)
         is_early = times_s[self.holds] < self.earliest_s[self.holds] - self.on_time_s
+        if any(times_s[b] - times_s[a] > s + self.on_time_s and not p for a, b, s, p in self.spans):
+            return False
         return bool((times_s[nodes] <= self.latest_s[nodes] + 1e-6).all() and not is_early.any())
 
     def cost_of(self, run: Run) -> tuple[float, float]:
@@ -131,6 +144,7 @@ class Timing:
         cost += sum(
             price * max(run.times_s[node] - due_s, 0.0) for node, due_s, price in self._dues
         )
+        cost += sum(p * max(run.times_s[b] - run.times_s[a] - s, 0.0) for a, b, s, p in self.spans)
         return cost, cost + self.costs.per_kwh[0] * (max(drawn, returned / 100) - drawn + returned)
 
     def narrow(self, most_costs: Floats) -> None:
@@ -197,9 +211,18 @@ class Timing:
         return model
 
     def _define_timetable(self, model: SparseModel) -> None:
-        """Passing times, turnrounds and connections."""
+        """Passing times, the lengths of shifted journeys, turnrounds and connections."""
         for node in self.marks.tolist():
             self.time(model, node)
+        for first, last, most_s, price in self.spans:
+            longer = model.variable(
+                ("longer", last), 0.0, math.inf if price else self.on_time_s / 2, price
+            )
+            model.row(
+                {self.time(model, last): 1.0, self.time(model, first): -1.0, longer: -1.0},
+                most_s,
+                Kind.TIE,
+            )
         for node, due_s, price in self._dues:
             late = model.variable(("late", node), cost=price)
             model.row({self.time(model, node): 1.0, late: -1.0}, due_s)

@@ -50,7 +50,7 @@ def _node_table(layout: Layout) -> tuple[Floats, Floats]:
             columns = np.zeros((8, len(leg.nodes_m)))
             columns[:2, :-1] = leg.lengths_m, steady_resistance(leg.train, leg.track_n)
             columns[2:4] = leg.ceiling, route.authority.potential(leg.nodes_m)
-            columns[4:6, 0] = call.dwell_s, call.departure_s or 0.0
+            columns[4:6, 0] = layout.instance.least_dwell_s(call), call.departure_s or 0.0
             for first, last, _ in leg.zones:
                 kind = journey.train, float(leg.more_drag[first]), bool(leg.is_powered[first])
                 columns[TABLE, first:last] = tables.setdefault(kind, len(tables))

@@ -1,0 +1,1 @@
+"""Public timetables as GTFS feeds."""

@@ -1,0 +1,84 @@
+"""The drivings that each leg can choose from, with what each asks of the supply."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from railopt.models.arrays import Floats, Ints
+from railopt.models.railway.route import Route
+from railopt.models.trajectory.leg import Leg
+from railopt.models.trajectory.power import Ledger, Sections
+from railopt.solvers.options import Options
+from railopt.solvers.trajectory.legs.curve import Curve, Curves, refine
+from railopt.solvers.trajectory.sharing.tuning import TUNING
+
+
+class Drivings(NamedTuple):
+    """Driving d has the entries from `starts[d]` on, counted from its departure's whole second."""
+
+    starts: Ints
+    seconds: Ints
+    sections: Ints
+    energies_j: Floats
+
+
+def _gentler(leg: Leg, power_share: float, braking_share: float) -> Leg | None:
+    """Whatever a weaker train can drive, the real one can too."""
+    train, forces = leg.train, leg.forces_n(leg.ceiling)
+    means = (leg.ceiling[:-1] + leg.ceiling[1:]) / 2
+    braking = float((-np.diff(leg.ceiling**2) / (2 * leg.lengths_m)).max())
+    if power_share < 1 and (power_w := float((forces * means).max())) > 0:
+        train = train._replace(traction=train.traction._replace(power=power_share * power_w))
+    if braking_share < 1 and braking > 0:
+        train = train._replace(max_deceleration=braking_share * braking)
+    weaker = replace(leg, train=train, floor=0 * leg.floor)
+    ends = weaker.under(leg.ceiling)
+    return ends if ends and np.allclose(ends.ceiling[[0, -1]], leg.ceiling[[0, -1]]) else None
+
+
+class Library:
+    def __init__(self, sections: Sections, curves: Curves, options: Options) -> None:
+        self._sections, self._curves, self._options = sections, curves, options
+        self._styles: dict[Curve, list[Curve]] = {}
+        self._numbers: dict[tuple[Leg, int, float, float], int] = {}
+        self.speeds: list[Floats] = []
+        self._ledgers: list[Ledger] = []
+
+    def _styled(self, leg: Leg) -> list[Curve]:
+        if (curve := self._curves.of(leg)) not in self._styles:
+            gentler = (_gentler(curve.leg, *style) for style in TUNING.styles[1:])
+            self._styles[curve] = [curve, *map(Curve, filter(None, gentler))]
+        return self._styles[curve]
+
+    def _number(self, route: Route, leg: Leg, style: int, time_s: float, fraction_s: float) -> int:
+        if (key := (leg, style, round(time_s, 4), round(fraction_s, 4))) not in self._numbers:
+            curve, self._numbers[key] = self._styled(leg)[style], -1
+            if time_s >= curve.flat_out_s and not self._options.is_over():
+                if curve.is_in_doubt(time_s, TUNING.curve_share):
+                    refine([(curve, time_s)], self._options)
+                self._numbers[key] = len(self.speeds)
+                self.speeds.append(speeds := curve.driving(time_s)[0])
+                self._ledgers.append(self._sections.moving(route, leg.movement(fraction_s, speeds)))
+        return self._numbers[key]
+
+    def numbers(self, route: Route, leg: Leg, times_s: Floats, departure_s: float) -> Ints:
+        """A row for each running time and a column a style, with −1 where it cannot be driven."""
+        found = np.full((len(times_s), len(TUNING.styles)), -1)
+        for style in range(len(self._styled(leg))):
+            # The longest first, so that the others lie between two points of the curve.
+            for at in range(len(times_s) - 1, -1, -1):
+                found[at, style] = self._number(
+                    route, leg, style, float(times_s[at]), departure_s % 1
+                )
+        return found
+
+    def ledger(self, number: int, second: int) -> Ledger:
+        return self._ledgers[number]._replace(seconds=self._ledgers[number].seconds + second)
+
+    def packed(self) -> Drivings:
+        ledgers = self._ledgers or [
+            Ledger(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
+        ]
+        starts = np.cumsum([0, *(len(each.seconds) for each in ledgers)])
+        return Drivings(starts, *map(np.concatenate, zip(*ledgers, strict=True)))

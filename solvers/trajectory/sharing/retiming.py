@@ -1,0 +1,136 @@
+"""The day's plan with what it asks of the supply, changed one journey at a time."""
+
+import numpy as np
+
+from railopt.models.arrays import Floats, Ints
+from railopt.models.trajectory.layout import Layout
+from railopt.models.trajectory.power import Ledger, Sections, drawn_and_peak, joined
+from railopt.models.units import KW, KWH
+from railopt.solvers.options import Options
+from railopt.solvers.trajectory.legs.curve import Curves
+from railopt.solvers.trajectory.planner.run import Run
+from railopt.solvers.trajectory.sharing.library import Library
+from railopt.solvers.trajectory.sharing.neighbours import Neighbours
+from railopt.solvers.trajectory.sharing.paths import Prices, cheapest_moves, leg_costs
+from railopt.solvers.trajectory.sharing.trips import Trip, moves_s, trip_of
+from railopt.solvers.trajectory.sharing.tuning import TUNING
+from railopt.solvers.trajectory.traffic.dispatcher import plan_of
+
+
+class Retiming:
+    """`booked` has the drawn kWh and the peak kW of the run that it starts from."""
+
+    def __init__(self, layout: Layout, run: Run, curves: Curves, options: Options) -> None:
+        self.layout, self.prices, self.sections = (
+            layout,
+            layout.instance.objective,
+            Sections(layout.instance),
+        )
+        self.neighbours, self.library = (
+            Neighbours(layout, run),
+            Library(self.sections, curves, options),
+        )
+        journeys = plan_of(layout, run.times_s, run.speeds).journeys
+        self.ledgers = [
+            self.sections.journey(r, j.movements)
+            for r, j in zip(layout.routes, journeys, strict=True)
+        ]
+        whole, reach_s = joined(self.ledgers), int(moves_s(layout.instance.shift_s)[-1]) + 3
+        self.start_s = int(whole.seconds.min()) - reach_s
+        self._asked_j = self.sections.asked_j(
+            whole, self.start_s, int(whole.seconds.max()) + reach_s
+        )
+        self._totals_j = np.maximum(self._asked_j, 0.0).sum(axis=1)
+        self.booked, self.booked_kw = drawn_and_peak(self._asked_j), self._totals_j / KW
+        self.trips: list[Trip] = []
+        for train in range(len(journeys)):
+            options.progress(f"drivings for journey {train + 1} of {len(journeys)}")
+            self.trips += filter(
+                None, [None if options.is_over() else trip_of(layout, run, train, self.library)]
+            )
+        self._drivings = self.library.packed()
+
+    @property
+    def cost(self) -> float:
+        """Without lateness, which no move adds to."""
+        drawn_kwh, peak_kw = drawn_and_peak(self._asked_j)
+        ends_s = self.neighbours.run.times_s[self.layout.journey_node_starts[1:] - 1] - self.start_s
+        return (
+            self.prices.per_kwh * drawn_kwh
+            + self.prices.per_peak_kw * peak_kw
+            + self.prices.per_second * float(ends_s.sum())
+        )
+
+    def _book(self, ledger: Ledger, sign: float) -> None:
+        seconds = ledger.seconds - self.start_s
+        np.add.at(self._asked_j, (seconds, ledger.sections), sign * ledger.energies_j)
+        rows = slice(seconds.min(), seconds.max() + 1)
+        self._totals_j[rows] = np.maximum(self._asked_j[rows], 0.0).sum(axis=1)
+
+    def _prices(self) -> Prices:
+        """The peak's price is spread over the seconds near it, as in a soft maximum."""
+        peak_j = max(float(self._totals_j.max()), 1.0)
+        width_j = TUNING.peak_width * peak_j
+        near = np.exp((self._totals_j - peak_j) / width_j).sum() if self.prices.per_peak_kw else 1.0
+        return Prices(
+            self.prices.per_kwh / KWH,
+            self.prices.per_peak_kw / KW * width_j / near,
+            peak_j,
+            width_j,
+        )
+
+    def take(self, trip: Trip, moves: Ints, numbers: Ints) -> bool:
+        """These moves of its calls and drivings of its legs, if they keep clear of the others."""
+        layout, times_s = self.layout, trip.times_s[np.arange(len(moves)), moves]
+        legs, route = layout.legs_by_journey[trip.train], layout.routes[trip.train]
+        speeds = [self.library.speeds[number] for number in numbers.tolist()]
+        clocks = [
+            at_s + leg.elapsed_s(own)
+            for at_s, leg, own in zip(times_s[::2], legs, speeds, strict=True)
+        ]
+        if not self.neighbours.accept(
+            trip.train, Run(np.concatenate(speeds), np.concatenate(clocks))
+        ):
+            return False
+        parts = list(map(self.library.ledger, numbers.tolist(), np.floor(times_s[::2]).astype(int)))
+        for at_m, before, after in zip(
+            route.calls_m[1:],
+            clocks,
+            clocks[1:] if route.train.auxiliary_power_w else (),
+            strict=False,
+        ):
+            parts.append(self.sections.standing(route, at_m, before[-1], after[0]))
+        self._book(self.ledgers[trip.train], -1.0)
+        self.ledgers[trip.train] = joined(parts)
+        self._book(self.ledgers[trip.train], 1.0)
+        return True
+
+    def improve(self, trip: Trip, noise: Floats) -> None:
+        """Its best path, with this much added to the cost of each move of each call."""
+        earliest_s, latest_s = self.neighbours.windows_s(trip.train, trip.calls)[:, :, None]
+        allowed = trip.allowed & (trip.times_s >= earliest_s) & (trip.times_s <= latest_s)
+        seconds, prices = (
+            np.floor(trip.times_s[::2]).astype(np.int64) - self.start_s,
+            self._prices(),
+        )
+        self._book(self.ledgers[trip.train], -1.0)
+        try:
+            costs, picks = leg_costs(
+                self._asked_j,
+                self._totals_j,
+                self._drivings,
+                trip.numbers,
+                seconds,
+                allowed,
+                prices,
+            )
+        finally:
+            self._book(self.ledgers[trip.train], 1.0)
+        # Auxiliaries run on through a dwell, and running time has its own price.
+        moved_s, call_costs = trip.times_s[0] - trip.times_s[0, 0], noise.copy()
+        per_dwell_s = prices.per_j * self.layout.routes[trip.train].train.auxiliary_power_w
+        call_costs[2::2] += per_dwell_s * moved_s
+        call_costs[1:-1:2] -= per_dwell_s * moved_s
+        call_costs[-1] += self.prices.per_second * moved_s
+        if len(moves := cheapest_moves(costs, call_costs, trip.room, trip.longer)):
+            self.take(trip, moves, picks[np.arange(len(picks)), moves[::2], moves[1::2]])

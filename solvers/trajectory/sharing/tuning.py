@@ -1,0 +1,45 @@
+"""What the retiming spends its effort on."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """The parameters of the search over shifts and drivings.
+
+    Args:
+        styles: Shares of the train's traction power and of its braking rate. A gentler start or
+            stop costs a little net energy, and may match a neighbour's for longer.
+        most_steps: A call moves by at most so many steps either way. A step is a whole number of
+            seconds, since the supply is counted in those.
+        reach_s: How far a call may move within its own slack, where no shift is allowed.
+        curve_share: How well a leg's least energy must be known, as a share of it.
+        heats: The noise in each sweep over the trains, as a share of a leg's mean energy. It lets
+            neighbours find a better match together than either would move to alone.
+        least_gain: After those, sweeps go on while each gains this share of the cost.
+        peak_width: Seconds within about this share of the peak share its price.
+    """
+
+    styles: tuple[tuple[float, float], ...] = ((1.0, 1.0), (0.6, 1.0), (1.0, 0.65))
+    most_steps: int = 10
+    reach_s: int = 10
+    curve_share: float = 3e-3
+    heats: tuple[float, ...] = (
+        0.0,
+        0.16,
+        0.14,
+        0.12,
+        0.1,
+        0.08,
+        0.06,
+        0.05,
+        0.04,
+        0.03,
+        0.02,
+        0.01,
+    )
+    least_gain: float = 3e-4
+    peak_width: float = 0.02
+
+
+TUNING = Tuning()
