@@ -81,7 +81,12 @@ def plan_with_supply(instance: TrajectoryInstance, options: Options) -> Outcome:
     """Each journey in turn takes its best shifts and drivings against all the others."""
     planner, retiming = _booked(instance, options)
     best, least, random = planner.plans[0], retiming.cost, np.random.default_rng(options.seed)
-    offset = plan_of(retiming.layout, *best[::-1]).score(instance).objective - least
+    net = plan_of(retiming.layout, best.times_s, best.speeds).score(
+        _for_net_energy(instance, instance.shift_s)
+    )
+    (drawn_kwh, peak_kw), prices = retiming.booked, instance.objective
+    offset = net.objective + prices.per_kwh * (drawn_kwh - net.figures["energy_kwh"])
+    offset += prices.per_peak_kw * peak_kw - least
     bound = _net_bound(instance, planner, least + offset, options.share(0.3))
     per_leg, stages, message = (
         least / len(retiming.layout.legs),

@@ -18,7 +18,7 @@ class Prices(NamedTuple):
     width_j: float
 
 
-@compiled(forceinline=True)
+@compiled(forceinline=True, fastmath=True)
 def _peak_cost(prices: Prices, total_j: float) -> float:
     """Close to an exponential, but it vectorises."""
     root = max(1.0 + (total_j - prices.peak_j) * (0.125 / prices.width_j), 0.0)
@@ -26,20 +26,19 @@ def _peak_cost(prices: Prices, total_j: float) -> float:
     return prices.at_peak * (square * square) * (square * square)
 
 
-@compiled(forceinline=True)
-def _add_costs(
-    costs: Floats, others_j: Floats, totals_j: Floats, own_j: float, prices: Prices
-) -> None:
-    """What one second of a driving adds, for each move of its departure."""
+@compiled(fastmath=True)
+def _added_cost(own_j: Floats, others_j: Floats, totals_j: Floats, prices: Prices) -> float:
+    """Of some seconds in a row that a train spends in one section."""
+    drawn_j, at_peak = 0.0, 0.0
     if prices.at_peak:
-        for move in range(len(costs)):
-            more_j = max(others_j[move] + own_j, 0.0) - max(others_j[move], 0.0)
-            costs[move] += prices.per_j * more_j - _peak_cost(prices, totals_j[move])
-            costs[move] += _peak_cost(prices, totals_j[move] + more_j)
+        for at in range(len(own_j)):
+            more_j = max(others_j[at] + own_j[at], 0.0) - max(others_j[at], 0.0)
+            drawn_j += more_j
+            at_peak += _peak_cost(prices, totals_j[at] + more_j) - _peak_cost(prices, totals_j[at])
     else:
-        for move in range(len(costs)):
-            more_j = max(others_j[move] + own_j, 0.0) - max(others_j[move], 0.0)
-            costs[move] += prices.per_j * more_j
+        for at in range(len(own_j)):
+            drawn_j += max(others_j[at] + own_j[at], 0.0) - max(others_j[at], 0.0)
+    return prices.per_j * drawn_j + at_peak
 
 
 @compiled(nogil=True)
@@ -54,41 +53,38 @@ def leg_costs(
 ) -> tuple[Floats, Ints]:
     """For each leg, move of its departure and move of its arrival: the least cost, and its driving.
 
+    `asked_j` has a row for each section.
     `numbers` has the drivings by leg, change of running time and style. `seconds` has each leg's
     departure for each move, and `allowed` says which moves each departure and arrival may make.
     """
     starts, offsets, sections, energies_j = drivings
     legs, moves = seconds.shape
     costs, picks = np.full((legs, moves, moves), np.inf), np.full((legs, moves, moves), -1)
-    # A row for each second and section has every move side by side, padded to whole vectors.
-    own = np.zeros(8 * ((moves + 7) // 8))
+    own = np.zeros(moves)
     for leg in range(legs):
-        span, lowest, highest = 0, asked_j.shape[1], 0
-        for number in numbers[leg].ravel():
-            for at in range(starts[number], starts[number + 1] if number >= 0 else 0):
-                span = max(span, offsets[at] + 1)
-                lowest, highest = min(lowest, sections[at]), max(highest, sections[at])
-        others_j = np.zeros((span, max(highest - lowest + 1, 0), len(own)))
-        wholes_j = np.zeros((span, len(own)))
-        for move in range(moves):
-            first = seconds[leg, move]
-            for offset in range(max(-first, 0), min(span, len(totals_j) - first)):
-                wholes_j[offset, move] = totals_j[first + offset]
-                for section in range(lowest, highest + 1):
-                    others_j[offset, section - lowest, move] = asked_j[first + offset, section]
         for change in range(1 - moves, moves):
+            departures = [
+                move
+                for move in range(max(-change, 0), min(moves - change, moves))
+                if allowed[2 * leg, move] and allowed[2 * leg + 1, move + change]
+            ]
             for number in numbers[leg, change + moves - 1]:
                 if number < 0:
                     continue
-                own[:] = 0.0
-                for at in range(starts[number], starts[number + 1]):
-                    row = others_j[offsets[at], sections[at] - lowest]
-                    _add_costs(own, row, wholes_j[offsets[at]], energies_j[at], prices)
-                for leaves in range(max(-change, 0), min(moves - change, moves)):
-                    is_open = allowed[2 * leg, leaves] and allowed[2 * leg + 1, leaves + change]
-                    if is_open and own[leaves] < costs[leg, leaves, leaves + change]:
-                        costs[leg, leaves, leaves + change] = own[leaves]
-                        picks[leg, leaves, leaves + change] = number
+                own[:], first = 0.0, starts[number]
+                while first < starts[number + 1]:
+                    last = first + 1
+                    while last < starts[number + 1] and sections[last] == sections[first]:
+                        last += 1
+                    own_j, others_j = energies_j[first:last], asked_j[sections[first]]
+                    for move in departures:
+                        at = seconds[leg, move] + offsets[first]
+                        own[move] += _added_cost(own_j, others_j[at:], totals_j[at:], prices)
+                    first = last
+                for move in departures:
+                    if own[move] < costs[leg, move, move + change]:
+                        costs[leg, move, move + change] = own[move]
+                        picks[leg, move, move + change] = number
     return costs, picks
 
 

@@ -40,6 +40,8 @@ class Retiming:
         self._asked_j = self.sections.asked_j(
             whole, self.start_s, int(whole.seconds.max()) + reach_s
         )
+        # A section's seconds lie side by side, which is how a driving reads them.
+        self._asked_j = np.asfortranarray(self._asked_j)
         self._totals_j = np.maximum(self._asked_j, 0.0).sum(axis=1)
         self.booked, self.booked_kw = drawn_and_peak(self._asked_j), self._totals_j / KW
         self.trips: list[Trip] = []
@@ -116,7 +118,7 @@ class Retiming:
         self._book(self.ledgers[trip.train], -1.0)
         try:
             costs, picks = leg_costs(
-                self._asked_j,
+                self._asked_j.T,
                 self._totals_j,
                 self._drivings,
                 trip.numbers,
