@@ -49,6 +49,40 @@ def test_without_distances_or_shapes_the_legs_are_straight_lines(feed):
         assert positions_m(load(feed)) == pytest.approx([0, 900, 2000, 2800], abs=5)
 
 
+def test_a_row_of_an_unknown_trip_is_not_dropped_in_silence(feed):
+    edit(feed / "stop_times.txt", "out,07:05:10", "Out,07:05:10")
+    with pytest.warns(railopt.InputWarning, match="such as 'Out', are not in trips"):
+        load(feed)
+
+
+def test_distances_follow_a_shape_around_a_bend(feed):
+    edit(feed / "stop_times.txt", "shape_dist_traveled", "unused")
+    trips = "route_id,service_id,trip_id,shape_id\nM1,weekdays,out,s\n"
+    (feed / "trips.txt").write_text(trips)
+    points = [(50, 0), (50, 0.007), (50.0081, 0.007), (50.0081, 0), (50.0252, 0)]
+    rows = "".join(f"s,{north},{east},{at}\n" for at, (north, east) in enumerate(points))
+    (feed / "shapes.txt").write_text(
+        f"shape_id,shape_pt_lat,shape_pt_lon,shape_pt_sequence\n{rows}"
+    )
+    with pytest.warns(railopt.InputWarning):
+        assert positions_m(load(feed)) == pytest.approx([0, 1900, 3000, 3800], abs=10)
+
+
+def test_a_branch_a_skipped_stop_and_platforms_of_one_name(feed):
+    with (feed / "stops.txt").open("a") as file:
+        file.write("E,Quarry,50.0081,0.014\nB2,Market,50.0081,0.0\n")
+    with (feed / "trips.txt").open("a") as file:
+        file.write("M1,weekdays,fast\nM1,weekdays,branch\n")
+    with (feed / "stop_times.txt").open("a") as file:
+        file.write("fast,08:00:00,08:00:00,A,1,0\nfast,08:03:00,08:03:00,C,2,2.0\n")
+        file.write("branch,08:10:00,08:10:00,A,1,0\nbranch,08:11:30,08:12:00,B2,2,0.9\n")
+        file.write("branch,08:13:40,08:13:40,E,3,1.9\n")
+    instance = load(feed, supply_section_m=1500)
+    assert sorted(link.length_m for link in instance.network.links) == [900, 1000, 1900]
+    assert [instance.route(each).length_m for each in instance.journeys[-2:]] == [2000, 1900]
+    assert railopt.solve(instance, "shift-ga", generations=1, population=4).replay.ok
+
+
 def test_exceptions_to_the_calendar_count(feed):
     days = "service_id,date,exception_type\nweekdays,20260203,2\nweekdays,20260207,1\n"
     (feed / "calendar_dates.txt").write_text(days)

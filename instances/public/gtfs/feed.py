@@ -1,6 +1,7 @@
 """The files of a feed, in a zip or a folder, at its top or one level down."""
 
 import zipfile
+from collections import defaultdict
 from collections.abc import Collection
 from pathlib import Path
 from typing import IO
@@ -14,8 +15,10 @@ _ROWS_AT_ONCE = 200_000
 
 
 class Feed:
+    """`keys` has, for each file that was read, every value of its first needed column."""
+
     def __init__(self, path: Path) -> None:
-        self._path = path
+        self._path, self.keys = path, defaultdict[str, set[str]](set)
         try:
             if path.is_dir():
                 files = [*path.glob("*.*"), *path.glob("*/*.*")]
@@ -93,9 +96,11 @@ class Feed:
                 part.columns = part.columns.str.strip().str.lower()
                 for column in needed:
                     require(column in part, f"{name}: it has no column {column}")
-                rows = part if only is None else part[part[columns[0]].str.strip().isin(only)]
+                if needed:
+                    self.keys[name].update(keys := part[needed[0]].str.strip())
+                    part = part if only is None else part[keys.isin(only)]
                 parts.append(
-                    rows.reindex(columns=columns, fill_value="")
+                    part.reindex(columns=columns, fill_value="")
                     .fillna("")
                     .astype(str)
                     .apply(lambda own: own.str.strip())

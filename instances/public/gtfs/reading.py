@@ -47,6 +47,9 @@ def _calls(feed: Feed, trips: pd.DataFrame) -> pd.DataFrame:
         set(trips.trip_id),
         True,
     )
+    if strays := sorted(feed.keys["stop_times.txt"] - feed.keys["trips.txt"] - {""}):
+        cause = f"{len(strays)} trips, such as {strays[0]!r}, are not in trips.txt"
+        warnings.warn(f"stop_times.txt: {cause}, so their rows are left out", InputWarning, 2)
     arrivals, departures = (
         seconds(rows[key], "stop_times") for key in ("arrival_time", "departure_time")
     )
