@@ -78,6 +78,25 @@ def random_traffic(seed):
     return TrajectoryInstance(railway, journeys, prices, signalling=rules, free_order=is_free)
 
 
+def random_queue(seed):
+    """The first train is held for long, so the next stands wherever it lets the last one in."""
+    instance, random = random_traffic(seed), np.random.default_rng([seed, 2])
+    stops_m = np.cumsum([0, *random.integers(12, 22, 3) * 100]).tolist()
+    blocks_m = range(block_m := int(random.choice([300, 400, 500])), stops_m[-1], block_m)
+    track = line(stops_m[-1], [(0, 72)], [(0, 0)], stops_m, block_boundaries_m=blocks_m)
+    held_s, train = float(random.integers(2500, 5000)), instance.journeys[0].train
+    later_calls = [
+        [Call("C", departure_s=held_s), Call("D", held_s + 300)],
+        [Call("D", held_s + 600)],
+        [Call("B", 700)],
+    ]
+    journeys = [
+        Journey(f"train {at}", train, [Call("A", departure_s=200 * at), *calls])
+        for at, calls in enumerate(later_calls)
+    ]
+    return TrajectoryInstance(track, journeys, Objective(1, 0, random.choice([0, 0.5])))
+
+
 def random_working(seed):
     """The same, with passing times, reversals, turnrounds, connections and auxiliaries."""
     instance, random = random_traffic(seed), np.random.default_rng([seed, 1])

@@ -1,7 +1,7 @@
 """No method's replayed plan is under another's bound, or exists where another proved none can."""
 
 import pytest
-from random_instances import random_traffic, random_working
+from random_instances import random_queue, random_traffic, random_working
 
 import railopt
 from railopt.solvers.registry import methods_for
@@ -32,6 +32,11 @@ def cross_examine(instance, rivals=RIVALS, seconds=2):
 @pytest.mark.parametrize("seed", range(5))
 def test_no_plan_refutes_a_claim(seed):
     cross_examine(random_traffic(seed), ("fcfs", "orders"), 1)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_no_plan_refutes_a_claim_where_trains_must_stand(seed):
+    assert cross_examine(random_queue(seed), ("fcfs",), 1).ok
 
 
 @pytest.mark.slow
