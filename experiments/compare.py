@@ -95,11 +95,11 @@ def _rank(result: Result) -> float:
 
 
 def settings_by_method(
-    instance: Instance, names: Sequence[str], settings: Mapping[str, Any]
+    instances: Mapping[str, Instance], settings: Mapping[str, Any]
 ) -> dict[Method, dict[str, Any]]:
-    """Each setting goes to the methods that have it."""
-    require(bool(names), "methods: name at least one")
-    chosen = list(dict.fromkeys(find_method(instance, name) for name in names))
+    """Each setting goes to the methods that have it. `instances` is by their names."""
+    require(bool(instances), "methods: name at least one")
+    chosen = list(dict.fromkeys(find_method(each, name) for name, each in instances.items()))
     accepted = {method: settings_of(method.load(prepared=False)) for method in chosen}
     known = {key for keys in accepted.values() for key in keys}
     for key in settings:
@@ -139,7 +139,7 @@ def planned_tasks(
     if list(names) == ["all"]:
         names = methods_for(instance)
     tasks, skipped = [], []
-    for method, own in settings_by_method(instance, names, settings).items():
+    for method, own in settings_by_method(dict.fromkeys(names, instance), settings).items():
         is_named = methods is not None and list(methods) != ["all"]
         if not is_named and (reason := cannot_finish(instance, method.name)):
             skipped.append(Result(instance, method.name, message=reason))

@@ -1,133 +1,120 @@
 """The front between two aims, with each point solved warm from its neighbour and replayed."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 from railopt.experiments.compare import settings_by_method
-from railopt.experiments.report.answers import view_of
-from railopt.experiments.report.base import result_row
-from railopt.experiments.report.formatting import Drawings, Row
-from railopt.experiments.report.plots.front import draw_front
-from railopt.experiments.result import Result, ResultSet
-from railopt.experiments.runner import Runner
+from railopt.experiments.fronts.envelope import limit_s
+from railopt.experiments.fronts.front import Front
+from railopt.experiments.fronts.marks import marks_of
+from railopt.experiments.fronts.sweeps import Kind, Request, Sweep, kind_for, lay_sweep, untimed
+from railopt.experiments.result import Result
+from railopt.experiments.runner import Runner, Task
 from railopt.experiments.solving import solve_all, solving_task
 from railopt.models.errors import require
 from railopt.models.problem import Instance
-from railopt.solvers.options import Options
+from railopt.models.trajectory.instance import TrajectoryInstance
+from railopt.models.trajectory.objective import Objective
+from railopt.solvers.options import Options, Progress
+from railopt.solvers.trajectory.planner.front import Point, supports_under
 
 MAX_POINTS = 10_000
-# This many neighbours make one task, in which each warms the next.
-_POINTS_A_TASK = 10
+# This many neighbours make one task, in which each warms the next. A budget hands on far more.
+_POINTS_A_TASK = {"equal": 10, "weight": 10, "budget": 25}
 
 
-def hypervolume(points: Sequence[Sequence[float]], worst: Sequence[float]) -> float:
-    """The area that these points dominate, up to the worst value of each aim."""
-    area, lowest = 0.0, worst[1]
-    for across, up in sorted(map(tuple, points)):
-        area += max(worst[0] - across, 0.0) * max(lowest - up, 0.0)
-        lowest = min(lowest, up)
-    return area
+def _chains(method: str, sweep: Sweep) -> list[list[int]]:
+    """The points of each task, in the order of solving.
+
+    A budget starts tight, so that each plan fits the next. Otherwise the slack end is the easy
+    one, and one search by `nsga2` from there serves all the points.
+    """
+    places = list(range(len(sweep.points)))
+    if method == "nsga2":
+        return [places[::-1]]
+    places, size = places if sweep.kind == "budget" else places[::-1], _POINTS_A_TASK[sweep.kind]
+    return [places[first : first + size] for first in range(0, len(places), size)]
 
 
-@dataclass(frozen=True, eq=False)
-class Front(ResultSet):
-    """`parameters` holds what sets each point apart, such as its supplement."""
+def _lone_supports(
+    progress: Progress, instance: TrajectoryInstance, points: list[Point], step_m: float | None
+) -> list[dict[str, float]]:
+    budgeted = untimed(instance, Objective(most_time_s=points[-1][0]))
+    supports = supports_under(budgeted, points, Options(step_m=step_m, progress=progress))
+    return [support._asdict() for support in supports]
 
-    parameters: tuple[Row, ...]
 
-    def by_method(self) -> dict[str, list[Result]]:
-        methods = dict.fromkeys(result.method for result in self.results)
-        return {name: [each for each in self.results if each.method == name] for name in methods}
+def _with_supports(results: list[Result], options: Options, runner: Runner) -> list[Result]:
+    """One train's points are proved without the planner, which then bounds what lies between."""
+    proved = {
+        at: (most_s, result.objective)
+        for at, result in enumerate(results)
+        if result.objective is not None and result.bound is not None
+        if "step_m" not in result.details and (most_s := limit_s(result)) is not None
+    }
+    if len(proved) < 2:
+        return results
+    arguments = results[0].instance, list(proved.values()), options.step_m
+    (supports,) = runner.run([Task("the envelope", _lone_supports, arguments)])
+    for at, support in zip(list(proved)[1:], supports or (), strict=False):
+        results[at] = replace(results[at], details=results[at].details | {"support": support})
+    return results
 
-    @property
-    def title(self) -> str:
-        return f"{self.results[0].instance.name}: front by {', '.join(self.by_method())}"
 
-    @property
-    def ok(self) -> bool:
-        return any(result.ok for result in self.results)
-
-    @property
-    def notes(self) -> list[str]:
-        messages: dict[str, list[str]] = {}
-        for point, result in enumerate(self.results, 1):
-            if result.message and result.status != "optimal":
-                messages.setdefault(result.message, []).append(str(point))
-        return [f"point {', '.join(points)}: {message}" for message, points in messages.items()]
-
-    @property
-    def verdict(self) -> str:
-        solved, proved = sum(r.ok for r in self), sum(r.status == "optimal" for r in self)
-        return f"{solved} of {len(self)} points replay clean, and {proved} are optimal."
-
-    def printed_tables(self, tables: dict[str, list[Row]]) -> list[str]:
-        return list(tables)
-
-    def hypervolumes(self) -> list[Row]:
-        """As a share of the box around all the points, which is widened by a tenth."""
-        axes = view_of(self.results[0].instance).FRONT_AXES
-        fronts = {
-            method: [[result.figures[key] or 0.0 for key in axes] for result in own if result.ok]
-            for method, own in self.by_method().items()
-        }
-        columns = list(zip(*(point for own in fronts.values() for point in own), strict=True))
-        sides = [1.1 * (max(column) - min(column)) or 1.0 for column in columns]
-        worst = [min(column) + side for column, side in zip(columns, sides, strict=True)]
-        return [
-            {
-                "method": method,
-                "points": len(own),
-                "hypervolume": hypervolume(own, worst) / (sides[0] * sides[1]) if own else 0.0,
-            }
-            for method, own in fronts.items()
-        ]
-
-    def rows(self) -> dict[str, list[Row]]:
-        rows = [
-            each | result_row(result) for each, result in zip(self.parameters, self, strict=True)
-        ]
-        if len(self.by_method()) > 1:
-            return {"front": rows, "hypervolume": self.hypervolumes()}
-        return {"front": [{key: row[key] for key in row if key != "method"} for row in rows]}
-
-    def to_dict(self) -> dict[str, Any]:
-        return super().to_dict() | {"hypervolume": self.hypervolumes()}
-
-    def drawings(self) -> Drawings:
-        axes = view_of(self.results[0].instance).FRONT_AXES
-        return {"front": lambda: draw_front(self.title, self.by_method(), axes)}
+def _remark(instance: Instance, kind: Kind, methods: Sequence[str], request: Request) -> str:
+    if not isinstance(instance, TrajectoryInstance):
+        return ""
+    if kind == "equal" and len(instance.journeys) > 1:
+        return (
+            f"{', '.join(methods)}: every train gets the same supplement, so the points and their "
+            "bounds can lie above the true front"
+        )
+    if kind == "weight" and request.sweep != "weight":
+        return f"{', '.join(methods)}: a weight is swept in place of a budget"
+    return ""
 
 
 def pareto(
     instance: Instance,
     methods: Sequence[str],
-    points: int,
-    max_supplement_percent: float,
+    request: Request,
     options: Options,
     settings: Mapping[str, Any],
     runner: Runner,
 ) -> Front:
-    require(2 <= points <= MAX_POINTS, f"points: must be from 2 to {MAX_POINTS:,}, not {points}")
-    view = view_of(instance)
-    require(hasattr(view, "front"), f"the {instance.problem} problem has one aim, so no front")
-    sweep = view.front(instance, points, options.step_m, max_supplement_percent)
-    # The slack end is the easy one, so each task starts there.
-    instances = [point for _, point in reversed(sweep)]
+    count = request.points
+    require(2 <= count <= MAX_POINTS, f"points: must be from 2 to {MAX_POINTS:,}, not {count}")
+    require(bool(methods), "methods: name at least one")
+    kinds = {
+        name: kind_for(instance, name, request) for name in (m.strip().lower() for m in methods)
+    }
+    laid = {kind: lay_sweep(instance, kind, request, options) for kind in set(kinds.values())}
+    sweeps = {name: laid[kind] for name, kind in kinds.items()}
+    own = settings_by_method({name: sweep.points[0][1] for name, sweep in sweeps.items()}, settings)
+    chains = [(name, chain) for name, sweep in sweeps.items() for chain in _chains(name, sweep)]
+    by_name = {method.name: chosen for method, chosen in own.items()}
     tasks = [
         solving_task(
-            f"{method.name}, from point {points - first}",
-            instances[first : first + _POINTS_A_TASK],
-            method.name,
+            f"{name}, from point {chain[0] + 1}",
+            [sweeps[name].points[at][1] for at in chain],
+            name,
             options,
-            own,
+            by_name[name],
         )
-        for method, own in reversed(settings_by_method(instances[0], methods, settings).items())
-        for first in range(0, points, _POINTS_A_TASK)
+        for name, chain in chains
     ]
-    solved = solve_all(runner, tasks)[::-1]
-    parameters = [each for each, _ in sweep] * (len(solved) // points)
-    results = [
-        replace(r, details=each | r.details) for r, each in zip(solved, parameters, strict=True)
-    ]
-    return Front(tuple(results), tuple(parameters))
+    places = [(name, at) for name, chain in chains for at in chain]
+    solved = dict(zip(places, solve_all(runner, tasks), strict=True))
+    results, parameters = [], []
+    for name, (kind, axes, points) in sweeps.items():
+        found = [solved[name, at] for at in range(count)]
+        found = _with_supports(found, options, runner) if kind == "equal" else found
+        for result, (row, _), marks in zip(found, points, marks_of(found, list(axes)), strict=True):
+            results.append(replace(result, details=row | marks | result.details))
+            parameters.append(row)
+    remarks = (
+        _remark(instance, kind, [name for name in kinds if kinds[name] == kind], request)
+        for kind in sorted(laid)
+    )
+    return Front(tuple(results), tuple(parameters), axes, tuple(filter(None, remarks)))

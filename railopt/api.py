@@ -13,6 +13,8 @@ from railopt.experiments import compare as comparing
 from railopt.experiments import pareto as sweeping
 from railopt.experiments.benchmark import Benchmark, benchmark
 from railopt.experiments.catalogue import Catalogue
+from railopt.experiments.fronts.front import Front
+from railopt.experiments.fronts.sweeps import Request
 from railopt.experiments.report.base import Report
 from railopt.experiments.reproduce.checks import Reproduction, reproduce_sources
 from railopt.experiments.result import Result
@@ -198,9 +200,12 @@ def pareto(
     resume_in: FilePath | None = None,
     progress: Progress = silent,
     gap_percent: float | None = None,
+    against: str = "time",
     **settings: Any,
-) -> sweeping.Front:
-    """Trace energy against time, or against service in regulation.
+) -> Front:
+    """Trace energy against time or lateness, or against service in regulation.
+
+    A point is the least energy for a total that the trains share out freely.
 
     Args:
         instance: An instance, a bundled name or a file. `ditto-pair` by default.
@@ -215,13 +220,15 @@ def pareto(
         resume_in: A folder that keeps each finished task, and is gone on from. None by default.
         progress: It is called with a line of text as the work goes on. Silent by default.
         gap_percent: The gap at which an exact search ends. By default 0.1, which is optimal.
-        settings: Each goes to the methods that have it.
+        against: `time`, the default, or `delay`: the lateness at all the calls of the timetable.
+        settings: `share="equal"` gives every train the same supplement, and `sweep="weight"`
+            sweeps a weight and not a total. Each other goes to the methods that have it.
     """
     options = Options(seed, time_limit_s, step_m, jobs, progress, None, gap_percent)
     runner = _runner(jobs, scheduler, resume_in, progress)
-    return sweeping.pareto(
-        load(instance), _names(method), points, max_supplement_percent, options, settings, runner
-    )
+    own = {key: settings.pop(key) for key in ("share", "sweep") if key in settings}
+    request = Request(points, max_supplement_percent, against, **own)
+    return sweeping.pareto(load(instance), _names(method), request, options, settings, runner)
 
 
 def simulate(instance: Source = None, **settings: Any) -> Result:

@@ -13,7 +13,7 @@ from typing import Any
 
 from railopt.models.errors import InputError, suggestion
 from railopt.models.problem import Instance
-from railopt.models.trajectory.instance import TrajectoryInstance
+from railopt.models.trajectory.instance import BUDGET, TrajectoryInstance
 from railopt.solvers.headway.sizes import enumeration_objection, network_objection
 from railopt.solvers.options import Options, Outcome, too_large
 
@@ -33,6 +33,7 @@ _MOST_TRAINS = {
     "speed-ga": 60,
     "robust": 100,
     "g6": 100,
+    "nsga2": 100,
     "shift-ga": 100,
 }
 
@@ -112,6 +113,7 @@ class Method:
 
     def objection_to(self, instance: Instance) -> str:
         extras = instance.extras if isinstance(instance, TrajectoryInstance) else []
+        extras = [name for name in extras if (name, self.name) != (BUDGET, "nsga2")]
         if extras and self.name not in _TAKE_EXTRAS:
             return f"it does not model {' or '.join(extras)}"
         return self.objection(instance)
@@ -201,6 +203,7 @@ METHODS = (
         for number in range(1, 6)
     ),
     Method("trajectory", "g6", "trajectory.reference.neighbourhood:solve_g6", seeded=True),
+    Method("trajectory", "nsga2", "trajectory.reference.nsga2:solve_nsga2", seeded=True),
     Method("trajectory", "robust", "trajectory.reference.robust:solve_robust", _priced_delay, True),
     Method(
         "trajectory",

@@ -8,6 +8,7 @@ from railopt.experiments.bench.measure import (
     solve_seconds,
     whole_process,
 )
+from railopt.experiments.fronts.sweeps import Request
 from railopt.experiments.pareto import pareto
 from railopt.experiments.runner import Runner
 from railopt.instances.files import read_instance
@@ -42,7 +43,7 @@ def fronts(repeats: int) -> Iterator[Measurement]:
         for _ in range(repeats):
             single = solve_seconds(instance, method, 3)
             legs_of.cache_clear()
-            front = pareto(instance, [method], 20, 50.0, Options(), {}, Runner())
+            front = pareto(instance, [method], Request(20), Options(), {}, Runner())
             ratios.append(sum(result.solve_seconds for result in front) / single)
         name = f"20-point front by {method}"
         yield Measurement(name, statistics.median(ratios), "single solves", 10.0)

@@ -28,7 +28,7 @@ _SHORT_SHEET = 24
 
 
 def view_of(instance: Instance) -> Any:
-    """The module that tabulates and draws this problem's replays, and lays out its front."""
+    """The module that tabulates and draws this problem's replays."""
     return _VIEWS[instance.problem]
 
 

@@ -41,6 +41,10 @@ class Report(ABC):
         """The one sentence that a reader needs first."""
         return f"{self.title}: {'done' if self.ok else 'not all of it succeeded'}."
 
+    def answer(self) -> list[str]:
+        """The few plain lines that every view of it opens with."""
+        return [self.verdict]
+
     def drawings(self) -> Drawings:
         return {}
 

@@ -50,12 +50,12 @@ class ObjectiveSchema(Schema):
     per_delay_second: NotNegative = 0.0
     targets: TargetsSchema | None = None
     per_peak_kw: NotNegative = 0.0
+    most_time_s: Positive | None = None
+    most_delay_s: NotNegative | None = None
 
     def build(self) -> Objective:
         targets = Targets(**vars(self.targets)) if self.targets else None
-        return Objective(
-            self.per_kwh, self.per_second, self.per_delay_second, targets, self.per_peak_kw
-        )
+        return Objective(**vars(self) | {"targets": targets})
 
 
 class ServiceSchema(Schema):

@@ -71,7 +71,7 @@ def grid_of(
     by_journey = [timed_legs[a:b] for a, b in pairwise(layout.journey_leg_starts)]
     for journey, own in zip(instance.journeys, by_journey, strict=True):
         earliest[[timed.points[0] for timed in own]] = instance.leaves_from_s(journey)
-        if not instance.objective.per_delay_second:
+        if not instance.objective.allows_lateness:
             latest[[timed.points[-1] for timed in own]] = deadlines(instance, journey)
         if journey.start_speed_ms > 0:
             latest[own[0].points[0]] = journey.ready_s

@@ -27,6 +27,7 @@ from railopt.models.trajectory.ties import Tie, ties_of
 
 DEFAULT_SUPPLEMENT_PERCENT = 10.0
 MOST_SHIFT_S = 600.0
+BUDGET = "a budget"
 
 
 def default_step_m(leg_length_m: float) -> float:
@@ -88,6 +89,8 @@ class TrajectoryInstance(Instance):
             "a price on the peak needs a supply",
         )
         require(not (self.supply and self.objective.targets), "a supply does not go with targets")
+        has_budget = self.objective.budget_s is not None
+        require(not (self.supply and has_budget), "a supply does not go with a budget")
         has_circuit = self.supply and self.supply.circuit
         require(
             not (has_circuit and self.network.links[1:]), "supply: substations need a single line"
@@ -118,6 +121,7 @@ class TrajectoryInstance(Instance):
             "connections": self.connections,
             "shifted calls": self.shift_s,
             "a supply": self.supply,
+            BUDGET: self.objective.budget_s is not None,
             "neutral sections": any(link.neutral_sections for link in links),
             "tunnels": any(link.tunnels for link in links)
             and any(t.tunnel_resistance for t in trains),
@@ -147,7 +151,7 @@ class TrajectoryInstance(Instance):
     @property
     def figure_keys(self) -> tuple[str, ...]:  # type: ignore[override]
         fed = ("drawn_kwh", "peak_kw", "booked_drawn_kwh", "booked_peak_kw")
-        delay = ("delay_s",) if self.objective.per_delay_second else ()
+        delay = ("delay_s",) if self.objective.allows_lateness else ()
         return ("energy_kwh", "time_s", "traction_kwh", *delay, *fed * bool(self.supply))
 
     @cached_property

@@ -48,6 +48,10 @@ class Objective:
             lateness is no violation. 0 by default.
         targets: None by default.
         per_peak_kw: The price of the most that a supply gives in one second. 0 by default.
+        most_time_s: A budget for the running time of all the trains together, in seconds. None by
+            default.
+        most_delay_s: A budget for their lateness at all the calls together, in seconds. Within
+            it, lateness is no violation. None by default.
     """
 
     per_kwh: float = 1.0
@@ -55,16 +59,31 @@ class Objective:
     per_delay_second: float = 0.0
     targets: Targets | None = None
     per_peak_kw: float = 0.0
+    most_time_s: float | None = None
+    most_delay_s: float | None = None
 
     def __post_init__(self) -> None:
         prices = (self.per_kwh, self.per_second, self.per_delay_second, self.per_peak_kw)
         require_not_negative("objective: the weights", *prices)
         require(any(prices) or self.targets is not None, "objective: all weights are zero")
+        require_positive("objective: the budget of time", self.most_time_s)
+        require_not_negative("objective: the budget of delay", self.most_delay_s)
+        budgets = (self.most_time_s, self.most_delay_s)
+        require(None in budgets, "objective: give a budget of time or of delay, not both")
+
+    @property
+    def budget_s(self) -> float | None:
+        return self.most_delay_s if self.most_time_s is None else self.most_time_s
+
+    @property
+    def allows_lateness(self) -> bool:
+        return self.per_delay_second > 0 or self.most_delay_s is not None
 
     @property
     def prices_time(self) -> bool:
         """Whether a train with no deadline has a reason to hurry."""
-        return self.per_second > 0 or (self.targets is not None and self.targets.energy_weight < 1)
+        has_target = self.targets is not None and self.targets.energy_weight < 1
+        return self.per_second > 0 or has_target or self.most_time_s is not None
 
     @property
     def is_linear(self) -> bool:

@@ -15,7 +15,7 @@ def instance_costs(instance: TrajectoryInstance) -> Costs:
 
 
 def _priced_deadlines(instance: TrajectoryInstance) -> list[list[float]]:
-    if instance.objective.per_delay_second:
+    if instance.objective.allows_lateness:
         return [deadlines(instance, journey) for journey in instance.journeys]
     return [[np.inf] * (len(journey.halts) - 1) for journey in instance.journeys]
 
@@ -47,7 +47,7 @@ def score_run(
     spans_s = arrivals[lasts] - call_times_s[::2][np.append(0, lasts[:-1] + 1)]
     net_kwh += float(spans_s @ [each.train.auxiliary_power_w for each in instance.journeys]) / KWH
     figures = {"energy_kwh": net_kwh, "time_s": float(time_s), "traction_kwh": drawn_kwh}
-    if instance.objective.per_delay_second:
+    if instance.objective.allows_lateness:
         late = arrivals - np.concatenate(_priced_deadlines(instance))
         figures["delay_s"] = float(np.maximum(late, 0.0).sum() + lates_s.sum())
     return Score(objective, scale, figures)

@@ -11,6 +11,7 @@ from railopt.models.arrays import Floats, Ints
 from railopt.models.errors import require
 from railopt.models.railway.route import Route
 from railopt.models.trajectory.deadlines import deadlines
+from railopt.models.trajectory.instance import BUDGET
 from railopt.models.trajectory.layout import Layout
 
 MAX_SHARED_USES = 5_000_000
@@ -107,9 +108,10 @@ def keeps_ahead(layout: Layout, first: int, second: int) -> bool:
     """
     instance = layout.instance
     a, b = instance.journeys[first], instance.journeys[second]
+    has_extras = set(instance.extras) - {BUDGET}
     if not (
         layout.legs_by_journey[first] == layout.legs_by_journey[second]
-        and not (instance.extras or layout.routes[first].reverses or layout.routes[first].laps[1:])
+        and not (has_extras or layout.routes[first].reverses or layout.routes[first].laps[1:])
         and instance.tracks_of(layout.routes[first]).max() == 1
         and (a.priority, a.start_speed_ms) == (b.priority, 0)
         and [call.dwell_s for call in a.halts] == [call.dwell_s for call in b.halts]

@@ -129,12 +129,15 @@ def pareto(
         float, typer.Option(metavar="PERCENT", help="Where a trajectory's front ends.")
     ] = 50.0,
     scheduler: Scheduler = None,
+    against: Annotated[
+        str, typer.Option(metavar="WHAT", help="time, or delay: lateness on the timetable.")
+    ] = "time",
 ) -> int:
-    """Trace the front of energy against time, or against service."""
+    """Trace the front of energy against time, lateness or service."""
     with progress_line(output) as progress:
         loaded, keywords = railopt.load(instance, **vars(run)), solving.keywords(railopt.pareto)
         keywords |= {"max_supplement_percent": max_supplement, "progress": progress}
-        keywords |= {"scheduler": scheduler, "resume_in": output.tasks}
+        keywords |= {"scheduler": scheduler, "resume_in": output.tasks, "against": against}
         front = railopt.pareto(loaded, points, method, **keywords)
     return deliver(front, output)
 

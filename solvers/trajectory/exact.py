@@ -14,6 +14,7 @@ from railopt.solvers.options import OPTIMAL_GAP, Options, Outcome
 from railopt.solvers.trajectory.legs.incumbent import Incumbent, paced_guess, rehearsal
 from railopt.solvers.trajectory.legs.polisher import Polisher
 from railopt.solvers.trajectory.legs.relaxation import Relaxation
+from railopt.solvers.trajectory.planner.front import plan_within_budget
 from railopt.solvers.trajectory.planner.one_group import ordering_milp
 from railopt.solvers.trajectory.planner.search import plan_exactly, rehearse_planning
 from railopt.solvers.trajectory.sharing import methods as sharing
@@ -153,6 +154,11 @@ def _needs_decomposing(instance: TrajectoryInstance, options: Options) -> bool:
     )
 
 
+def _decomposed(instance: TrajectoryInstance, options: Options) -> Outcome:
+    has_budget = instance.objective.budget_s is not None
+    return (plan_within_budget if has_budget else plan_exactly)(instance, options)
+
+
 def _begin(instance: TrajectoryInstance, options: Options) -> Proof:
     grid, proof = discretise(instance, options.step_m), options.warm_state
     if not (isinstance(proof, Proof) and proof.grid.has_cells_of(grid)):
@@ -166,7 +172,7 @@ def solve_exact(instance: TrajectoryInstance, options: Options) -> Outcome:
     if instance.supply:
         return sharing.plan_with_supply(instance, options)
     if _needs_decomposing(instance, options):
-        return plan_exactly(instance, options)
+        return _decomposed(instance, options)
     proof = _begin(instance, options)
     if proof.gap > 0:
         proof.polish()
@@ -191,7 +197,7 @@ def solve_milp(instance: TrajectoryInstance, options: Options) -> Outcome:
     if instance.supply:
         return sharing.plan_with_supply(instance, options)
     if _needs_decomposing(instance, options):
-        return plan_exactly(instance, options)
+        return _decomposed(instance, options)
     return _prove_from_cold(instance, options).outcome()
 
 
@@ -212,7 +218,7 @@ def solve_nlp(instance: TrajectoryInstance, options: Options) -> Outcome:
     if not instance.has_plain_order:
         # No NLP chooses an order. This is the planner's driving, without the work on a proof.
         rough = replace(options, gap_percent=options.gap_percent or _DRIVING_GAP_PERCENT)
-        return replace(plan_exactly(instance, rough), bound=None)
+        return replace(_decomposed(instance, rough), bound=None)
     best = Incumbent(discretise(instance, options.step_m))
     polisher = options.warm_state
     if not (isinstance(polisher, Polisher) and polisher.grid.has_cells_of(best.grid)):

@@ -1,7 +1,6 @@
 """Tables, figures and the energy–time front of the trajectory problem."""
 
 import math
-from contextlib import suppress
 
 import numpy as np
 
@@ -9,19 +8,13 @@ from railopt.experiments.report.formatting import Drawings, Row
 from railopt.experiments.report.trajectory.speed import draw_speeds
 from railopt.experiments.report.trajectory.supply import timetable_rows
 from railopt.experiments.report.trajectory.time_distance import draw_time_distance
-from railopt.models.errors import Infeasible, NoPlan, require_positive
 from railopt.models.judge.trajectory.occupation import allot_tracks, blocking_times
 from railopt.models.judge.trajectory.replay import TrajectoryReplay
 from railopt.models.railway.physics import dynamics_of
 from railopt.models.trajectory.deadlines import deadlines
-from railopt.models.trajectory.discretise import discretise
 from railopt.models.trajectory.instance import TrajectoryInstance
-from railopt.models.trajectory.layout import lay_out
 from railopt.models.trajectory.phases import ACTIONS, phases_of
-from railopt.models.units import KM, KMH, KN, PERCENT, clock
-from railopt.solvers.trajectory.traffic.dispatcher import Dispatcher
-
-FRONT_AXES = {"time_s": "Running time (s)", "energy_kwh": "Net energy (kWh)"}
+from railopt.models.units import KM, KMH, KN, clock
 
 
 def size(instance: TrajectoryInstance) -> str:
@@ -144,38 +137,3 @@ def drawings(instance: TrajectoryInstance, replays: dict[str, TrajectoryReplay])
         "speed": lambda: draw_speeds(instance, replays),
         "time-distance": lambda: draw_time_distance(instance, best.traces),
     }
-
-
-def _flat_out_arrivals_s(instance: TrajectoryInstance, step_m: float | None) -> list[float]:
-    layout = lay_out(instance, step_m)
-    if instance.has_plain_order:
-        grid = discretise(instance, step_m)
-        times = grid.times(grid.flat_out)[grid.call_points]
-    else:
-        dispatcher = Dispatcher(layout)
-        traffic = dispatcher.run_with_foresight(dispatcher.orders())
-        if not traffic.completed:
-            raise NoPlan(traffic.trouble)
-        times = traffic.call_times_s
-    return list(times[2 * layout.journey_leg_starts[1:] - 1].tolist())
-
-
-def front(
-    instance: TrajectoryInstance, points: int, step_m: float | None, max_supplement_percent: float
-) -> list[tuple[Row, TrajectoryInstance]]:
-    """Each train gets its least running time, behind the trains ahead of it, plus a supplement."""
-    require_positive("largest supplement", max_supplement_percent)
-    least = [1e9] * len(instance.journeys)
-    with suppress(Infeasible):  # Then every point says why.
-        arrivals = _flat_out_arrivals_s(instance.with_running_times(least), step_m)
-        least = [
-            journey.running_time(at)
-            for journey, at in zip(instance.journeys, arrivals, strict=True)
-        ]
-    return [
-        (
-            {"supplement_percent": supplement},
-            instance.with_running_times([time * (1 + supplement * PERCENT) for time in least]),
-        )
-        for supplement in np.linspace(0, max_supplement_percent, points).tolist()
-    ]

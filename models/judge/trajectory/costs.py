@@ -127,7 +127,7 @@ def score_of(objective: Objective, accounts: Sequence[Account]) -> Score:
         cost += (1 - targets.energy_weight) * max(between_stops_s / targets.time_s - 1, 0.0)
         cost += targets.per_wait_second * priced_wait_s
     figures = {"energy_kwh": float(net), "time_s": float(running_s), "traction_kwh": float(drawn)}
-    if objective.per_delay_second:
+    if objective.per_delay_second or objective.most_delay_s is not None:
         figures["delay_s"] = float(late_s)
     scale = cost + objective.per_kwh * (max(drawn, returned / 100) - drawn + returned)
     return Score(float(cost) if abs(cost) >= 1e-12 else 0.0, float(scale), figures)

@@ -19,10 +19,15 @@ class JourneyRun:
     """Keeps the train's clock. A train that is behind its plan leaves as soon as it can."""
 
     def __init__(
-        self, journey: Journey, way: Way, booking: Booking, tolerances: Tolerances, priced: bool
+        self,
+        journey: Journey,
+        way: Way,
+        booking: Booking,
+        tolerances: Tolerances,
+        may_be_late: bool,
     ) -> None:
         self.journey, self.way, self.booking = journey, way, booking
-        self._tolerances, self._may_be_late = tolerances, priced
+        self._tolerances, self._may_be_late = tolerances, may_be_late
         self._call_at = {at_m: call for call, at_m in enumerate(way.calls_m.tolist())}
         self.violations: list[Violation] = []
         self._stops = [call for call in journey.calls if not call.passes]

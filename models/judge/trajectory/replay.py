@@ -31,6 +31,7 @@ from railopt.models.railway.supply import SupplySections
 from railopt.models.railway.timetable import Journey
 from railopt.models.trajectory.instance import TrajectoryInstance
 from railopt.models.trajectory.movement import Movement
+from railopt.models.trajectory.objective import Objective
 from railopt.models.trajectory.plan import TrajectoryPlan
 
 
@@ -143,10 +144,31 @@ def _nodes(subject: str, way: Way, at_m: float, movement: Movement) -> Floats:
     return nodes
 
 
+def _overspent(
+    prices: Objective, score: Score, runs: Sequence[JourneyRun], tolerances: Tolerances
+) -> list[Violation]:
+    """A train's error is counted once in its running time, and in its lateness at every call."""
+    if prices.most_time_s is not None:
+        name, over_s = "running time", score.figures["time_s"] - prices.most_time_s
+        allowed_s = sum(0.01 + tolerances.time_share * run.moved_s for run in runs)
+    elif prices.most_delay_s is not None:
+        name, over_s = "lateness", score.figures["delay_s"] - prices.most_delay_s
+        allowed_s = sum(
+            run.booking.doubt_s
+            + len(run.journey.calls) * (0.01 + tolerances.time_share * run.moved_s / 2)
+            for run in runs
+        )
+    else:
+        return []
+    message = f"the trains' {name} is {over_s:.1f} s over its budget"
+    return [Violation("budget", None, None, message)] * bool(over_s > allowed_s)
+
+
 def _read(instance: TrajectoryInstance, trains: list[_Train], tolerances: Tolerances) -> _Reading:
-    runs, priced = [], instance.objective.per_delay_second > 0
+    runs, prices = [], instance.objective
+    may_be_late = prices.per_delay_second > 0 or prices.most_delay_s is not None
     for journey, way, booking, departures_s, pairs in trains:
-        runs.append(JourneyRun(journey, way, booking, tolerances, priced))
+        runs.append(JourneyRun(journey, way, booking, tolerances, may_be_late))
         runs[-1].drive(departures_s, [pair[tolerances is AS_DRIVEN] for pair in pairs])
     traces = tuple(run.trace for run in runs)
     violations = [violation for run in runs for violation in run.violations]
@@ -157,6 +179,7 @@ def _read(instance: TrajectoryInstance, trains: list[_Train], tolerances: Tolera
         sum(run.moved_s for run in runs),
         traces,
         violations
+        + _overspent(prices, score, runs, tolerances)
         + broken_ties(instance, traces, tolerances)
         + block_conflicts(instance, traces, tolerances),
         power,

@@ -216,6 +216,9 @@ class Driver:
             model.upper[at] = max(
                 model.upper[at] - timing.on_time_s - self._margin_s, model.lower[at]
             )
+        if timing.budget:
+            at = model.index["budget"]
+            model.lower[at] = model.upper[at] = model.upper[at] - timing.on_time_s - self._margin_s
         for at, place in zip(near.tolist(), places, strict=True):
             self._define_claim(model, at, place, move_m, caps)
         for node in sorted(self._stands, reverse=True):

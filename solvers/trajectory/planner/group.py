@@ -81,6 +81,18 @@ class Group:
             if self.lone_bounds is not None:
                 self.timing.narrow(self.lone_bounds + cost - self.lone_bounds.sum())
 
+    def rebudget(self, least_s: float, most_s: float, price: float = 0.0) -> None:
+        """Start again under another budget. Conflicts, cuts and splits hold under any."""
+        budget = self.timing.budget
+        assert budget
+        budget.least_s, budget.most_s, budget.price = least_s, most_s, price
+        self.timing.fit_budget()
+        self.best, self.solution, self.frontier = None, None, root({})
+        self.cost, self.bound, self.rounds, self.work = math.inf, -math.inf, 0, 0.0
+        self.is_spent, self._tree_work, self._driving_work = False, TUNING.tree_work[0], 0.0
+        self.drivings.clear()
+        self._driven_at.clear()
+
     def _events(self) -> set[int]:
         return self.conflicts.events() | self.splits.events() | set(self.timing.marks.tolist())
 

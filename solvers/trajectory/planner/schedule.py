@@ -67,7 +67,8 @@ def schedule_in_time(
 ) -> Run | None:
     """Where there is no time to spare, rounding is made up for by driving a little faster."""
     plan, layout = schedule(timing, signals, handovers, near), timing.layout
-    for share in _HURRIES if np.isfinite(timing.latest_s[timing.nodes]).any() else ():
+    can_be_late = timing.budget or np.isfinite(timing.latest_s[timing.nodes]).any()
+    for share in _HURRIES if can_be_late else ():
         if plan:
             break
         speeds = near.speeds.copy()

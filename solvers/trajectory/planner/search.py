@@ -54,7 +54,7 @@ class Planner:
         self.cost, self.scale, self.bound = math.inf, 1.0, -math.inf
         self.groups: dict[Trains, Group] = {}
         self.stages: list[Stage] = []
-        self.ending = ""
+        self.ending, self.patience = "", TUNING.patience
         self._first = FirstPlans(self.timing, self.signals)
         self._partition, self._room = Partition(self.layout), TUNING.first_room
         self._lone = np.full(len(instance.journeys), -math.inf)
@@ -181,17 +181,22 @@ class Planner:
         self._room, self._is_stitched = 2 * self._room, bool(self.plans)
         return self._regroup(latest) or self._regroup(best)
 
-    def search(self) -> None:
+    def begin(self) -> None:
+        """The first plan, and the first groups."""
         self._offer(self._first.first_come())
         trains = tuple(range(len(self._lone)))
-        parts = [trains] if self.layout.instance.objective.targets else [(t,) for t in trains]
+        are_tied = self.layout.instance.objective.targets or self.timing.budget
+        parts = [trains] if are_tied else [(train,) for train in trains]
         self.groups = {part: self._group(part) for part in parts}
+
+    def search(self) -> None:
+        self.begin()
         gap, work = math.inf, 0.0
         while not self.options.is_over():
             before, has_more = self.bound, self._round()
             if self.gap < (1 - TUNING.progress) * gap or not self.plans:
                 gap, work = self.gap, self.work
-            patience = max(TUNING.patience[int(self.gap > TUNING.good_gap)], work / 2)
+            patience = max(self.patience[int(self.gap > TUNING.good_gap)], work / 2)
             is_stalled = self.work - work > patience * (
                 1 if self.options.gap_percent is None else 3
             )

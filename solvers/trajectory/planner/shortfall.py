@@ -33,6 +33,8 @@ def _obstacle(group: Group, run: Run, train: int) -> str:
 def shortfall(layout: Layout, curves: Curves, trouble: str, options: Options) -> str:
     """For trains that are proved to have no plan. It is read from the order that is least late."""
     instance = layout.instance
+    if (budget_s := instance.objective.budget_s) is not None:
+        return f"no plan keeps within the budget of {budget_s:.1f} s"
     names = ", ".join(journey.name for journey in instance.journeys[:6])
     names += f" and {len(instance.journeys) - 6} more" * (len(instance.journeys) > 6)
     journeys = tuple(replace(journey, priority=1.0) for journey in instance.journeys)

@@ -22,6 +22,7 @@ from railopt.models.trajectory.layout import Layout
 from railopt.models.units import DAY, clock
 from railopt.solvers.trajectory.legs.certificate import Certificate, Cut
 from railopt.solvers.trajectory.legs.curve import Curve, Curves
+from railopt.solvers.trajectory.planner.budget import Budget
 from railopt.solvers.trajectory.planner.run import Run
 
 # Lateness up to this is rounding. The bound covers it, so that no plan gains from it.
@@ -84,7 +85,11 @@ class Timing:
         booked = [call.arrival_s or 0.0 for j in layout.instance.journeys for call in j.halts]
         finite = self.latest_s[np.isfinite(self.latest_s)]
         horizon_s = max(self.earliest_s.max(), finite.max(initial=0.0), *booked) + DAY
+        self.budget: Budget | None = None
+        if (budget_s := layout.instance.objective.budget_s) is not None:
+            self.budget, horizon_s = Budget(layout, budget_s), horizon_s + budget_s
         self.windows_s = np.minimum(self.latest_s, horizon_s)
+        self.fit_budget()
 
         self.per_kwh = float(self.costs.per_kwh.sum())
         power = float(np.mean([leg.curve.power for leg in self.legs]))
@@ -99,6 +104,20 @@ class Timing:
             self.per_kwh * leg.curve.size_kwh + 0.1 * self.per_second * leg.curve.flat_out_s
             for leg in self.legs
         )
+
+    def fit_budget(self) -> None:
+        """After the budget has been set: no train can be later than it leaves room for."""
+        if self.budget is None:
+            return
+        limits_s = self.latest_s.copy()
+        for node, latest_s in self.budget.latest_s(self.earliest_s):
+            limits_s[node] = min(limits_s[node], latest_s + 1)
+        latest_s = math.inf
+        for leg in reversed(self.legs):
+            elapsed, latest_s = leg.curve.flat_out_times_s, min(latest_s, limits_s[leg.last])
+            own_s = np.minimum(limits_s[leg.nodes], latest_s - elapsed[-1] + elapsed)
+            self.windows_s[leg.nodes] = np.maximum(own_s, self.earliest_s[leg.nodes])
+            latest_s = math.inf if leg.dwell_s is None else own_s[0] - leg.dwell_s
 
     def _take_windows(self) -> None:
         """`marks` are the nodes with a window. `_dues` has the priced ones, with time and price."""
@@ -118,7 +137,7 @@ class Timing:
             journey = layout.instance.journeys[int(layout.journey_of(np.array(node)))]
             if price and due_s < math.inf:
                 self._dues.append((node, due_s, price * journey.priority))
-            elif not price:
+            elif not layout.instance.objective.allows_lateness:
                 self.latest_s[node] = min(self.latest_s[node], due_s + self.on_time_s)
             self.earliest_s[node] = max(self.earliest_s[node], from_s)
             if (late_s := self.earliest_s[node] - self.latest_s[node]) > 0:
@@ -133,7 +152,10 @@ class Timing:
         """Whether a run keeps its latest times, and its windows."""
         nodes = np.append(self.call_nodes, self.marks)
         is_early = times_s[self.holds] < self.earliest_s[self.holds] - self.on_time_s
-        if any(times_s[b] - times_s[a] > s + self.on_time_s and not p for a, b, s, p in self.spans):
+        is_longer = any(times_s[b] - times_s[a] > s + self.on_time_s for a, b, s, _ in self.spans)
+        if is_longer and not self.layout.instance.objective.allows_lateness:
+            return False
+        if self.budget and not self.budget.allows(times_s, self.on_time_s):
             return False
         return bool((times_s[nodes] <= self.latest_s[nodes] + 1e-6).all() and not is_early.any())
 
@@ -214,9 +236,12 @@ class Timing:
         """Passing times, the lengths of shifted journeys, turnrounds and connections."""
         for node in self.marks.tolist():
             self.time(model, node)
+        if self.budget:
+            self.budget.write(model, lambda node: self.time(model, node), self.on_time_s)
+        is_soft = self.layout.instance.objective.allows_lateness
         for first, last, most_s, price in self.spans:
             longer = model.variable(
-                ("longer", last), 0.0, math.inf if price else self.on_time_s / 2, price
+                ("longer", last), 0.0, math.inf if is_soft else self.on_time_s / 2, price
             )
             model.row(
                 {self.time(model, last): 1.0, self.time(model, first): -1.0, longer: -1.0},

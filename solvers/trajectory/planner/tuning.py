@@ -29,6 +29,7 @@ class Tuning:
         good_gap: At a gap under this, a search that has stalled ends early.
         patience: The work without progress after which it ends: under that gap, and over it.
             A long search may go on for half of what it has done.
+        warm_patience: The same for a point of a front that starts from its neighbour's search.
         progress: The share of the gap that must close to count as progress.
     """
 
@@ -45,6 +46,7 @@ class Tuning:
     stitch_rounds: int = 5
     good_gap: float = 0.005
     patience: tuple[float, float] = (3.0, 12.0)
+    warm_patience: tuple[float, float] = (0.5, 3.0)
     progress: float = 0.15
 
 

@@ -55,7 +55,7 @@ def driven_plan(
     traffic = dispatcher.run_with_foresight(dispatcher.orders(wanted))
     if not traffic.completed:
         raise NoPlan(traffic.trouble)
-    if not instance.objective.per_delay_second:
+    if not instance.objective.allows_lateness:
         # It names the cause if a train cannot be on time even alone, on the cells of all claims.
         grid_of(lay_out(instance), [])
     return traffic.plan()
