@@ -16,7 +16,7 @@ from railopt.experiments.catalogue import Catalogue
 from railopt.experiments.fronts.front import Front
 from railopt.experiments.fronts.sweeps import Request
 from railopt.experiments.report.base import Report
-from railopt.experiments.reproduce.checks import Reproduction, reproduce_sources
+from railopt.experiments.reproduce.report import Reproduction, reproduce_sources
 from railopt.experiments.result import Result
 from railopt.experiments.runner import Runner
 from railopt.experiments.studies import find_study

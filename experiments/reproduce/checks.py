@@ -1,46 +1,62 @@
-"""One published result beside ours, and the report of them all."""
+"""One published result beside ours."""
 
-import importlib
-from dataclasses import dataclass
+from collections.abc import Iterator
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from railopt.experiments.report.base import Report
-from railopt.experiments.report.formatting import Row
-from railopt.experiments.runner import Runner, Task
+from railopt.experiments.reproduce.charts import Chart
 from railopt.instances.files import read_instance
-from railopt.models.errors import require, suggestion
 from railopt.models.judge.trajectory.replay import TrajectoryReplay
 from railopt.models.judge.trajectory.trace import Trace
 from railopt.models.problem import Instance
 from railopt.solvers.answer import Answer
 from railopt.solvers.driving_tables import completed
-from railopt.solvers.options import Options, Progress
+from railopt.solvers.options import Options
 from railopt.solvers.solve import run_method
 
 SOURCES = ("ditto", "goodwin", "zhao", "wong", "hamid")
 
 
 class Check(NamedTuple):
-    """`exact` means that the source gives all the data; `trend`, that some had to be rebuilt."""
+    """`exact` is a published number, for which the source gives all the data. `trend` is a
+    published pattern. `self` sets us against ourselves, or against what was fitted."""
 
     name: str
-    kind: Literal["exact", "trend"]
+    kind: Literal["exact", "trend", "self"]
     published: Any
     ours: Any
     ok: bool
 
+    @property
+    def distance_percent(self) -> float | None:
+        """Of ours from the published numbers, where it is greatest. None if there are none."""
+        try:
+            theirs, found = np.array(self.published, float), np.array(self.ours, float)
+        except ValueError:
+            return None
+        counts = np.isfinite(theirs) & (theirs != 0)
+        if theirs.shape != found.shape or not (counts := counts & np.isfinite(found)).any():
+            return None
+        return float(max(100 * (found - theirs)[counts] / np.abs(theirs[counts]), key=abs))
+
+
+Findings = Iterator[Check | Chart]
+
 
 def exact(name: str, published: Any, ours: Any, tolerance: float = 1e-9) -> Check:
     """Numbers, or lists of them in which None matches only None."""
-    theirs, own = np.array(published, dtype=float), np.array(ours, dtype=float)
-    ok = theirs.shape == own.shape and np.allclose(own, theirs, 0, tolerance, equal_nan=True)
+    theirs, found = np.array(published, dtype=float), np.array(ours, dtype=float)
+    ok = theirs.shape == found.shape and np.allclose(found, theirs, 0, tolerance, equal_nan=True)
     return Check(name, "exact", published, ours, bool(ok))
 
 
 def trend(name: str, published: Any, ours: Any, holds: Any) -> Check:
     return Check(name, "trend", published, ours, bool(holds))
+
+
+def own(name: str, expected: Any, ours: Any, holds: Any) -> Check:
+    return Check(name, "self", expected, ours, bool(holds))
 
 
 def bundled(name: str) -> Any:
@@ -60,72 +76,3 @@ def traces(result: Answer) -> tuple[Trace, ...]:
     if not (result.ok and isinstance(result.replay, TrajectoryReplay)):
         raise result.failure(f"{result.instance.name} by {result.method}: {result.message}")
     return result.replay.traces
-
-
-def _short(value: Any) -> str:
-    if isinstance(value, list | tuple):
-        text = "[" + ", ".join(map(_short, value)) + "]"
-        return text if len(text) <= 48 else text[:44] + "...]"
-    return "*" if value is None else f"{value:.5g}" if isinstance(value, float) else str(value)
-
-
-@dataclass(frozen=True)
-class Reproduction(Report):
-    checks: tuple[tuple[str, Check], ...]
-
-    @property
-    def title(self) -> str:
-        return f"{sum(check.ok for _, check in self.checks)} of {len(self.checks)} checks hold"
-
-    @property
-    def ok(self) -> bool:
-        return all(check.ok for _, check in self.checks)
-
-    @property
-    def verdict(self) -> str:
-        return f"{self.title}."
-
-    def to_dict(self) -> dict[str, Any]:
-        return {"checks": [{"source": source, **check._asdict()} for source, check in self.checks]}
-
-    def rows(self) -> dict[str, list[Row]]:
-        rows = self.to_dict()["checks"]
-        return {
-            "checks": [
-                row | {key: _short(row[key]) for key in ("published", "ours")} for row in rows
-            ]
-        }
-
-
-def _run(progress: Progress, module: str, group: str) -> list[Check]:
-    checks = []
-    for check in getattr(importlib.import_module(module), group)():
-        checks.append(check)
-        progress(check.name)
-    return checks
-
-
-def reproduce_sources(source: str | None, runner: Runner) -> Reproduction:
-    chosen = SOURCES if source is None else (source.strip().lower(),)
-    require(
-        chosen[0] in SOURCES, f"there is no source {source!r}; {suggestion(chosen[0], SOURCES)}"
-    )
-    groups = [
-        (name, group)
-        for name in chosen
-        for group in importlib.import_module(f"{__package__}.{name}").GROUPS
-    ]
-    tasks = [
-        Task(
-            f"{name}: {group.__name__.replace('_', ' ')}", _run, (group.__module__, group.__name__)
-        )
-        for name, group in groups
-    ]
-    values, causes = runner.run(tasks), iter(runner.failures)
-    return Reproduction(
-        tuple(
-            (name, Check(*check))
-            for (name, _), checks in zip(groups, values, strict=True)
-            for check in checks or [Check(next(causes), "exact", None, None, False)]
-        )
-    )

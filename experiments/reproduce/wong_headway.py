@@ -1,11 +1,19 @@
 """Wong's central layer (chapters 8 and 9, and appendix B)."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from itertools import accumulate
 from typing import Any
 
-from railopt.experiments.reproduce.checks import Check, bundled, cost, exact, solved, trend
+from railopt.experiments.reproduce.checks import (
+    Check,
+    Findings,
+    bundled,
+    cost,
+    exact,
+    own,
+    solved,
+    trend,
+)
 from railopt.experiments.runner import Runner
 from railopt.experiments.studies.hierarchy import hierarchy
 from railopt.models.headway.instance import HeadwayChange, HeadwayInstance
@@ -56,7 +64,7 @@ def _sequence(plan: Any) -> list[float]:
     return list(plan.sequences_s[0]) if plan else []
 
 
-def central_layer() -> Iterator[Check]:
+def central_layer() -> Findings:
     instance, other, metro = map(bundled, ("wong-headway", "wong-headway-thresholds", "wong-metro"))
     best = solved(instance)
     yield exact("headway cost", 0.364, cost(best), 0.0005)
@@ -69,7 +77,9 @@ def central_layer() -> Iterator[Check]:
     yield _passing_times("Table B1", other, [1830, 2182, 2564, 3004])
     for threshold, published in ((2100, 0.461), (2300, 0.245), (1800, 0.996)):
         ours = cost(solved(replace(other, threshold_kva=threshold)))
-        yield exact(f"headway cost at {threshold} kVA", published, ours, 0.002)
+        check = exact(f"headway cost at {threshold} kVA", published, ours, 0.002)
+        # The first state's demand was inferred from these three costs, so they are no evidence.
+        yield check._replace(kind="self")
 
     quickening = replace(metro, headway_s=300.0, changes=(HeadwayChange(3000.0, 150.0),))
     yield _schedules("Table B5", quickening, _QUICKENING)
@@ -85,4 +95,4 @@ def central_layer() -> Iterator[Check]:
     for layer in layers:
         pair = [layer["baseline"], layer["optimised"]]
         name = f"wong-metro, {layer['layer']}: {layer['baseline_is']} and optimised"
-        yield trend(name, "no worse", pair, None not in pair and pair[1] <= pair[0] + 1e-9)
+        yield own(name, "no worse", pair, None not in pair and pair[1] <= pair[0] + 1e-9)

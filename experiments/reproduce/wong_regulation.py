@@ -1,12 +1,19 @@
 """Wong's regional layer (chapters 6 and 7)."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
-from railopt.experiments.reproduce.checks import Check, bundled, cost, exact, solved, trend
+from railopt.experiments.reproduce.charts import Chart, beside
+from railopt.experiments.reproduce.checks import (
+    Findings,
+    bundled,
+    cost,
+    exact,
+    solved,
+    trend,
+)
 from railopt.models.judge.regulation import RegulationReplay
 from railopt.models.regulation.instance import Delay, RegulationInstance
 from railopt.models.regulation.recovery import induced_delays_s, recovery_state
@@ -55,7 +62,7 @@ def _delayed(instance: RegulationInstance, delays: dict[int, float]) -> Regulati
     return replace(instance, delays=tuple(Delay(*delay) for delay in delays.items()))
 
 
-def _optima() -> Iterator[Check]:
+def _optima() -> Findings:
     mixed, run = bundled("wong-regulation-mixed"), bundled("wong-regulation-run")
     yield exact("initial state (s)", [396, 401, 375, 335], mixed.first_arrivals_s[::-1].tolist())
     ungrouped = solved(mixed, "dp", grouping=False)
@@ -73,7 +80,7 @@ def _optima() -> Iterator[Check]:
         yield exact(name, published, cost(solved(instance)), 0.0005)
 
 
-def _recovery() -> Iterator[Check]:
+def _recovery() -> Findings:
     instance = bundled("wong-recovery")
     for delays, state in _WORKED_STATES:
         yield exact(
@@ -87,10 +94,10 @@ def _recovery() -> Iterator[Check]:
         headways = np.diff([instance.start_s, *states], axis=0)
         theirs, ours = float(np.abs(headways / 120 - 1).mean(axis=1).sum()), cost(solved(delayed))
         name = f"recovery from {delay_s} s costs no more than Table 7.20"
-        yield Check(name, "exact", theirs, ours, ours <= theirs + 1e-9)
+        yield trend(name, theirs, ours, ours <= theirs + 1e-9)
 
 
-def regional_layer() -> Iterator[Check]:
+def regional_layer() -> Findings:
     yield from _optima()
     yield from _recovery()
     for delay_s, published in ((20, [0.088, 0.025]), (60, [0.408, 0.152])):
@@ -103,4 +110,7 @@ def regional_layer() -> Iterator[Check]:
         for weight in (0, 0.25, 0.5, 0.75, 1)
     ]
     falls = all(later < earlier for earlier, later in pairwise(ours))
-    yield trend("cost as the energy weight rises", [0.079, 0.062, 0.044, 0.025, 0], ours, falls)
+    published = [0.079, 0.062, 0.044, 0.025, 0]
+    yield trend("Table 7.7: cost as the energy weight rises", published, ours, falls)
+    series = beside("cost", (0, 0.25, 0.5, 0.75, 1), published, ours)
+    yield Chart("table-7.7", "service against energy", ("Weight on energy", "Cost"), series)

@@ -1,7 +1,7 @@
 """Capacity consumption by UIC 406 compression (Hamid, 2019, chapter 6)."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -26,15 +26,16 @@ from railopt.models.judge.trajectory.survey import Block
 from railopt.models.judge.trajectory.trace import Trace
 from railopt.models.problem import Instance
 from railopt.models.trajectory.instance import TrajectoryInstance
-from railopt.models.units import PERCENT
 from railopt.solvers.options import Options, Progress
 from railopt.solvers.trajectory.reference.rescheduling import Disturbance, Railway
 
 _HOUR_S = 3600.0
 
 
-def occupation_s(instance: TrajectoryInstance, paths: Sequence[Sequence[Blocking]]) -> float:
-    """The paths pushed together in their order, until the first could start again."""
+def occupation_s(
+    instance: TrajectoryInstance, paths: Sequence[Sequence[Blocking]], to_last_exit: bool = False
+) -> float:
+    """The paths pushed together in order, until the first could start again or the last is out."""
     last: dict[Block, tuple[Blocking, float]] = {}
     shifts_s: list[float] = []
     for path in (*paths, paths[0]):
@@ -46,17 +47,21 @@ def occupation_s(instance: TrajectoryInstance, paths: Sequence[Sequence[Blocking
         ]
         shifts_s.append(max(needs, default=shifts_s[-1] if shifts_s else 0.0))
         last |= {each.use.block: (each, shifts_s[-1]) for each in path}
+    if to_last_exit:
+        ends_s = (path[-1].until_s + at for path, at in zip(paths, shifts_s, strict=False))
+        return float(max(ends_s) - paths[0][0].from_s)
     return float(shifts_s[-1] - shifts_s[0])
 
 
-def _section(trace: Trace, blocking: Blocking) -> str:
-    """A junction, or the line between two stops: one way if it has double track."""
+def _section(trace: Trace, blocking: Blocking, dividers: Collection[str]) -> str:
+    """A junction, or the line between two dividing stops: one way if it has double track."""
     use, route = blocking.use, trace.route
     if use.setting:
         return use.block.name
     middle_m = (use.enter_m + min(use.leave_m, route.length_m)) / 2
     link, at_m = route.link_at(middle_m), route.place(middle_m)
-    spans = list(pairwise(link.stops))
+    first, *between, last = link.stops
+    spans = list(pairwise([first, *(stop for stop in between if stop.name in dividers), last]))
     ends = next((span for span in spans if at_m <= span[1].position_m), spans[-1])
     first, second = ends[:: -1 if link.double_track and route.place(middle_m + 0.01) < at_m else 1]
     return f"{first.name} {'to' if link.double_track else 'and'} {second.name}"
@@ -66,29 +71,32 @@ def consumption(
     instance: TrajectoryInstance, period_s: float, line_percent: float, junction_percent: float
 ) -> list[Row]:
     traces = [lone_run(instance, journey) for journey in instance.journeys]
+    # A section ends where the traffic on it can change, and not at every halt.
+    dividers = {station.name for station in instance.network.stations}
+    dividers |= {instance.stop_names(each)[end] for each in instance.journeys for end in (0, -1)}
     sections: dict[str, dict[int, list[Blocking]]] = {}
     for each in blocking_times(traces, clear_run=True):
         if each.use.block.tracks == 1:
-            own = sections.setdefault(_section(traces[each.train], each), {})
+            own = sections.setdefault(_section(traces[each.train], each, dividers), {})
             own.setdefault(each.train, []).append(each)
     rows = []
     for name, by_train in sections.items():
         paths = sorted(by_train.values(), key=lambda path: path[0].from_s)
         added = junction_percent if paths[0][0].use.setting else line_percent
-        occupied_s = occupation_s(instance, paths)
-        used = 100 * occupied_s * (1 + added * PERCENT) / period_s
+        occupied_s, share = occupation_s(instance, paths), (100 + added) / period_s
         rows.append(
             {
                 "section": name,
                 "trains": len(paths),
                 "occupation_s": occupied_s,
-                "consumption_percent": used,
+                "consumption_percent": occupied_s * share,
+                "to_last_exit_percent": occupation_s(instance, paths, True) * share,
             }
         )
     return rows
 
 
-def _with_extra_trains(
+def with_extra_trains(
     instance: TrajectoryInstance, like: int, count: int, buffer_s: float
 ) -> TrajectoryInstance:
     """Copies follow that journey a buffer apart. Later trains are put back as little as can be."""
@@ -115,7 +123,7 @@ def _timetable(
     delay_s: float,
 ) -> Row:
     like, count, buffer_s = extra
-    extended = _with_extra_trains(instance, *extra) if count else instance
+    extended = with_extra_trains(instance, *extra) if count else instance
     busiest = max(consumption(extended, *rates), key=lambda row: row["consumption_percent"])
     railway = Railway(extended, [1.0] * len(extended.journeys))
     late = Disturbance(railway, delay_s * np.eye(len(extended.journeys))[max(like - 1, 0)])

@@ -1,5 +1,6 @@
 """How often wrong positions mislead a traffic manager: Hamid's six steps (2019, section 5.5)."""
 
+from collections.abc import Sequence
 from itertools import product
 from typing import NamedTuple
 
@@ -36,11 +37,18 @@ class Case(NamedTuple):
     lists: int
     under_limit_percent: float
     seed: int
+    late_trains: tuple[int, ...]
 
 
-def scenario_delays_s(trains: int, scenario: int, seed: int) -> Floats:
-    """Each train but the last takes its turn at 3 to 12 minutes, and a later one gets 1 to 4."""
+def scenario_delays_s(trains: int, scenario: int, seed: int, late: Sequence[int] = ()) -> Floats:
+    """Each train but the last takes its turn at 3 to 12 minutes, and a later one gets 1 to 4.
+
+    Where the `late` ones are named, each takes its turn alone, at 300 to 800 s.
+    """
     random, delays = np.random.default_rng([seed, 1, scenario]), np.zeros(trains)
+    if late:
+        delays[late[scenario % len(late)]] = random.uniform(300, 800)
+        return delays
     first = scenario % (trains - 1)
     delays[first] = random.uniform(180, 720)
     delays[random.integers(first + 1, trains)] = random.uniform(60, 240)
@@ -54,7 +62,9 @@ def _scenarios(progress: Progress, case: Case, scenarios: range) -> list[list[fl
     railway, found = Railway(case.instance, (1 - caution * PERCENT).tolist()), []
     for scenario in scenarios:
         progress(f"scenario {scenario + 1}")
-        late = Disturbance(railway, scenario_delays_s(trains, scenario, case.seed))
+        late = Disturbance(
+            railway, scenario_delays_s(trains, scenario, case.seed, case.late_trains)
+        )
         right = late.decide(case.method, np.zeros(trains))
         row, random = [late.delay_s(right)], np.random.default_rng([case.seed, 2, scenario])
         for _ in range(case.lists):
@@ -64,6 +74,13 @@ def _scenarios(progress: Progress, case: Case, scenarios: range) -> list[list[fl
                 row.append(late.delay_s(decided) - row[0])
         found.append(row)
     return found
+
+
+def _numbers(instance: TrajectoryInstance, wanted: Sequence[str]) -> tuple[int, ...]:
+    names = [journey.name for journey in instance.journeys]
+    for name in wanted:
+        require(name in names, f"late_trains: there is no {name!r}; {suggestion(name, names)}")
+    return tuple(map(names.index, wanted))
 
 
 def _row(case: Case, scenarios: list[list[float]]) -> Row:
@@ -83,6 +100,7 @@ def _row(case: Case, scenarios: list[list[float]]) -> Row:
         "to_percent": float(min(most, 100.0)),
         "mean_delay_s": float(np.mean([each[0] for each in scenarios])),
         "extra_if_misled_s": float(np.mean(extras)) if extras else 0.0,
+        "misled_scenarios": int((shares > 0).sum()),
         "worst_extra_s": max(extras, default=0.0),
     }
 
@@ -113,11 +131,13 @@ def rescheduling(
     milp_lists: int = 2,
     under_limit_percent: float = 5.0,
     accepted_percent: float | None = None,
+    late_trains: str = "",
 ) -> Findings:
     """Every scenario of delays meets `lists` draws of position errors, or `milp_lists` for `milp`.
 
     `mixes` names further instances, or is `all` for the bundled ones that extend this one's name.
-    With `accepted_percent` of misled decisions, the accuracy that this needs is found.
+    With `accepted_percent` of misled decisions, the accuracy that this needs is found. With
+    `late_trains`, a scenario has one of these late, and no other.
     """
     require(min(scenarios, lists, milp_lists) >= 1, "scenarios and lists: must be at least 1")
     require(0 <= under_limit_percent < 50, "under_limit_percent: must be from 0 to under 50")
@@ -136,7 +156,11 @@ def rescheduling(
     require(all(1 <= step <= 60 for step in steps_s), "prediction_steps_s: must be from 1 to 60")
     cases = [
         Case(
-            *chosen, milp_lists if chosen[1] == "milp" else lists, under_limit_percent, options.seed
+            *chosen,
+            milp_lists if chosen[1] == "milp" else lists,
+            under_limit_percent,
+            options.seed,
+            _numbers(chosen[0], listed(late_trains)),
         )
         for chosen in product(services, listed(methods), models, steps_s)
     ]

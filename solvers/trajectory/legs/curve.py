@@ -116,7 +116,13 @@ class Curve:
         is_new = all(abs(time_s - asked_s) > 1e-5 * time_s for asked_s in self._asked_s)
         # A slow run needs far less than flat out. With regeneration it can need nothing at all.
         size_kwh = np.clip(2 * abs(most_kwh), 0.05 * self.size_kwh, self.size_kwh)
-        return bool(is_new and most_kwh - self.least_kwh(time_s) > share * size_kwh)
+        enough_kwh = self.least_kwh(time_s) + share * size_kwh
+        # A blend of two drivings is under their chord, but takes longer to work out.
+        return bool(
+            is_new
+            and most_kwh > enough_kwh
+            and self._point(self.driving(time_s)[0]).energy_kwh > enough_kwh
+        )
 
     def driving(self, time_s: float) -> tuple[Floats, Floats]:
         """Speeds that take this long at most, between two points, and their times at each node."""
@@ -145,6 +151,12 @@ class Curve:
         twin.certificates, twin.tangents = self.certificates[:], self.tangents[:]
         twin._asked_s, twin._drivings = set(self._asked_s), {}
         return twin
+
+    def keep_latest(self, count: int) -> None:
+        """Drop the older cuts. Where they are needed again, the curve will be in doubt."""
+        if len(self.certificates) > count:
+            self.certificates, self.tangents = self.certificates[-count:], self.tangents[-count:]
+            self._asked_s = set()
 
     def ask(self, time_s: float) -> None:
         self._asked_s.add(time_s)

@@ -7,12 +7,14 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
+import numpy as np
+
 from railopt.models.errors import Infeasible, NoPlan
 from railopt.models.trajectory.instance import TrajectoryInstance
 from railopt.models.trajectory.layout import lay_out
 from railopt.models.trajectory.objective import Objective
-from railopt.solvers.options import OPTIMAL_GAP, Options, Outcome
-from railopt.solvers.trajectory.legs.curve import Curves
+from railopt.solvers.options import Options, Outcome
+from railopt.solvers.trajectory.legs.curve import Curves, refine
 from railopt.solvers.trajectory.planner.budget import Budget
 from railopt.solvers.trajectory.planner.group import Group
 from railopt.solvers.trajectory.planner.run import Run
@@ -22,6 +24,9 @@ from railopt.solvers.trajectory.planner.tuning import TUNING
 _TIGHTEST_GAP_PERCENT = 0.3
 # A front falls ever more steeply toward its tight end, so its line there is steeper than a chord.
 _STEEPER = 2.5
+_SUPPORT_GAP = 0.005
+# In steps from one budget to the next.
+_AHEAD = 1.5
 
 # A budget in seconds, and the cost of the best plan within it.
 Point = tuple[float, float]
@@ -41,7 +46,7 @@ class Trail(NamedTuple):
 
     instance: TrajectoryInstance
     group: Group
-    run: Run | None
+    run: Run
     points: list[Point]
 
 
@@ -85,7 +90,7 @@ def _support(group: Group, points: Sequence[Point], options: Options) -> Support
     price = max(from_cost - to_cost, 0.0) / max(to_s - from_s, 1e-9)
     price *= _STEEPER if len(points) == 2 else 1.0
     group.rebudget(from_s, to_s, price)
-    group.order(OPTIMAL_GAP, options)
+    group.order(_SUPPORT_GAP, options)
     return Support(from_s, to_s, price, group.bound)
 
 
@@ -113,14 +118,30 @@ class _BudgetPlanner(Planner):
             self.groups = {tuple(range(len(self.layout.routes))): group}
             self.patience = TUNING.warm_patience
             self._start_from(run)
+            self._look_ahead(group, run, budget_s - self.trail.points[-1][0])
         else:
             super().begin()
         if not self.plans:
             with suppress(Infeasible):
                 self._start_from(tightest_run(self.layout.instance, self.options))
 
-    def _start_from(self, run: Run | None) -> None:
-        if run and self.timing.allows(run.times_s):
+    def _look_ahead(self, group: Group, run: Run, more_s: float) -> None:
+        """Solve each curve a little past where its leg is likely to go, in one batch."""
+        times_s = np.diff(run.times_s[group.timing.call_nodes])[::2]
+        times_s *= 1 + _AHEAD * max(more_s, 0.0) / times_s.sum()
+        slowest = dict(
+            sorted(
+                zip((leg.curve for leg in group.timing.legs), times_s.tolist(), strict=True),
+                key=lambda each: each[1],
+            )
+        )
+        share = TUNING.front_curve_share
+        refine(
+            [each for each in slowest.items() if each[0].is_in_doubt(each[1], share)], self.options
+        )
+
+    def _start_from(self, run: Run) -> None:
+        if self.timing.allows(run.times_s):
             self._offer(run)
             for group in self.groups.values():
                 group.offer(run)

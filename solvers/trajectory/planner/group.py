@@ -23,7 +23,7 @@ from railopt.solvers.trajectory.planner.conflicts import Conflicts
 from railopt.solvers.trajectory.planner.driving import Driver
 from railopt.solvers.trajectory.planner.relaxing import Relaxed, relax
 from railopt.solvers.trajectory.planner.run import Run
-from railopt.solvers.trajectory.planner.schedule import schedule
+from railopt.solvers.trajectory.planner.schedule import schedule, schedule_in_time
 from railopt.solvers.trajectory.planner.signals import Handovers, Signals
 from railopt.solvers.trajectory.planner.splits import Splits
 from railopt.solvers.trajectory.planner.timing import Timing
@@ -64,7 +64,8 @@ class Group:
         self._rows: dict[Precedence, int] = {}
         self._relaxed: Run | None = None
         self._tree_work, self._options = TUNING.tree_work[0], Options()
-        self._tree_gap = self._driving_work = 0.0
+        self._tree_gap, self._driving_work = 1.0, 0.0
+        self._curve_tries = TUNING.curve_tries if self.timing.budget else 0
 
     @property
     def gap(self) -> float:
@@ -90,8 +91,12 @@ class Group:
         self.best, self.solution, self.frontier = None, None, root({})
         self.cost, self.bound, self.rounds, self.work = math.inf, -math.inf, 0, 0.0
         self.is_spent, self._tree_work, self._driving_work = False, TUNING.tree_work[0], 0.0
+        self._tree_gap = 1.0 if price else 0.0
         self.drivings.clear()
         self._driven_at.clear()
+        for leg in self.timing.legs:
+            leg.curve.keep_latest(TUNING.kept_tangents)
+            leg.certificates = leg.certificates[-TUNING.kept_certificates // 2 :]
 
     def _events(self) -> set[int]:
         return self.conflicts.events() | self.splits.events() | set(self.timing.marks.tolist())
@@ -109,7 +114,8 @@ class Group:
             return True
         # While the order is in doubt, the curves need not be known any better than it is.
         share = max(TUNING.curve_share, min(self._tree_gap / 20, 3e-3))
-        but = legs_with(self.timing, self._events())
+        share = max(share, TUNING.front_curve_share * bool(self.timing.budget))
+        but = set() if self._curve_tries else legs_with(self.timing, self._events())
         work = refine_curves(self.timing, run, but, self._options, share)
         self.work += work / _CONIC_WORK
         return work > 0
@@ -120,7 +126,7 @@ class Group:
     def order(self, gap: float, options: Options) -> None:
         """Settle who goes first. With a `solution`, `latest` is then a run that keeps the lags."""
         self._options, known = options, self.gap if self.rounds and self.best else 0.0
-        self._tree_gap = 0.0 if self.is_alone else self._tree_gap if self.rounds else 1.0
+        self._tree_gap = 0.0 if self.is_alone else self._tree_gap
         effort = Effort(
             max(gap, min(known / 8, 0.01)) * self.scale / 3,
             self._tree_work * _SIMPLEX_WORK,
@@ -182,6 +188,9 @@ class Group:
             return
         claims_s = signals.claims_s(run) if self.is_alone else signals.latest_claims_s(run.times_s)
         handovers, relaxed = signals.handovers(claims_s, run.times_s), None
+        if self._curve_tries and self._is_done_by_curves(handovers, run, solution.objective, gap):
+            self.is_spent = is_searched
+            return
         if not self.is_alone or self.layout.instance.objective.targets or len(self.timing.marks):
             known = self._events(), self.model, self._choices
             relaxed = relax(self.timing, signals, handovers, run, *known, options)
@@ -208,6 +217,17 @@ class Group:
         is_searched |= self._tree_gap <= gap
         is_waiting = wanted and (rests or not is_due)
         self.is_spent = is_exact and is_searched and not (split or drove or is_waiting)
+
+    def _is_done_by_curves(self, handovers: Handovers, run: Run, least: float, gap: float) -> bool:
+        """Along a front the curves serve every point, so they are tried before any cells."""
+        free = run.copy()
+        for leg in self.timing.legs:
+            time_s = run.times_s[leg.last] - run.times_s[leg.first]
+            free.speeds[leg.nodes] = leg.curve.driving(time_s)[0]
+        self.offer(schedule_in_time(self.timing, self.signals, handovers, free))
+        is_done = relative_gap(self.cost, least, self.scale) <= gap
+        self._curve_tries = TUNING.curve_tries if is_done else self._curve_tries - 1
+        return is_done
 
     def _drivable(self, solved: Solved) -> Run:
         run = solved.run.copy()

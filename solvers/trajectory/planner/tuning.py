@@ -30,6 +30,9 @@ class Tuning:
         patience: The work without progress after which it ends: under that gap, and over it.
             A long search may go on for half of what it has done.
         warm_patience: The same for a point of a front that starts from its neighbour's search.
+        front_curve_share: `curve_share` along a front, where each curve is needed at many times.
+        kept_tangents: How many of a curve's cuts go on to the next point of a front.
+        curve_tries: After this many failures in a row, a front stops trying the curves alone.
         progress: The share of the gap that must close to count as progress.
     """
 
@@ -47,6 +50,9 @@ class Tuning:
     good_gap: float = 0.005
     patience: tuple[float, float] = (3.0, 12.0)
     warm_patience: tuple[float, float] = (0.5, 3.0)
+    front_curve_share: float = 5e-4
+    kept_tangents: int = 10
+    curve_tries: int = 3
     progress: float = 0.15
 
 

@@ -23,9 +23,10 @@ def solve_brute_force(
     speeds: int = 13,
     around: int = 1,
     style: Style = "balanced",
+    floor_percent: float | None = None,
 ) -> Outcome:
     """Each leg tries `around` steps to either side of its estimate, in a grid of `speeds`."""
-    search = TargetSpeeds(instance, options, speeds, style)
+    search = TargetSpeeds(instance, options, speeds, style, floor_percent)
     choices = search.choices(around)
     count = math.prod(map(len, choices))
     require(count <= MOST_COMBINATIONS, f"brute-force: {too_large(count, 'plans', 'speed-dp')}")

@@ -23,12 +23,13 @@ def solve_speed_dp(
     around: int | None = None,
     style: Style = "balanced",
     runs_a_stage: int = 30_000,
+    floor_percent: float | None = None,
 ) -> Outcome:
     """Exact on its grid, unless a stage needs more than `runs_a_stage`; then the cheapest go on.
 
     States merge where the trains still to come cannot tell them apart.
     """
-    search = TargetSpeeds(instance, options, speeds, style)
+    search = TargetSpeeds(instance, options, speeds, style, floor_percent)
     choices, best = search.choices(around), search.estimate()
     released_s, costs, picks, dropped = np.zeros((1, 0)), np.zeros(1), best[None], 0
     hurried = False

@@ -64,8 +64,9 @@ def solve_speed_ga(
     style: Style = "balanced",
     population: int = 20,
     generations: int = 100,
+    floor_percent: float | None = None,
 ) -> Outcome:
-    encoding = _Targets(TargetSpeeds(instance, options, speeds, style), speeds)
+    encoding = _Targets(TargetSpeeds(instance, options, speeds, style, floor_percent), speeds)
     return _evolved(encoding, options, population, generations)
 
 
@@ -78,8 +79,11 @@ def solve_aco(
     population: int = 20,
     generations: int = 100,
     evaporation: float = 0.2,
+    floor_percent: float | None = None,
 ) -> Outcome:
     """`evaporation` is the share of every trail that is lost in a generation."""
     require(0 <= evaporation < 1, f"evaporation: must be from 0 to under 1, not {evaporation:g}")
-    colony = _Colony(TargetSpeeds(instance, options, speeds, style), speeds, evaporation)
+    colony = _Colony(
+        TargetSpeeds(instance, options, speeds, style, floor_percent), speeds, evaporation
+    )
     return _evolved(colony, options, population, generations)

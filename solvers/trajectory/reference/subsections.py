@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from railopt.models.arrays import Floats, Ints
-from railopt.models.errors import require_positive
+from railopt.models.errors import require, require_positive
 from railopt.models.programmes.nonlinear import Programme
 from railopt.models.trajectory.cutting import subdivide
 from railopt.models.trajectory.formulations.four_stage import FourStageNlp
@@ -30,6 +30,19 @@ def _subsections(grid: Grid, timed: TimedLeg, longest_m: float) -> Ints:
     return np.unique(np.round(np.interp(wanted, nodes, np.arange(len(nodes)))).astype(np.int64))
 
 
+def _guess(grid: Grid, start: int) -> list[Floats]:
+    """Start 0 is an even pace. Each other number is a random driving of its own."""
+    require(start >= 0, f"start: must be zero or more, not {start}")
+    if not start:
+        return paced_guess(grid)
+    random = np.random.default_rng(start)
+    return [
+        leg.drivable(leg.ceiling * np.interp(leg.nodes_m, marks_m, random.uniform(0.3, 1.0, 12)))
+        for leg in grid.legs
+        for marks_m in [np.linspace(*leg.nodes_m[[0, -1]], 12)]
+    ]
+
+
 def _solve(
     grid: Grid,
     programme: Programme,
@@ -51,7 +64,7 @@ def _solve(
 
 
 def solve_four_stage(
-    instance: TrajectoryInstance, options: Options, *, subsection_m: float = 1000.0
+    instance: TrajectoryInstance, options: Options, *, subsection_m: float = 1000.0, start: int = 0
 ) -> Outcome:
     require_positive("subsection_m", subsection_m)
     grid = pacing.first_come_grid(instance, options.step_m)
@@ -70,17 +83,17 @@ def solve_four_stage(
         (best := Incumbent(grid)).offer(paced_guess(grid))
         message = "stopped at the time limit while building, so the driving is not of this form"
         return Outcome(best.plan, None, message)
-    start = nlp.point(paced_guess(grid))
-    return _solve(grid, nlp.programme, nlp.programme.limits(), start, nlp.speeds, options)
+    point = nlp.point(_guess(grid, start))
+    return _solve(grid, nlp.programme, nlp.programme.limits(), point, nlp.speeds, options)
 
 
 def solve_constant_force(
-    instance: TrajectoryInstance, options: Options, *, subsection_m: float = 250.0
+    instance: TrajectoryInstance, options: Options, *, subsection_m: float = 250.0, start: int = 0
 ) -> Outcome:
     require_positive("subsection_m", subsection_m)
     grid = pacing.first_come_grid(instance, options.step_m)
     nlp = TrajectoryNlp(
         grid, [_subsections(grid, timed, subsection_m) for timed in grid.timed_legs]
     )
-    start, limits = nlp.point(grid, paced_guess(grid)), nlp.limits(grid)
-    return _solve(grid, nlp.programme, limits, start, lambda at: nlp.speeds(grid, at), options)
+    point, limits = nlp.point(grid, _guess(grid, start)), nlp.limits(grid)
+    return _solve(grid, nlp.programme, limits, point, lambda at: nlp.speeds(grid, at), options)

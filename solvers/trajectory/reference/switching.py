@@ -17,6 +17,7 @@ from railopt.models.threads import thread_limit
 from railopt.models.trajectory.grid import Grid, TimedLeg
 from railopt.models.trajectory.instance import TrajectoryInstance
 from railopt.models.trajectory.noise import Noise, noise_for
+from railopt.models.units import KWH
 from railopt.solvers.engines.evolution import Evolved, Genes, evolve, require_probability
 from railopt.solvers.options import Options, Outcome
 from railopt.solvers.trajectory.legs.incumbent import Incumbent, rehearsal
@@ -207,6 +208,8 @@ class SwitchingPoints:
         best.offer(self.sections.drive_one(self.controls(points, 1))[1])
         listed = [np.round(own[np.isfinite(own)], 1).tolist() for own in points[:, :, 0]]
         details = {"cells": self.grid.cell_count, "switching_points_m": listed}
+        details["search_cost"] = float(self.costs(genes[:, None])[0])
+        details["search_kwh"] = float(self.drive(points).energy_j.sum()) / KWH
         return evolved.reported_in(Outcome(best.plan, details=details))
 
 
@@ -276,11 +279,15 @@ def _generation(number: int) -> Callable[..., Outcome]:
         mutation_m: float = 100.0,
         pressure: float = 0.2,
         least_gap_m: float = 500.0,
+        resultant_force: bool = False,
+        braking_costs: bool = False,
     ) -> Outcome:
+        """The last two settings count energy as the thesis does, in the search alone."""
         chances = (crossover, mutation, insertion, deletion)
         operators = Operators(*chances, number % 2 == 0, mutation_m, pressure, least_gap_m)
         grid = pacing.first_come_grid(instance, options.step_m)
         encoding = SwitchingPoints(grid, operators, options)
+        encoding.sections.course = encoding.sections.course.counting(resultant_force, braking_costs)
         encoding.sections.require_memory(population)
         with thread_limit(options.jobs):
             evolved = evolve(

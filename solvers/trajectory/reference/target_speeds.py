@@ -18,7 +18,7 @@ from railopt.models.trajectory.instance import TrajectoryInstance
 from railopt.models.trajectory.layout import lay_out
 from railopt.models.trajectory.objective import costs_of
 from railopt.models.trajectory.sequencing import entry_order, handovers_in_turn
-from railopt.models.units import KWH
+from railopt.models.units import KWH, PERCENT
 from railopt.solvers.options import Options, Outcome
 from railopt.solvers.trajectory.legs.incumbent import rehearsal
 from railopt.solvers.trajectory.traffic.dispatcher import Dispatcher
@@ -35,6 +35,7 @@ Style = Literal["balanced", "journey-time", "cautious"]
 # Journey-time priority weighs delay against energy as 9 to 1.
 _HURRY = 9.0
 _FORBIDDEN = 1e7
+_FIRST_FLOOR_PERCENT, _LOWERING, _MOST_LOWERINGS = 60.0, 0.7, 6
 
 
 class Runs(NamedTuple):
@@ -83,8 +84,19 @@ class TargetSpeeds:
     """A *state* holds the release times that the trains still to come depend on."""
 
     def __init__(
-        self, instance: TrajectoryInstance, options: Options, speeds: int, style: Style
+        self,
+        instance: TrajectoryInstance,
+        options: Options,
+        speeds: int,
+        style: Style,
+        floor_percent: float | None = None,
     ) -> None:
+        """The floor is in per cent of the speed that is just on time. With none, it is lowered
+        for each train until that train has no use for it."""
+        require(
+            floor_percent is None or 0 < floor_percent < 100,
+            "floor_percent: must be between 0 and 100",
+        )
         require(2 <= speeds <= 200, f"speeds: must be from 2 to 200, not {speeds}")
         self.layout = layout = lay_out(instance, options.step_m)
         self.style, self.evaluations = style, 0
@@ -92,21 +104,6 @@ class TargetSpeeds:
         self.dispatcher, self.trains = Dispatcher(layout, handovers), entry_order(layout)
         self._orders = self.dispatcher.orders(layout.ceiling.copy())
         self._due_s = [deadlines(instance, journey) for journey in instance.journeys]
-        self.grids = [self._grid(train, speeds) for train in range(len(self.trains))]
-        grids = [
-            grid
-            for grid, legs in zip(self.grids, layout.legs_by_journey, strict=True)
-            for _ in legs
-        ]
-        self._profiles = np.hstack(
-            [
-                [
-                    leg.drivable(np.full(len(leg.nodes_m), share * leg.ceiling.max()))
-                    for share in grid
-                ]
-                for leg, grid in zip(layout.legs, grids, strict=True)
-            ]
-        )
         turn = np.argsort(self.trains)[layout.holders]
         leaders, followers = np.array(handovers, np.int64).reshape(-1, 2).T
         self.watched = [
@@ -118,13 +115,34 @@ class TargetSpeeds:
             initial=0
         )
         self._unnoticed_s = asks_s
+        floors = np.full(len(self.trains), (floor_percent or _FIRST_FLOOR_PERCENT) * PERCENT)
+        self._lay_grids(floors, speeds)
+        for _ in range(0 if floor_percent else _MOST_LOWERINGS):
+            # One leg can be slower than its train's estimate, so that keeps clear of the floor.
+            is_low = self.estimate()[layout.journey_leg_starts[:-1]] < speeds // 4
+            if not is_low.any() or options.is_over():
+                break
+            floors[is_low] *= _LOWERING
+            self._lay_grids(floors, speeds)
 
-    def _grid(self, train: int, speeds: int) -> Floats:
-        """Shares of each leg's top speed, from one that is surely too slow up to flat out."""
+    def _lay_grids(self, floors: Floats, speeds: int) -> None:
+        self._profiles = np.hstack(
+            [
+                [
+                    leg.drivable(np.full(len(leg.nodes_m), share * leg.ceiling.max()))
+                    for share in self._grid(train, floors[train], speeds)
+                ]
+                for train, legs in enumerate(self.layout.legs_by_journey)
+                for leg in legs
+            ]
+        )
+
+    def _grid(self, train: int, floor: float, speeds: int) -> Floats:
+        """Shares of each leg's top speed, from the floor up to flat out."""
         journey = self.layout.instance.journeys[train]
         flat_out_s = sum(leg.flat_out_s for leg in self.layout.legs_by_journey[train])
         allowed_s = min(journey.running_time(self._due_s[train][-1]), 10 * flat_out_s)
-        return np.linspace(0.6 * min(flat_out_s / max(allowed_s, 1.0), 1.0), 1.0, speeds)
+        return np.linspace(floor * min(flat_out_s / max(allowed_s, 1.0), 1.0), 1.0, speeds)
 
     def _earliest_asks_s(self) -> Floats:
         """No driving asks for a block sooner than flat out on an empty line does."""
@@ -180,7 +198,7 @@ class TargetSpeeds:
         for stage in range(len(self.trains)):
             legs = self.legs_of(stage)
             runs = self.step(stage, released_s, 0 * shares, np.tile(shares[:, None], len(legs)))
-            picks[legs] = best = int(runs.costs.argmin())
+            picks[legs] = best = int(shares[::-1][runs.costs[::-1].argmin()])
             released_s = runs.released_s[best : best + 1]
         return picks
 

@@ -24,7 +24,7 @@ PER_SHARE, BEFORE = range(10, 12)
 END_CELL, SECTION, POINT = range(3)
 FIRST_RUN, IS_PLAIN, TRACTION_CORNERS, REGENERATION_CORNERS = range(4)
 TRACTION, REGENERATION, POWER, REGENERATIVE_POWER, ACCELERATION = range(5)
-DRAWN, RETURNED, START_SPEED, UNIT_SPEED = range(5, 9)
+DRAWN, RETURNED, START_SPEED, UNIT_SPEED, RESULTANT, BRAKED = range(5, 11)
 
 
 class Course(NamedTuple):
@@ -64,6 +64,12 @@ class Course(NamedTuple):
         cells, exits = self.cells.copy(), np.concatenate([speeds[1:] for speeds in curves])
         cells[:, GUARDED] = np.minimum(cells[:, GUARDED], exits**2)
         return self._replace(cells=cells)
+
+    def counting(self, resultant: bool, braking: bool) -> "Course":
+        """The same course, with the work of the resultant force, or of braking too, as energy."""
+        constants = self.constants.copy()
+        constants[:, [RESULTANT, BRAKED]] = resultant, braking
+        return self._replace(constants=constants)
 
 
 def _corners(envelope: Envelope, inertia: float, top_speed: float) -> Floats:
@@ -148,6 +154,8 @@ def _constants(leg: Leg) -> tuple[float, ...]:
         train.inertia * train.regeneration_efficiency,
         leg.ceiling[0],
         HEADROOM * leg.ceiling.max(),
+        0.0,
+        0.0,
     )
 
 

@@ -132,7 +132,14 @@ def _drive_leg(
                 allowed = min(friction + cells[cell, column.FRICTIONLESS], descent)
                 wanted = min(wanted, max(allowed, slowest))
 
+            lost = square - coasting
             square = min(max(wanted, cells[cell, column.FLOOR]), cells[cell, column.CEILING])
+            if resumes and train[column.RESULTANT] + train[column.BRAKED] > 0:
+                # The resultant force is less the resistance under power, and more under braking.
+                lost, shed = train[column.RESULTANT] * lost, max(coasting - square, _ZERO)
+                shed = train[column.BRAKED] * (shed + lost * min(shed, _ONE))
+                spared = lost * max(square - coasting, _ZERO) / max(push, _TINY)
+                work = work + cells[cell, column.WORK] * (shed - spared)
             entry, speed = speed, math.sqrt(square)
             half_duration = length / (entry + speed)
             half_time = half_time + half_duration

@@ -58,7 +58,11 @@ def _drive(
                 )
             speed = nearest_speed(forces, 0, length, steady[at], speed, wanted)
             here_m = min(ends_m, nodes_m[at + 1])
-        valid = valid and not (powers and speed > ceiling[at + 1] + _PROTECTION_MARGIN)
+        # Any overspeed counts, except where the sheet brakes next: that starts on its curve.
+        ahead = actions[min(phase + 1, len(actions) - 1)]
+        brakes = actions[phase] in (BRAKE, REGENERATE) or ahead in (BRAKE, REGENERATE)
+        if (powers or not brakes) and speed > ceiling[at + 1] + _PROTECTION_MARGIN:
+            valid = False
         speeds[at + 1] = max(min(speed, curve[at + 1]), floor[at + 1])
     return speeds, valid
 
@@ -95,6 +99,6 @@ class SheetDriver:
             curve[node] = speed = max(min(speed, curve[node]), leg.floor[node])
 
     def drive(self, shifts_m: Floats | float = 0.0) -> tuple[Floats, bool]:
-        """The speeds with the phases' starts shifted, and whether it never powered over a limit."""
+        """The speeds with the phases' starts shifted, and whether it never ran over a limit."""
         starts = np.maximum.accumulate(self.phases.starts_m + shifts_m)
         return _drive(*self._cells, starts, *self.phases[1:])
