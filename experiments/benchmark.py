@@ -105,8 +105,8 @@ class Benchmark(ResultSet):
             else {}
         )
 
-    def printed_tables(self, tables: dict[str, list[Row]]) -> list[str]:
-        return list(tables)
+    def printed_tables(self, names: list[str]) -> list[str]:
+        return names
 
     def to_dict(self) -> dict[str, Any]:
         results = [each.to_dict() | self._against_reference(each) for each in self.results]

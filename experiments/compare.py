@@ -3,11 +3,13 @@
 import statistics
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
-from railopt.experiments.report.answers import ResultReport, view_of
-from railopt.experiments.report.base import result_row, result_verdict
-from railopt.experiments.report.formatting import Drawings, Row
+from railopt.experiments.report.answers import ResultReport, scene_of, view_of
+from railopt.experiments.report.base import PlanReport, result_row, result_verdict
+from railopt.experiments.report.formatting import Drawings, Makers, made
+from railopt.experiments.report.page import Scene
 from railopt.experiments.report.plots.convergence import (
     draw_closing,
     draw_convergence,
@@ -18,13 +20,16 @@ from railopt.experiments.runner import Runner, Task
 from railopt.experiments.solving import solve_all, solving_task
 from railopt.models.errors import require, suggestion
 from railopt.models.problem import Instance, Plan
+from railopt.models.trajectory.instance import TrajectoryInstance
 from railopt.solvers.options import Options
 from railopt.solvers.registry import Method, cannot_finish, find_method, main_methods, methods_for
 from railopt.solvers.solve import settings_of
 
+_EXACT = ("exact", "milp", "nlp")
+
 
 @dataclass(frozen=True, eq=False)
-class Comparison(ResultSet):
+class Comparison(ResultSet, PlanReport):
     @property
     def best(self) -> Result:
         return min(self.results, key=_rank)
@@ -53,6 +58,27 @@ class Comparison(ResultSet):
     def verdict(self) -> str:
         return result_verdict(self.best)
 
+    @cached_property
+    def _of_best(self) -> ResultReport:
+        return ResultReport(self.best)
+
+    @property
+    def timetabled(self) -> TrajectoryInstance | None:
+        return self._of_best.timetabled
+
+    def answer(self) -> list[str]:
+        best, lines = self.best, self._of_best.answer()
+        rivals = [each for each in self if each.ok and each.method not in _EXACT]
+        if best.method in _EXACT and best.score and best.score.scale > 0 and rivals:
+            rival = min(rivals, key=_rank)
+            behind = (_rank(rival) - _rank(best)) / best.score.scale
+            lines.insert(1, f"The best heuristic, {rival.method}, is {behind:.2%} dearer.")
+        return lines
+
+    def scene(self) -> Scene | None:
+        leaders = sorted((results[0] for results in self.by_method().values()), key=_rank)
+        return scene_of({result.method: result for result in leaders})
+
     def by_method(self) -> dict[str, list[Result]]:
         """Each method's runs, best first."""
         runs: dict[str, list[Result]] = {result.method: [] for result in self.results}
@@ -60,7 +86,7 @@ class Comparison(ResultSet):
             runs[result.method].append(result)
         return runs
 
-    def rows(self) -> dict[str, list[Row]]:
+    def makers(self) -> Makers:
         runs = self.by_method()
         tables = {"methods": [result_row(results[0]) for results in runs.values()]}
         if len(runs) < len(self.results):
@@ -74,7 +100,7 @@ class Comparison(ResultSet):
                 {"seed": result.details.get("seed"), **result_row(result)}
                 for result in self.results
             ]
-        return tables | dict(list(ResultReport(self.best).rows().items())[1:])
+        return made(tables) | dict(list(self._of_best.makers().items())[1:])
 
     def drawings(self) -> Drawings:
         leaders = sorted((results[0] for results in self.by_method().values()), key=_rank)

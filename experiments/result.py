@@ -54,14 +54,18 @@ class Result(Answer):
         """
         return self.report().plot(name)
 
-    def save(self, folder: str | os.PathLike[str], figures: str = "png") -> None:
+    def save(
+        self, folder: str | os.PathLike[str], figures: str = "png", compact: bool = False
+    ) -> None:
         """Write what `--out` does.
 
         Args:
             folder: Where to. It is made if need be.
             figures: `png`, the default, `svg` or `pdf`.
+            compact: Whether to leave out the table of every cell, and write the plan in format 2.
+                False by default.
         """
-        self.report().save(folder, figures)
+        self.report().save(folder, figures, compact)
 
     def _repr_html_(self) -> str:
         return self.report()._repr_html_()

@@ -14,7 +14,8 @@ from railopt.instances.native.dispatch import DispatchPlanSchema, DispatchSchema
 from railopt.instances.native.headway import HeadwayPlanSchema, HeadwaySchema
 from railopt.instances.native.railway_files import FilePath, holds_line_or_train
 from railopt.instances.native.regulation import RegulationPlanSchema, RegulationSchema
-from railopt.instances.native.trajectory import TrajectoryPlanSchema, TrajectorySchema
+from railopt.instances.native.trajectory import TrajectorySchema
+from railopt.instances.native.trajectory_plan import CompactPlanSchema, TrajectoryPlanSchema
 from railopt.instances.public import displib
 from railopt.instances.schema import FORMAT
 from railopt.instances.tables.sheets import is_table
@@ -101,7 +102,11 @@ def read_plan(file: FilePath) -> Plan:
 def plan_from(document: dict[str, Any]) -> Plan:
     if displib.is_solution(document):
         return displib.SolutionSchema.parse(document).build()
-    plan: Plan = _schemas(document).plan.parse(document).build()
+    schema = _schemas(document).plan
+    stated = (value for key, value in document.items() if str(key).strip().lower() == "format")
+    if schema is TrajectoryPlanSchema and next(stated, FORMAT) not in (FORMAT, str(FORMAT)):
+        schema = CompactPlanSchema
+    plan: Plan = schema.parse(document).build()
     return plan
 
 
@@ -115,6 +120,7 @@ def json_schema(kind: str) -> dict[str, Any]:
         kind in Schemas._fields, f"there is no schema {kind!r}; {suggestion(kind, Schemas._fields)}"
     )
     either = reduce(operator.or_, (getattr(schemas, kind) for schemas in SCHEMAS.values()))
+    either = either | CompactPlanSchema if kind == "plan" else either
     header = {"$schema": "https://json-schema.org/draft/2020-12/schema", "title": f"railopt {kind}"}
     return header | TypeAdapter(either).json_schema()
 

@@ -116,14 +116,16 @@ def _first_fault(error: ValidationError) -> str:
 class VersionedSchema(Schema):
     """The top of an instance or plan file."""
 
+    newest_format: ClassVar[int] = FORMAT
+
     format: Annotated[Literal[1], BeforeValidator(lambda value: 1 if value == "1" else value)]
 
     @model_validator(mode="before")
     @classmethod
     def _not_from_the_future(cls, data: Any) -> Any:
         version = data.get("format") if isinstance(data, dict) else None
-        if isinstance(version, int) and version > FORMAT:
-            raise ValueError(f"format: {version} needs a newer railopt; this one reads {FORMAT}")
+        if isinstance(version, int) and version > (newest := cls.newest_format):
+            raise ValueError(f"format: {version} needs a newer railopt; this one reads {newest}")
         return data
 
 

@@ -9,15 +9,19 @@ the user's cache folder, since the package's own may be read-only.
 import hashlib
 import inspect
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
+from threading import Timer
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_WORTH_SAYING_S = 1.5
 _SHARED_SOURCES = (
     "railway/physics.py",
     "trajectory/cell.py",
@@ -64,3 +68,26 @@ def compiled(**options: Any) -> Callable[[Function], Function]:
         return cast(Function, dispatcher)
 
     return decorate
+
+
+class _FirstCompilation(event.Listener):
+    def __init__(self, timer: Timer) -> None:
+        self._waiting = [timer]
+
+    def on_start(self, _: object) -> None:
+        with suppress(IndexError):
+            self._waiting.pop().start()
+
+    def on_end(self, _: object) -> None:
+        """Only the start matters."""
+
+
+@contextmanager
+def when_compiling(say: Callable[[], None]) -> Iterator[None]:
+    """Calls `say` once, a moment after something is found missing from the cache."""
+    timer = Timer(_WORTH_SAYING_S, say)
+    try:
+        with event.install_listener("numba:compile", _FirstCompilation(timer)):
+            yield
+    finally:
+        timer.cancel()

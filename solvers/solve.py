@@ -43,9 +43,9 @@ def run_method(
 ) -> tuple[Answer, Any]:
     """Returns the result, and the state from which the method could start warm next time."""
     entry = find_method(instance, method)
-    options.progress(f"loading {entry.name}; its first use compiles it, which takes some seconds")
+    options.progress(f"loading {entry.name}")
+    typed = typed_settings(entry.load(prepared=False), entry.name, settings)
     function = entry.load_for(instance)
-    typed = typed_settings(function, entry.name, settings)
     options = options.restarted()
     with thread_limit(options.jobs):
         result, outcome = _on_fitting_cells(

@@ -39,7 +39,7 @@ def kernel_against_replay(instance: TrajectoryInstance, count: int, step_m: floa
         drivable = [leg.drivable(own) for leg, own in zip(layout.legs, speeds, strict=True)]
         replay = replay_trajectory(instance, plan_of(layout, departures, np.concatenate(drivable)))
         real = np.concatenate([trace.call_times_s for trace in replay.traces])
-        slower = np.diff(calls)[::2] / np.diff(real)[::2] - 1
+        slower = np.diff(real)[::2] / np.diff(calls)[::2] - 1
         dearer = driven.energy_j[:, lane].sum() / KWH / replay.energy_kwh - 1
         errors.append((np.abs(slower).max(), abs(dearer)))
         found = any(violation.kind in ("block", "authority") for violation in replay.violations)

@@ -37,6 +37,7 @@ _USUAL = ("trajectory", "front", "kernel", "metro", "large-metro", "commands", "
 
 @dataclass(frozen=True)
 class Benchmarks(Report):
+    prints_whole = True
     measurements: tuple[Measurement, ...]
     repeats: int
 

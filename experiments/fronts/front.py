@@ -8,12 +8,16 @@ from typing import Any
 import numpy as np
 
 from railopt.experiments.fronts.envelope import envelope_of
+from railopt.experiments.report.answers import scene_of
 from railopt.experiments.report.base import result_row
 from railopt.experiments.report.formatting import Drawings, Row
+from railopt.experiments.report.page import Scene
 from railopt.experiments.report.plots.front import draw_front
 from railopt.experiments.result import Result, ResultSet
 
 _MARKS = ("kwh_a_second", "order", "dominated")
+# The page holds the plans of at most so many points.
+_MOST_PLANS = 80
 
 
 def hypervolume(points: Sequence[Sequence[float]], worst: Sequence[float]) -> float:
@@ -92,8 +96,8 @@ class Front(ResultSet):
     def answer(self) -> list[str]:
         return [self.verdict, *self._trade()]
 
-    def printed_tables(self, tables: dict[str, list[Row]]) -> list[str]:
-        return [name for name in tables if name != "envelope"]
+    def printed_tables(self, names: list[str]) -> list[str]:
+        return [name for name in names if name != "envelope"]
 
     def hypervolumes(self) -> list[Row]:
         """As a share of the box around all the points, which is widened by a tenth."""
@@ -128,6 +132,25 @@ class Front(ResultSet):
     def to_dict(self) -> dict[str, Any]:
         envelope = [dict(zip(self.axes, corner, strict=True)) for corner in self.envelope]
         return super().to_dict() | {"hypervolume": self.hypervolumes(), "envelope": envelope}
+
+    def scene(self) -> Scene | None:
+        found = [result for result in self.results if result.ok]
+        labels = {
+            each: f"{each.method}, point {at}"
+            for own in self.by_method().values()
+            for at, each in enumerate(own, 1)
+        }
+        drawn = found[:: -(-len(found) // _MOST_PLANS) or 1]
+        if (scene := scene_of({labels[each]: each for each in drawn})) is None:
+            return None
+        points = [
+            {"method": each.method, "at": place, "status": each.status, "gap": each.gap}
+            | {key: each.details.get(key) for key in (*_MARKS, "order_changes")}
+            | {"plan": drawn.index(each) if each in drawn else None}
+            for each, place in zip(found, self.points(found), strict=True)
+        ]
+        axes = list(self.axes.values())
+        return scene | {"front": {"axes": axes, "points": points, "envelope": self.envelope}}
 
     def drawings(self) -> Drawings:
         return {"front": lambda: draw_front(self.title, self.by_method(), self.axes, self.envelope)}

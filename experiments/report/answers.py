@@ -1,21 +1,27 @@
 """How each problem shows a plan, and one result or one check as a report."""
 
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from typing import Any
 
-from railopt.experiments.report.base import Report, result_row, result_verdict
+from railopt.experiments.report.base import PlanReport, result_row, result_verdict
 from railopt.experiments.report.dispatch import view as dispatch
-from railopt.experiments.report.formatting import Drawings, Row
+from railopt.experiments.report.formatting import Drawings, Makers, Row, made
 from railopt.experiments.report.headway import view as headway
+from railopt.experiments.report.page import Scene
 from railopt.experiments.report.plots.convergence import draw_closing
 from railopt.experiments.report.regulation import view as regulation
 from railopt.experiments.report.trajectory import view as trajectory
+from railopt.experiments.report.trajectory.scene import graph_scene
 from railopt.experiments.report.trajectory.supply import draw_power, supply_rows
+from railopt.experiments.report.trajectory.words import plain_words
 from railopt.models.judge.trajectory.replay import TrajectoryReplay
 from railopt.models.judge.verdict import Replay
 from railopt.models.problem import Instance, Plan
 from railopt.models.trajectory.instance import TrajectoryInstance
 from railopt.solvers.answer import Answer
+from railopt.solvers.simulate import simulate
 
 _VIEWS = {
     "trajectory": trajectory,
@@ -23,8 +29,11 @@ _VIEWS = {
     "headway": headway,
     "dispatch": dispatch,
 }
-# A terminal shows a driver's sheet, or the passing times, of up to so many rows.
-_SHORT_SHEET = 24
+_NO_CONTROL = {
+    "regulation": "No control",
+    "headway": "A change in one step",
+    "dispatch": "First come, first served",
+}
 
 
 def view_of(instance: Instance) -> Any:
@@ -32,10 +41,37 @@ def view_of(instance: Instance) -> Any:
     return _VIEWS[instance.problem]
 
 
+def plan_makers(instance: Instance, replay: Any) -> Makers:
+    if isinstance(instance, TrajectoryInstance):
+        return trajectory.makers(instance, replay)
+    return made(view_of(instance).rows(instance, replay))
+
+
+def scene_of(results: Mapping[str, Answer]) -> Scene | None:
+    """The train graphs of these results, by their labels."""
+    plans = {
+        label: (result.instance, result.replay)
+        for label, result in results.items()
+        if isinstance(result.instance, TrajectoryInstance)
+        and isinstance(result.replay, TrajectoryReplay)
+        and result.ok
+    }
+    return graph_scene(plans) if plans else None
+
+
+def _against_no_control(result: Answer) -> list[str]:
+    plain = simulate(result.instance)
+    if plain.objective is None or result.objective is None or plain.method == result.method:
+        return []
+    saved = plain.objective - result.objective
+    share = f" ({saved / plain.objective:.1%})" if plain.objective > 0 else ""
+    how = _NO_CONTROL[result.instance.problem]
+    return [f"{how} costs {plain.objective:,.6g}, so the plan saves {saved:,.6g}{share}."]
+
+
 @dataclass(frozen=True, eq=False)
-class ResultReport(Report):
+class ResultReport(PlanReport):
     result: Answer
-    most_printed_rows = 40
 
     @property
     def title(self) -> str:
@@ -51,31 +87,46 @@ class ResultReport(Report):
 
     @property
     def notes(self) -> list[str]:
-        return [self.result.message] if self.result.message else []
+        return [self.result.message] if self.result.message and self.ok else []
 
     @property
     def timetabled(self) -> TrajectoryInstance | None:
         instance = self.result.instance
         return instance if isinstance(instance, TrajectoryInstance) else None
 
-    def _summaries(self) -> dict[str, list[Row]]:
-        tables, replay = {"summary": [result_row(self.result)]}, self.result.replay
-        if self.ok and isinstance(replay, TrajectoryReplay) and replay.power:
-            tables["supply"] = supply_rows(self.result, replay)
-        return tables
-
-    def printed_rows(self) -> dict[str, list[Row]]:
-        """A day's profile has a million rows, and none of them would be printed."""
+    @property
+    def _railway(self) -> tuple[TrajectoryInstance, TrajectoryReplay] | None:
         instance, replay = self.timetabled, self.result.replay
-        is_long = instance and len(instance.journeys) > _SHORT_SHEET
-        if instance and is_long and self.ok and isinstance(replay, TrajectoryReplay):
-            return self._summaries() | {"legs": trajectory.leg_rows(instance, replay)}
-        return super().printed_rows()
+        if instance and self.ok and isinstance(replay, TrajectoryReplay):
+            return instance, replay
+        return None
 
-    def printed_tables(self, tables: dict[str, list[Row]]) -> list[str]:
-        return list(tables)[: 2 + ("supply" in tables)] + [
-            name for name in ("points", "driving") if 0 < len(tables.get(name, ())) <= _SHORT_SHEET
-        ]
+    def makers(self) -> Makers:
+        tables, result = {"summary": [result_row(self.result)]}, self.result
+        if self._railway and self._railway[1].power:
+            tables["supply"] = supply_rows(result, self._railway[1])
+        return made(tables) | (plan_makers(result.instance, result.replay) if self.ok else {})
+
+    def printed_tables(self, names: list[str]) -> list[str]:
+        if not self._railway:
+            return names[:2]
+        order = ["summary", "supply", "waits", "trains", "legs", "points", "driving"]
+        if len(self._railway[0].journeys) == 1:
+            order.remove("trains")
+        return [name for name in order if name in names]
+
+    @cached_property
+    def _lines(self) -> list[str]:
+        if self._railway:
+            return plain_words(self.result, *self._railway)
+        is_known = self.ok and self.result.instance.problem in _NO_CONTROL
+        return _against_no_control(self.result) if is_known else []
+
+    def answer(self) -> list[str]:
+        return [self.verdict, *self._lines]
+
+    def scene(self) -> Scene | None:
+        return scene_of({self.result.method: self.result})
 
     @property
     def verdict(self) -> str:
@@ -83,11 +134,6 @@ class ResultReport(Report):
 
     def to_dict(self) -> dict[str, Any]:
         return self.result.to_dict()
-
-    def rows(self) -> dict[str, list[Row]]:
-        result = self.result
-        shown = view_of(result.instance).rows(result.instance, result.replay) if result.ok else {}
-        return self._summaries() | shown
 
     def drawings(self) -> Drawings:
         if not self.result.ok:
@@ -103,7 +149,7 @@ class ResultReport(Report):
 
 
 @dataclass(frozen=True, eq=False)
-class CheckReport(Report):
+class CheckReport(PlanReport):
     instance: Instance
     replay: Replay
 
@@ -120,20 +166,30 @@ class CheckReport(Report):
         return f"{self.title}."
 
     @property
+    def timetabled(self) -> TrajectoryInstance | None:
+        return self.instance if isinstance(self.instance, TrajectoryInstance) else None
+
+    @property
     def notes(self) -> list[str]:
         return [*map(str, self.replay.violations), *self.replay.warnings]
 
     def to_dict(self) -> dict[str, Any]:
         return {"instance": self.instance.name, **self.replay.to_dict()}
 
-    def rows(self) -> dict[str, list[Row]]:
+    def scene(self) -> Scene | None:
+        instance, replay = self.instance, self.replay
+        if isinstance(instance, TrajectoryInstance) and isinstance(replay, TrajectoryReplay):
+            return graph_scene({"plan": (instance, replay)})
+        return None
+
+    def makers(self) -> Makers:
         replay = self.replay
         summary = {"objective": replay.objective, **replay.score.figures}
-        return {
+        tables: dict[str, list[Row]] = {
             "summary": [summary | {"violations": len(replay.violations)}],
             "violations": [asdict(violation) for violation in replay.violations],
-            **view_of(self.instance).rows(self.instance, replay),
         }
+        return made(tables) | plan_makers(self.instance, replay)
 
     def drawings(self) -> Drawings:
         return dict(view_of(self.instance).drawings(self.instance, {"plan": self.replay}))

@@ -4,7 +4,8 @@ import os
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from railopt.experiments.report.formatting import Drawings, Row
+from railopt.experiments.report.formatting import Drawings, Makers, Row, made, rows_of
+from railopt.experiments.report.page import Scene, in_notebook
 from railopt.experiments.report.saving import save
 from railopt.models.errors import require, suggestion
 from railopt.models.problem import Plan
@@ -19,7 +20,10 @@ if TYPE_CHECKING:
 class Report(ABC):
     """Findings as named tables and figures. The first of each is the main one."""
 
-    most_printed_rows: ClassVar[int | None] = None
+    # Whether the terminal shows every row, as it should of a list that no instance makes longer.
+    prints_whole: ClassVar[bool] = False
+    # Whether its tables hold sentences, which are wrapped to a page's width.
+    is_prose: ClassVar[bool] = False
 
     @property
     @abstractmethod
@@ -61,22 +65,32 @@ class Report(ABC):
         """The instance that the table `timetable` belongs to."""
         return None
 
-    def printed_rows(self) -> dict[str, list[Row]]:
-        tables = self.rows()
-        return {name: tables[name] for name in self.printed_tables(tables)}
+    def scene(self) -> Scene | None:
+        """What the page draws to be zoomed and chosen from."""
+        return None
 
-    def printed_tables(self, tables: dict[str, list[Row]]) -> list[str]:
-        """Which of the tables are short enough for a terminal."""
-        return list(tables)[:1]
+    def makers(self) -> Makers:
+        """The same tables as `rows`, each made only when it is asked for."""
+        return made(self.rows())
+
+    def printed_tables(self, names: list[str]) -> list[str]:
+        """Which of the tables are for a terminal, the most telling first."""
+        return names[:1]
+
+    def printed_rows(self) -> dict[str, list[Row]]:
+        makers = self.makers()
+        return {name: rows_of(makers[name]()) for name in self.printed_tables(list(makers))}
 
     def tables(self) -> dict[str, "pd.DataFrame"]:
         import pandas as pd
 
-        return {name: pd.DataFrame(rows) for name, rows in self.rows().items()}
+        return {name: pd.DataFrame(make()) for name, make in self.makers().items()}
 
     @property
     def table(self) -> "pd.DataFrame":
-        return next(iter(self.tables().values()))
+        import pandas as pd
+
+        return pd.DataFrame(next(iter(self.makers().values()))())
 
     def plot(self, name: str | None = None) -> "Figure":
         drawings = self.drawings()
@@ -85,24 +99,35 @@ class Report(ABC):
         require(name in drawings, f"there is no figure {name!r}; {suggestion(name, drawings)}")
         return drawings[name]()
 
-    def save(self, folder: str | os.PathLike[str], figures: str = "png") -> None:
-        """Write what `--out` does. `figures` is png, svg or pdf."""
-        save(self, folder, figures)
+    def save(
+        self, folder: str | os.PathLike[str], figures: str = "png", compact: bool = False
+    ) -> int:
+        """Write what `--out` does. `figures` is png, svg or pdf. Returns the bytes written."""
+        return save(self, folder, figures, compact)
 
     def _repr_html_(self) -> str:
-        return str(self.table.to_html(index=False, na_rep=""))
+        return in_notebook(self.answer(), rows_of(next(iter(self.makers().values()))()))
+
+
+class PlanReport(Report):
+    """One that holds a plan, whose tables can be long."""
+
+    @abstractmethod
+    def makers(self) -> Makers: ...
+
+    def rows(self) -> dict[str, list[Row]]:
+        return {name: rows_of(make()) for name, make in self.makers().items()}
 
 
 def result_verdict(result: Answer) -> str:
     if result.objective is None:
         return f"{'Infeasible' if result.proved_infeasible else 'No solution'}: {result.message}."
     is_energy = result.objective == result.energy_kwh
-    value = (
-        f"{result.objective:.6g} kWh" if is_energy else f"an objective of {result.objective:.6g}"
-    )
-    proof = "no bound" if result.gap is None else f"a proven gap of {result.gap:.3%}"
-    found = f"{result.status.capitalize()}: {value} by {result.method}, with {proof}."
-    return f"{found} The plan replays clean."
+    value = f"{result.objective:,.6g} kWh" if is_energy else f"a cost of {result.objective:,.6g}"
+    proof = "with no bound"
+    if result.gap is not None:
+        proof = f"proven within {result.gap:.3%} of the optimum"
+    return f"{result.status.capitalize()}: {value} by {result.method}, {proof}. It replays clean."
 
 
 def result_row(result: Answer) -> Row:

@@ -1,12 +1,16 @@
 """How headings and values read, in the terminal and in the report alike."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.figure import Figure
 
 Row = dict[str, Any]
+# A table of every cell is too long for a dictionary a row.
+Table: TypeAlias = "list[Row] | pd.DataFrame"
+Makers = dict[str, Callable[[], Table]]
 Drawings = dict[str, Callable[[], "Figure"]]
 
 FIGURE_FORMATS = ("png", "svg", "pdf")
@@ -22,6 +26,23 @@ _UNITS = {
     "_v": "V",
     "_percent": "%",
 }
+
+
+def rows_of(table: Table, most: int | None = None) -> list[Row]:
+    return table[:most] if isinstance(table, list) else list(table[:most].to_dict("records"))
+
+
+def made(tables: dict[str, list[Row]]) -> Makers:
+    """Tables that are already at hand."""
+    return {name: rows.copy for name, rows in tables.items()}
+
+
+def span(seconds: float) -> str:
+    """A duration in words, to the second."""
+    minutes, rest = divmod(round(seconds), 60)
+    if minutes >= 120:
+        return f"{minutes // 60} h {minutes % 60} min"
+    return f"{minutes} min {rest} s" if minutes >= 2 else f"{round(seconds)} s"
 
 
 def heading(key: str) -> str:

@@ -27,6 +27,7 @@ def _short(value: Any) -> str:
 
 @dataclass(frozen=True)
 class Reproduction(Report):
+    prints_whole = True
     checks: tuple[tuple[str, Check], ...]
     charts: tuple[tuple[str, Chart], ...] = ()
 

@@ -70,8 +70,8 @@ def _headway_s(instance: TrajectoryInstance, system: str, aspects: int, speed_km
     block_m = _BRAKING_M * (speed_kmh / 200) ** 2 / (aspects - 2)
     # As in the thesis's Figure 5.7, a signal stands at the end of the platform.
     boundaries, limits = np.arange(13_510 % block_m, 27_500, block_m), ((0.0, speed_kmh * KMH),)
-    line = replace(instance.line, block_boundaries_m=boundaries, speed_limits=limits)  # type: ignore[arg-type]
-    rules = replace(instance.signalling, system=system, aspects=aspects)  # type: ignore[arg-type]
+    line = replace(instance.line, block_boundaries_m=boundaries, speed_limits=limits)
+    rules = replace(instance.signalling, system=system, aspects=aspects)
     signalled = replace(instance, line=line, signalling=rules, journeys=instance.journeys[:1])
     run = lone_run(signalled, signalled.journeys[0])
     return minimum_headway_s(signalled, run, run)
@@ -81,8 +81,10 @@ def headways() -> Findings:
     instance, speeds_kmh = bundled("zhao-flat"), (80.0, 120.0, 160.0, 200.0)
     systems = {f"{count} aspects": ("lineside", count) for count in (3, 4, 5)}
     series = [
-        Series(name, speeds_kmh, [_headway_s(instance, *system, speed) for speed in speeds_kmh])
-        for name, system in (systems | {"moving block": ("moving-block", 5)}).items()
+        Series(
+            name, speeds_kmh, [_headway_s(instance, system, aspects, speed) for speed in speeds_kmh]
+        )
+        for name, (system, aspects) in (systems | {"moving block": ("moving-block", 5)}).items()
     ]
     for at, speed_kmh in enumerate(speeds_kmh):
         gains = -np.diff(found := [each.up[at] for each in series])
@@ -184,7 +186,7 @@ _JOURNEYS_S = {
 
 def systems_and_styles() -> Findings:
     wcml, found = _as_costed("zhao-wcml"), {}
-    signalled = [replace(wcml, signalling=replace(wcml.signalling, system=s)) for s in SYSTEMS]  # type: ignore[arg-type]
+    signalled = [replace(wcml, signalling=replace(wcml.signalling, system=s)) for s in SYSTEMS]
     for style in _JOURNEYS_S:
         method, settings = ("fcfs", {}) if style == "flat-out" else ("speed-dp", {"style": style})
         # By system, train and figure.

@@ -31,8 +31,8 @@ class Findings(Report):
     def notes(self) -> list[str]:
         return [*self.remarks, *self.failures]
 
-    def printed_tables(self, tables: dict[str, list[Row]]) -> list[str]:
-        return list(tables)[: self.printed]
+    def printed_tables(self, names: list[str]) -> list[str]:
+        return names[: self.printed]
 
     def rows(self) -> dict[str, list[Row]]:
         return self.found

@@ -71,8 +71,8 @@ class Hierarchy(Report):
         )
         return list(filter(None, (*lines, undervoltage([self.supply]))))
 
-    def printed_tables(self, tables: dict[str, list[Row]]) -> list[str]:
-        return list(tables)[:2]
+    def printed_tables(self, names: list[str]) -> list[str]:
+        return names[:2]
 
     def _layers(self) -> list[Row]:
         def judged(result: Answer) -> float | None:

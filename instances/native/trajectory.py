@@ -2,12 +2,10 @@
 
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
-import numpy as np
 from pydantic import Field
 
-from railopt.instances.documents import about
 from railopt.instances.native.network import RailwaySchema
 from railopt.instances.native.railway_files import TrainOrFile, build_train
 from railopt.instances.native.supply import SectionsSchema
@@ -25,7 +23,6 @@ from railopt.instances.schema import (
     Number,
     Positive,
     Schema,
-    VersionedSchema,
     header_of,
 )
 from railopt.models.errors import require_unique
@@ -33,8 +30,6 @@ from railopt.models.railway import Train
 from railopt.models.railway.timetable import Service
 from railopt.models.trajectory.instance import TrajectoryInstance
 from railopt.models.trajectory.objective import Objective, Targets
-from railopt.models.trajectory.plan import JourneyPlan, Movement, TrajectoryPlan
-from railopt.models.units import KMH, KN
 
 
 class TargetsSchema(Schema):
@@ -55,7 +50,8 @@ class ObjectiveSchema(Schema):
 
     def build(self) -> Objective:
         targets = Targets(**vars(self.targets)) if self.targets else None
-        return Objective(**vars(self) | {"targets": targets})
+        keys: dict[str, Any] = vars(self) | {"targets": targets}
+        return Objective(**keys)
 
 
 class ServiceSchema(Schema):
@@ -132,53 +128,3 @@ class TrajectorySchema(RailwaySchema, InstanceSchema):
             order="free" if instance.free_order else "listed",
             **RailwaySchema.keys_of(instance.line, instance.signalling),
         )
-
-
-class MovementSchema(Schema):
-    departure_s: Number
-    distance_m: list[Number]
-    speed_kmh: list[Number]
-    force_kn: list[Number]
-
-    def build(self) -> Movement:
-        speeds, forces = np.array(self.speed_kmh) * KMH, np.array(self.force_kn) * KN
-        return Movement(self.departure_s, np.array(self.distance_m), speeds, forces)
-
-    @classmethod
-    def of(cls, movement: Movement) -> Self:
-        return cls(
-            departure_s=movement.departure_s,
-            distance_m=movement.distances_m.tolist(),
-            speed_kmh=np.round(movement.speeds_ms / KMH, 9).tolist(),
-            force_kn=(np.round(movement.forces_n / KN, 9) + 0.0).tolist(),
-        )
-
-
-class JourneyPlanSchema(Schema):
-    name: str
-    movements: list[MovementSchema] = Field(min_length=1)
-
-
-class TrajectoryPlanSchema(VersionedSchema):
-    problem: Literal["trajectory"] = "trajectory"
-    journeys: list[JourneyPlanSchema]
-
-    def build(self) -> TrajectoryPlan:
-        journeys = []
-        for index, journey in enumerate(self.journeys):
-            movements = []
-            for number, movement in enumerate(journey.movements):
-                with about(f"journeys[{index}].movements[{number}]"):
-                    movements.append(movement.build())
-            journeys.append(JourneyPlan(journey.name, tuple(movements)))
-        return TrajectoryPlan(tuple(journeys))
-
-    @classmethod
-    def of(cls, plan: TrajectoryPlan) -> Self:
-        journeys = [
-            JourneyPlanSchema(
-                name=part.journey, movements=list(map(MovementSchema.of, part.movements))
-            )
-            for part in plan.journeys
-        ]
-        return cls(format=1, journeys=journeys)

@@ -131,6 +131,9 @@ class Output:
     ] = None
 
     verbose: Annotated[bool, _option("--verbose", None, "Print every row.", _OUTPUT)] = False
+    compact: Annotated[
+        bool, _option("--compact", None, "Make --out small: no table of every cell.", _OUTPUT)
+    ] = False
     figures: Annotated[str, _option("--figures", "FORMAT", "png, svg or pdf.", _OUTPUT)] = "png"
 
     @property

@@ -50,8 +50,7 @@ def draw_front(
         if found and not index:
             _mark(panel, found, axes)
     if envelope:
-        style = {"color": "k", "linewidth": 0.8, "label": "proven envelope"}
-        panel.plot(*zip(*envelope, strict=True), "--", **style)
+        panel.plot(*zip(*envelope, strict=True), "k--", linewidth=0.8, label="proven envelope")
     panel.set(**dict(zip(("xlabel", "ylabel"), axes.values(), strict=True)))
     legend(figure, panel)
     return figure

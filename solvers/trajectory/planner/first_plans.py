@@ -5,16 +5,13 @@ from collections.abc import Collection, Iterator, Sequence
 import numpy as np
 
 from railopt.models.trajectory.sequencing import (
-    MAX_SHARED_USES,
     handovers_by_time,
-    handovers_in_turn,
-    pair_count,
 )
 from railopt.solvers.trajectory.planner.run import Run
 from railopt.solvers.trajectory.planner.schedule import schedule
 from railopt.solvers.trajectory.planner.signals import Signals
 from railopt.solvers.trajectory.planner.timing import Timing
-from railopt.solvers.trajectory.traffic.dispatcher import Dispatcher, Traffic
+from railopt.solvers.trajectory.traffic.dispatcher import Dispatcher, Traffic, first_come_traffic
 
 # Later handovers, for trains that drift a little from their cells when they are replayed.
 _MARGINS_S = (0.15, 0.6)
@@ -40,10 +37,7 @@ class FirstPlans:
         return None if max(self.signals.clashes(run).values(), default=0.0) > 0.1 else run
 
     def first_come(self) -> Run | None:
-        """Flat out. With too many pairs of trains to list, they keep their order of entry."""
-        is_listed = pair_count(self.layout) <= MAX_SHARED_USES
-        dispatcher = Dispatcher(self.layout, None if is_listed else handovers_in_turn(self.layout))
-        traffic = dispatcher.run_with_foresight(dispatcher.orders())
+        traffic = first_come_traffic(self.layout)
         self.trouble = traffic.trouble
         if (run := self._run_of(traffic)) or not traffic.completed:
             return run

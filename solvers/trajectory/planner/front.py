@@ -52,8 +52,9 @@ class Trail(NamedTuple):
 
 def with_budget(instance: TrajectoryInstance, budget_s: float) -> TrajectoryInstance:
     """The same instance with another budget of its own kind."""
-    kind = "most_delay_s" if instance.objective.most_time_s is None else "most_time_s"
-    return replace(instance, objective=replace(instance.objective, **{kind: budget_s}))
+    if instance.objective.most_time_s is None:
+        return replace(instance, objective=replace(instance.objective, most_delay_s=budget_s))
+    return replace(instance, objective=replace(instance.objective, most_time_s=budget_s))
 
 
 @lru_cache(maxsize=1)

@@ -39,7 +39,7 @@ def _guess(grid: Grid, start: int) -> list[Floats]:
     return [
         leg.drivable(leg.ceiling * np.interp(leg.nodes_m, marks_m, random.uniform(0.3, 1.0, 12)))
         for leg in grid.legs
-        for marks_m in [np.linspace(*leg.nodes_m[[0, -1]], 12)]
+        for marks_m in [np.linspace(leg.nodes_m[0], leg.nodes_m[-1], 12)]
     ]
 
 

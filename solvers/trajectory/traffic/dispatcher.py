@@ -14,12 +14,14 @@ from railopt.models.trajectory.layout import Layout
 from railopt.models.trajectory.movement import Movement
 from railopt.models.trajectory.plan import JourneyPlan, TrajectoryPlan
 from railopt.models.trajectory.sequencing import (
+    MAX_SHARED_USES,
     Contest,
     Handover,
     contests_of,
     entry_order,
     handovers_by_time,
     handovers_in_turn,
+    pair_count,
 )
 from railopt.models.units import KWH
 from railopt.solvers.trajectory.traffic.holding import not_early
@@ -249,3 +251,10 @@ class Dispatcher:
             if fallback.completed and not self.layout.ceiling[first_nodes].any():
                 return fallback
         return traffic
+
+
+def first_come_traffic(layout: Layout) -> Traffic:
+    """Flat out. With too many pairs of trains to list, they keep their order of entry."""
+    is_listed = pair_count(layout) <= MAX_SHARED_USES
+    dispatcher = Dispatcher(layout, None if is_listed else handovers_in_turn(layout))
+    return dispatcher.run_with_foresight(dispatcher.orders())

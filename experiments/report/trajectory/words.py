@@ -1,0 +1,93 @@
+"""A trajectory plan in a few plain lines: what it takes, what it saves, and what it decides."""
+
+from dataclasses import replace
+
+from railopt.experiments.report.formatting import span
+from railopt.experiments.report.trajectory.waits import wait_rows
+from railopt.models.errors import Infeasible
+from railopt.models.judge.trajectory.replay import TrajectoryReplay
+from railopt.models.problem import Score
+from railopt.models.trajectory.discretise import discretise
+from railopt.models.trajectory.instance import TrajectoryInstance
+from railopt.models.trajectory.layout import lay_out
+from railopt.models.trajectory.objective import Objective
+from railopt.solvers.answer import Answer
+from railopt.solvers.trajectory.traffic.dispatcher import first_come_traffic
+
+_MOST_WAITS = 3
+_UNOPTIMISED = ("fcfs", "flat-out")
+
+
+def _flat_out(instance: TrajectoryInstance) -> tuple[Score, float] | None:
+    """Its score, and its lateness, which may not be allowed. None if it gives no plan."""
+    soft = Objective(per_second=1.0, per_delay_second=1.0)
+    lenient = replace(instance, objective=soft, supply=None)
+    try:
+        if len(instance.journeys) == 1 and not instance.extras:
+            plan = (grid := discretise(lenient)).plan(grid.flat_out)
+        elif (traffic := first_come_traffic(lay_out(lenient))).completed:
+            plan = traffic.plan()
+        else:
+            return None
+    except Infeasible:
+        return None
+    score = plan.score(lenient)
+    is_priced = instance.objective.per_delay_second or instance.objective.targets
+    return plan.score(instance) if is_priced else score, score.figures["delay_s"]
+
+
+def _late(seconds: float) -> str:
+    return f"{span(seconds)} of delay" if seconds >= 0.5 else "no delay"
+
+
+def _change(ours: float, theirs: float, what: str) -> str:
+    amount = f"{abs(1 - ours / theirs):.1%}" if theirs > 0 else f"{abs(ours - theirs):,.4g}"
+    return f"{'saves' if ours <= theirs else 'adds'} {amount} of the {what}"
+
+
+def _savings(result: Answer, instance: TrajectoryInstance) -> list[str]:
+    figures = {key: value or 0.0 for key, value in result.figures.items()}
+    if booked_kwh := figures.get("booked_drawn_kwh"):
+        change = _change(figures["drawn_kwh"], booked_kwh, f"{booked_kwh:,.1f} kWh drawn as booked")
+        return [f"The supply gives {figures['drawn_kwh']:,.1f} kWh, which {change}."]
+    if result.method in _UNOPTIMISED:
+        return []
+    how = "Flat out" + ", first come first served," * (len(instance.journeys) > 1)
+    if (found := _flat_out(instance)) is None:
+        return [f"{how} gives no plan."]
+    (score, late_s), prices = found, instance.objective
+    changes = [_change(figures["energy_kwh"], score.figures["energy_kwh"], "energy")]
+    if (prices.per_delay_second or prices.targets) and result.objective is not None:
+        changes.append(_change(result.objective, score.objective, "cost"))
+    return [
+        f"{how} takes {score.figures['energy_kwh']:,.1f} kWh, with {_late(late_s)}. "
+        f"The plan {' and '.join(changes)}."
+    ]
+
+
+def _decisions(instance: TrajectoryInstance, replay: TrajectoryReplay) -> list[str]:
+    if len(instance.journeys) == 1:
+        return []
+    waits = sorted(wait_rows(instance, replay), key=lambda row: -row["wait_s"])
+    lines = [
+        f"{row['train']} waits {span(row['wait_s'])} at {row['place']} for {row['for']}"
+        if row["action"] == "waits"
+        else f"{row['train']} slows by {span(row['wait_s'])} before {row['place']} for {row['for']}"
+        for row in waits[:_MOST_WAITS]
+    ]
+    if rest := len(waits) - len(lines):
+        lines.append(f"{rest:,} shorter wait{'s' * (rest > 1)}")
+    return [f"Decided: {'; '.join(lines)}." if lines else "No train waits for another."]
+
+
+def plain_words(
+    result: Answer, instance: TrajectoryInstance, replay: TrajectoryReplay
+) -> list[str]:
+    count, late_s = len(instance.journeys), result.figures.get("delay_s") or 0.0
+    trains = f"The {count:,} trains take" if count > 1 else "The train takes"
+    takes = f"{trains} {result.energy_kwh:,.1f} kWh and {span(result.time_s or 0.0)} of running"
+    return [
+        f"{takes}, with {_late(late_s)}.",
+        *_savings(result, instance),
+        *_decisions(instance, replay),
+    ]
