@@ -36,7 +36,7 @@ class Catalogue(Report):
     def answer(self) -> list[str]:
         return ["Each takes those of its problem's methods that suit it; --json says which."]
 
-    def printed_rows(self) -> dict[str, list[Row]]:
+    def printed_rows(self, verbose: bool = False) -> dict[str, list[Row]]:
         """For each problem its instances, and then its methods."""
         tables: dict[str, list[Row]] = {}
         for problem in dict.fromkeys(method.problem for method in METHODS):

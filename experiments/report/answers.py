@@ -111,9 +111,12 @@ class ResultReport(PlanReport):
         if not self._railway:
             return names[:2]
         order = ["summary", "supply", "waits", "trains", "legs", "points", "driving"]
-        if len(self._railway[0].journeys) == 1:
-            order.remove("trains")
+        order.remove("driving" if self.verbose_tables else "trains")
         return [name for name in order if name in names]
+
+    @property
+    def verbose_tables(self) -> list[str]:
+        return ["driving"] if self._railway and self._railway[0].journeys[1:] else []
 
     @cached_property
     def _lines(self) -> list[str]:

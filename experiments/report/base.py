@@ -77,9 +77,15 @@ class Report(ABC):
         """Which of the tables are for a terminal, the most telling first."""
         return names[:1]
 
-    def printed_rows(self) -> dict[str, list[Row]]:
+    @property
+    def verbose_tables(self) -> list[str]:
+        """Those that only `--verbose` prints, since a few rows of them say nothing."""
+        return []
+
+    def printed_rows(self, verbose: bool = False) -> dict[str, list[Row]]:
         makers = self.makers()
-        return {name: rows_of(makers[name]()) for name in self.printed_tables(list(makers))}
+        names = self.printed_tables(list(makers)) + self.verbose_tables * verbose
+        return {name: rows_of(makers[name]()) for name in names}
 
     def tables(self) -> dict[str, "pd.DataFrame"]:
         import pandas as pd

@@ -40,9 +40,9 @@ def made(tables: dict[str, list[Row]]) -> Makers:
 def span(seconds: float) -> str:
     """A duration in words, to the second."""
     minutes, rest = divmod(round(seconds), 60)
-    if minutes >= 120:
+    if minutes >= 60:
         return f"{minutes // 60} h {minutes % 60} min"
-    return f"{minutes} min {rest} s" if minutes >= 2 else f"{round(seconds)} s"
+    return f"{minutes} min" + f" {rest} s" * bool(rest) if minutes >= 2 else f"{round(seconds)} s"
 
 
 def heading(key: str) -> str:

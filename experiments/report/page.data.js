@@ -26,16 +26,18 @@ function clockTicks([from, to], width) {
 }
 
 // Plotly's own time axis knows dates, and no hours past 24.
-function keepClock(plot) {
-  let shown;
-  const update = () => {
-    const ticks = clockTicks(plot.layout.xaxis.range, plot.clientWidth);
-    if (shown !== (shown = ticks.tickvals.join())) {
-      Plotly.relayout(plot, { "xaxis.tickvals": ticks.tickvals, "xaxis.ticktext": ticks.ticktext });
-    }
-  };
+function clockOver(plot, range) {
+  const { tickvals, ticktext } = clockTicks(range, plot.clientWidth);
+  return { "xaxis.tickvals": tickvals, "xaxis.ticktext": ticktext };
+}
+
+// Calls back whenever the times in view have changed.
+function onNewTimes(plot, redraw) {
+  let shown = plot.layout.xaxis.range.join();
   plot.removeAllListeners("plotly_relayout");
-  plot.on("plotly_relayout", update);
+  plot.on("plotly_relayout", () => {
+    if (shown !== (shown = plot.layout.xaxis.range.join())) redraw([...plot.layout.xaxis.range]);
+  });
 }
 
 function layoutWith(own) {

@@ -1,49 +1,111 @@
 // The train graph, the front, and the choices that link them.
 
 const NEAR_PX = 12;
+// A day's paths have more corners than a screen can show, and those nearer than this are left out.
+const DETAIL_PX = 1.5;
+const MOST_CORNERS = 20000;
 const graph = byId("graph");
 let trains = [];
+let wholeDay = [];
 
 const chosenTrain = () => trains[byId("train").selectedIndex - 1];
 const joined = (paths) => ({ x: paths.flatMap((path) => path.x), y: paths.flatMap((path) => path.y) });
 
-function standsOf({ x, y }) {
-  const starts = x.flatMap((time, at) => (time !== null && y[at] === y[at + 1] && x[at + 1] > time + 0.5 ? [at] : []));
+function standsOf({ x, y }, shortest) {
+  const starts = x.flatMap((time, at) => (time !== null && y[at] === y[at + 1] && x[at + 1] > time + shortest ? [at] : []));
   return { x: starts.flatMap((at) => [x[at], x[at + 1], null]), y: starts.flatMap((at) => [y[at], y[at], null]) };
 }
+
+function thinned({ x, y }, seconds) {
+  const kept = { x: [], y: [] };
+  let last = -Infinity;
+  x.forEach((time, at) => {
+    const isEnd = time === null || x[at - 1] === null || x[at + 1] === null;
+    if (!isEnd && time - last < seconds && x[at + 1] - time < seconds) return;
+    kept.x.push((last = time));
+    kept.y.push(y[at]);
+  });
+  return kept;
+}
+
+// For each kind of train: the booked paths, the planned ones and the stands, around these times.
+function pathsAround([from, to]) {
+  const margin = (to - from) / 2;
+  const near = trains.filter((train) => train.first < to + margin && train.last > from - margin);
+  const corners = near.reduce((sum, train) => sum + train.drawn.x.length, 0);
+  const seconds = corners > MOST_CORNERS ? (DETAIL_PX * (to - from)) / graph.clientWidth : 0;
+  return kinds.flatMap((kind) => {
+    const own = near.filter((train) => train.kind === kind);
+    return [
+      joined(own.map((train) => thinned(train.booked, seconds))),
+      joined(own.map((train) => thinned(train.drawn, seconds))),
+      joined(own.map((train) => standsOf(train.drawn, Math.max(seconds, 0.5)))),
+    ];
+  });
+}
+
+function showTimes(range) {
+  const paths = pathsAround(range);
+  const own = { x: paths.map(({ x }) => x), y: paths.map(({ y }) => y) };
+  return Plotly.update(graph, own, { "xaxis.range": range, ...clockOver(graph, range) }, [...paths.keys()]).then(followTimes);
+}
+
+const followTimes = () => onNewTimes(graph, (range) => showTimes(graph.layout.xaxis.autorange ? [...wholeDay] : range));
 
 function drawGraph() {
   const route = scene.routes[byId("route").selectedIndex];
   trains = scene.plans[byId("plan").selectedIndex].trains.map(unpacked);
-  for (const train of trains) train.drawn = onRoute(train.way, route, train.times, train.distances);
+  for (const train of trains) {
+    train.drawn = onRoute(train.way, route, train.times, train.distances);
+    train.booked = onRoute(train.way, route, train.bookedTimes, train.bookedDistances);
+    train.first = Math.min(train.times[0], train.bookedTimes[0]);
+    train.last = Math.max(train.times.at(-1), train.bookedTimes.at(-1));
+  }
+  const [from, to] = [Math.min(...trains.map(({ first }) => first)), Math.max(...trains.map(({ last }) => last))];
+  wholeDay = [from - (to - from) / 50, to + (to - from) / 50];
   const width = trains.length > 60 ? 1 : 2;
-  const traces = kinds.flatMap((kind) => {
-    const own = trains.filter((train) => train.kind === kind);
+  const styles = kinds.flatMap((kind) => {
     const shared = { mode: "lines", legendgroup: kind, name: asTyped(kind), showlegend: false };
-    const booked = own.map((train) => onRoute(train.way, route, train.bookedTimes, train.bookedDistances));
     const color = colourOf(kind);
     return [
-      { ...shared, ...joined(booked), opacity: 0.35, line: { color, width: 1, dash: width > 1 ? "dash" : "solid" } },
-      { ...shared, ...joined(own.map((train) => train.drawn)), showlegend: true, line: { color, width } },
-      { ...shared, ...joined(own.map((train) => standsOf(train.drawn))), line: { color, width: width + 2.5 } },
+      { ...shared, opacity: 0.45, line: { color, width: 1, dash: width > 1 ? "dash" : "solid" } },
+      { ...shared, showlegend: true, line: { color, width } },
+      { ...shared, line: { color, width: width + 3 } },
     ];
   });
-  traces.push({ x: [], y: [], mode: "lines", showlegend: false, line: { color: "#1c1c1c", width: 3 } });
-  const from = Math.min(...trains.map((train) => Math.min(train.times[0], train.bookedTimes[0])));
-  const to = Math.max(...trains.map((train) => train.times.at(-1)));
-  const range = [from - (to - from) / 50, to + (to - from) / 50];
+  const traces = pathsAround(wholeDay).map((path, at) => ({ ...styles[at], ...path }));
+  traces.push({ x: [], y: [], mode: "lines", showlegend: false, opacity: 0.3, line: { color: "#1c1c1c", width: 9 } });
   const layout = layoutWith({
     dragmode: "pan",
     hovermode: false,
-    xaxis: { range, ...clockTicks(range, graph.clientWidth), title: { text: "Time of day" }, zeroline: false },
+    xaxis: { range: [...wholeDay], ...clockTicks(wholeDay, graph.clientWidth), title: { text: "Time of day" }, zeroline: false },
     yaxis: stopAxis(route.stops),
   });
-  return Plotly.newPlot(graph, traces, layout, { ...CONFIG, scrollZoom: true }).then(keepClock).then(choose);
+  return Plotly.newPlot(graph, traces, layout, { ...CONFIG, doubleClick: "autosize" }).then(followTimes).then(choose);
+}
+
+// The wheel zooms in time alone, so that every station stays in view.
+let wheeled = null;
+function zoom(event) {
+  const box = graph.querySelector(".nsewdrag").getBoundingClientRect();
+  if (event.clientX < box.left || event.clientX > box.right) return;
+  event.preventDefault();
+  if (!wheeled) {
+    requestAnimationFrame(() => {
+      showTimes(wheeled);
+      wheeled = null;
+    });
+  }
+  const [from, to] = wheeled ?? graph.layout.xaxis.range;
+  const at = from + ((event.clientX - box.left) / box.width) * (to - from);
+  const pixels = Math.min(Math.max(event.deltaY * (event.deltaMode ? 30 : 1), -400), 400);
+  const seconds = Math.min(Math.max((to - from) * Math.exp(pixels / 500), 20), 1.5 * (wholeDay[1] - wholeDay[0]));
+  wheeled = [from, to].map((end) => at + ((end - at) * seconds) / (to - from));
 }
 
 function choose() {
   const train = chosenTrain();
-  if (train || graph.data.at(-1).x.length) {
+  if (trains.length > 1 && (train || graph.data.at(-1).x.length)) {
     Plotly.restyle(graph, { x: [train?.drawn.x ?? []], y: [train?.drawn.y ?? []] }, graph.data.length - 1);
   }
   showTrain(train);
@@ -91,6 +153,7 @@ function hover(event) {
 function listenToGraph() {
   let pressed = null;
   graph.addEventListener("pointermove", hover);
+  graph.addEventListener("wheel", zoom, { passive: false });
   graph.addEventListener("pointerleave", () => (byId("tip").hidden = true));
   graph.addEventListener("pointerdown", (event) => (pressed = event), true);
   // While the button is down, Plotly covers the page, so the graph itself hears no click.

@@ -14,7 +14,7 @@ function drawSpeeds(train) {
   ];
   const layout = layoutWith({
     hovermode: "x",
-    xaxis: { ...stopAxis(stops.map(([name, at]) => [at / 1000, name])), hoverformat: ".2f" },
+    xaxis: { ...stopAxis(stops.map(([at, name]) => [at / 1000, name])), hoverformat: ".2f" },
     yaxis: { title: { text: "Speed (km/h)" }, rangemode: "tozero", hoverformat: ".1f" },
     yaxis2: { title: { text: "Gradient (‰)" }, overlaying: "y", side: "right", range: [-1.2 * steepest, 7 * steepest], tickvals: [-1, 0, 1].map((sign) => sign * Math.round(steepest)), showgrid: false, automargin: true, hoverformat: ".1f" },
   });
@@ -26,6 +26,7 @@ function drawStairway(train) {
   const plot = byId("stairway");
   plot.hidden = !enters.length;
   if (plot.hidden) return;
+  plot.style.height = `${Math.min(Math.max(24, 1.6 * train.way.stops.length), 60)}rem`;
   const colour = colourOf(train.kind);
   const x = enters.flatMap((_, at) => [froms[at], untils[at], untils[at], froms[at], froms[at], null]);
   const y = enters.flatMap((_, at) => [enters[at], enters[at], leaves[at], leaves[at], enters[at], null]);
@@ -36,10 +37,11 @@ function drawStairway(train) {
   const range = [Math.min(...froms) - 20, Math.max(...untils) + 20];
   const layout = layoutWith({
     hovermode: false,
+    height: plot.clientHeight,
     xaxis: { range, ...clockTicks(range, plot.clientWidth), zeroline: false },
-    yaxis: stopAxis(train.way.stops.map(([name, at]) => [at, name])),
+    yaxis: stopAxis(train.way.stops),
   });
-  Plotly.react(plot, traces, layout, CONFIG).then(keepClock);
+  Plotly.react(plot, traces, layout, CONFIG).then(() => onNewTimes(plot, (times) => Plotly.relayout(plot, clockOver(plot, times))));
 }
 
 function writeSheet(train) {
@@ -51,7 +53,7 @@ function writeSheet(train) {
   };
   addRow("th", ["passing", "km from the start", "after", "action", "to (km/h)"]);
   times.forEach((time, at) => {
-    const [after] = train.way.stops.findLast(([, distance]) => distance <= distances[at] + 1);
+    const [, after] = train.way.stops.findLast(([distance]) => distance <= distances[at] + 1);
     addRow("td", [clock(time), (distances[at] / 1000).toFixed(2), after, scene.actions[actions[at]], speeds[at].toFixed(0)]);
   });
   byId("sheet").replaceChildren(table);
@@ -60,7 +62,7 @@ function writeSheet(train) {
 function showTrain(train) {
   byId("chosen").hidden = !train;
   if (!train) return;
-  byId("chosen-name").textContent = `Train ${train.name} (${train.kind})`;
+  byId("chosen-name").textContent = train.name === train.kind ? train.name : `${train.name} (${train.kind})`;
   drawSpeeds(train);
   drawStairway(train);
   writeSheet(train);

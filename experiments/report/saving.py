@@ -26,8 +26,6 @@ from railopt.models.problem import Plan
 from railopt.models.trajectory.instance import TrajectoryInstance
 from railopt.models.trajectory.plan import TrajectoryPlan
 
-_EVERY_CELL = "profile"
-
 
 class Report(Protocol):
     """As much of a report as is saved."""
@@ -73,12 +71,19 @@ def _write_figures(drawings: Drawings, folder: Path, suffix: str) -> dict[str, b
     return pictures
 
 
+def _of_every_cell(instance: TrajectoryInstance | None) -> tuple[str, ...]:
+    """A moving block's sections are as short as cells."""
+    if instance is None:
+        return ()
+    return ("profile", "blocks") if instance.signalling.system == "moving-block" else ("profile",)
+
+
 def _write_all(report: Report, folder: Path, figures: str, compact: bool) -> None:
     write_document(report.to_dict(), folder / "result.json")
     if report.plan is not None:
         _write_plan(report.plan, folder, compact)
-    left_out = _EVERY_CELL if compact and report.timetabled else None
-    tables = {name: make() for name, make in report.makers().items() if name != left_out}
+    left_out = _of_every_cell(report.timetabled) if compact else ()
+    tables = {name: make() for name, make in report.makers().items() if name not in left_out}
     for name, table in tables.items():
         write_table(table, folder / f"{name}.csv")
     if (instance := report.timetabled) and instance.service and "timetable" in tables:

@@ -47,7 +47,7 @@ def _write_cells(frame: "pd.DataFrame", file: Path) -> None:
 
 def write_table(table: Table, file: Path) -> None:
     frame = _rounded(table)
-    if not isinstance(table, list):
+    if len(table) and not isinstance(table, list):
         return _write_cells(frame, file)
     for key in frame.select_dtypes(exclude="number"):
         frame[key] = frame[key].map(_as_text)

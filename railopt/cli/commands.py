@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import railopt
+from railopt.cli.help import EXAMPLES, Command, Commands, epilog
 from railopt.cli.options import (
     InstanceName,
     Jobs,
@@ -25,11 +26,17 @@ from railopt.cli.options import (
 from railopt.cli.terminal import deliver, progress_line
 from railopt.models.errors import require
 
-app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
+app = typer.Typer(
+    cls=Commands,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    epilog=epilog([EXAMPLES["compare"][0], EXAMPLES["solve"][1]]),
+)
 
 
 def _command(name: str) -> Callable[[Callable[..., int]], Any]:
-    return lambda function: app.command(name)(with_option_groups(function))
+    register = app.command(name, cls=Command, epilog=epilog(EXAMPLES[name]))
+    return lambda function: register(with_option_groups(function))
 
 
 def _print_version(asked: bool) -> None:
@@ -60,7 +67,7 @@ def _instance_and_file(names: list[str], run: Run, what: str) -> tuple[Any, str]
 
 @_command("list")
 def list_instances(output: Output) -> int:
-    """List the bundled instances, and the methods that each takes."""
+    """List the bundled instances and the methods, by problem."""
     from railopt.experiments.catalogue import Catalogue
 
     return deliver(Catalogue(), output)

@@ -129,7 +129,6 @@ class Output:
     out: Annotated[
         Path | None, _option("--out", "DIR", "Write the result, tables and figures here.", _OUTPUT)
     ] = None
-
     verbose: Annotated[bool, _option("--verbose", None, "Print every row.", _OUTPUT)] = False
     compact: Annotated[
         bool, _option("--compact", None, "Make --out small: no table of every cell.", _OUTPUT)

@@ -100,7 +100,7 @@ def print_report(report: "Report", verbose: bool) -> None:
     for line in report.answer():
         if line != f"{report.title}.":
             screen.say(line)
-    tables, notes = [each for each in report.printed_rows().items() if each[1]], report.notes
+    tables, notes = [each for each in report.printed_rows(verbose).items() if each[1]], report.notes
     for_notes = min(sum(map(screen.lines_of, notes)), _MOST_NOTE_LINES) + 2
     hidden = {}
     for at, (name, rows) in enumerate(tables):
@@ -113,7 +113,6 @@ def print_report(report: "Report", verbose: bool) -> None:
             hidden["notes"] = len(notes) - at
             break
         screen.say(note)
-    if rest := [
-        f"{count:,} {'rows ' * (what != 'notes')}{what}" for what, count in hidden.items() if count
-    ]:
-        screen.say(f"--verbose prints the other {', '.join(rest)}.", "dim")
+    rest = [f"{n:,} more {'rows ' * (what != 'notes')}{what}" for what, n in hidden.items() if n]
+    if rest := rest + [f"the {name}" for name in report.verbose_tables if not verbose]:
+        screen.say(f"--verbose prints {', '.join(rest)}.", "dim")

@@ -7,7 +7,7 @@ import pytest
 
 import railopt
 from railopt import Call, InputError, Journey, Signalling, TrajectoryInstance
-from railopt.experiments.pareto import hypervolume
+from railopt.experiments.fronts.front import hypervolume
 from railopt.experiments.studies.advice import Advice
 from railopt.models.railway.positioning import error_model
 from support import DELAY, HILLY, IDEAL, REGIONAL, line

@@ -39,11 +39,25 @@ def _marks(trace: Trace, speed_step: float, phases_m: Floats) -> Ints:
     return np.flatnonzero(kept)
 
 
+def _stops_along(
+    instance: TrajectoryInstance, stretches: list[list[float]]
+) -> list[tuple[int, str]]:
+    """By their distances, whether or not a train calls there."""
+    stops = {
+        round(at_m): stop.name
+        for link, origin_m, direction, from_m, to_m in stretches
+        for stop in instance.network.links[int(link)].stops
+        if from_m - 0.5 <= (at_m := direction * (stop.position_m - origin_m)) <= to_m + 0.5
+    }
+    return sorted(stops.items())
+
+
 def _way(instance: TrajectoryInstance, journey: Journey, trace: Trace) -> dict[str, Any]:
-    route, way = instance.route(journey), trace.route
+    route = instance.route(journey)
+    stretches = [list(map(float, stretch)) for stretch in trace.route.stretches]
     return {
-        "stretches": [list(map(float, stretch)) for stretch in way.stretches],
-        "stops": list(zip(way.stops, way.calls_m.round().tolist(), strict=True)),
+        "stretches": stretches,
+        "stops": _stops_along(instance, stretches),
         "edges": route.edges_m.round(1).tolist(),
         "limits": (route.limits / KMH).round(1).tolist(),
         "altitudes": route.altitudes_m().round(2).tolist(),
@@ -60,16 +74,10 @@ def _routes(instance: TrajectoryInstance, replay: TrajectoryReplay) -> list[dict
         used = frozenset(stretch.link_index for stretch in way.stretches)
         stretches = [list(map(float, stretch)) for stretch in way.stretches]
         found.setdefault(used, (f"{way.stops[0]} to {way.stops[-1]}", stretches))
-    routes = []
-    for name, stretches in list(found.values())[:_MOST_ROUTES]:
-        stops = {
-            round(at_m): stop.name
-            for link, origin_m, direction, from_m, to_m in stretches
-            for stop in links[int(link)].stops
-            if from_m - 0.5 <= (at_m := direction * (stop.position_m - origin_m)) <= to_m + 0.5
-        }
-        routes.append({"name": name, "stretches": stretches, "stops": sorted(stops.items())})
-    return routes
+    return [
+        {"name": name, "stretches": stretches, "stops": _stops_along(instance, stretches)}
+        for name, stretches in list(found.values())[:_MOST_ROUTES]
+    ]
 
 
 def _trains(

@@ -7,7 +7,7 @@ from railopt.experiments.report.trajectory import tables
 from railopt.experiments.report.trajectory.speed import draw_speeds
 from railopt.experiments.report.trajectory.time_distance import draw_time_distance
 from railopt.experiments.report.trajectory.timetable import timetable_rows
-from railopt.experiments.report.trajectory.waits import wait_rows
+from railopt.experiments.report.trajectory.waits import wait_table
 from railopt.models.judge.trajectory.replay import TrajectoryReplay
 from railopt.models.trajectory.instance import TrajectoryInstance
 from railopt.models.units import KM
@@ -32,7 +32,7 @@ def makers(instance: TrajectoryInstance, replay: TrajectoryReplay) -> Makers:
         found["trains"] = partial(tables.train_rows, instance, replay)
         found["timetable"] = partial(timetable_rows, instance, replay)
     if replay.ok and len(instance.journeys) > 1:
-        found["waits"] = partial(wait_rows, instance, replay)
+        found["waits"] = partial(wait_table, instance, replay)
     return found
 
 

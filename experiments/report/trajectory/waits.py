@@ -2,24 +2,41 @@
 
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
+from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
-from railopt.experiments.report.formatting import Row
+from railopt.experiments.report.formatting import Row, Table
 from railopt.experiments.report.trajectory.tables import turns_of
 from railopt.models.judge.trajectory.occupation import Turn
 from railopt.models.judge.trajectory.replay import TrajectoryReplay
 from railopt.models.judge.trajectory.trace import Trace
 from railopt.models.trajectory.deadlines import journey_legs
 from railopt.models.trajectory.instance import TrajectoryInstance
-from railopt.models.units import KM, clock
+from railopt.models.trajectory.leg import Leg
+from railopt.models.units import KM, KMH, clock
 
 # A train that takes a block this soon after it is free was held by it.
 _HELD_S = 2.0
 _WORTH_TELLING_S = 3.0
 _AT_A_STOP_M = 600.0
-# What a train does, at which distance, from when, for how long, and for which other train.
-Hold = tuple[str, float, float, float, int]
+_CRAWL = 10 * KMH
+
+
+class Mark(NamedTuple):
+    distance_m: float
+    time_s: float
+
+
+class Hold(NamedTuple):
+    """A train `waits` at this distance or `slows` before it, for the train numbered `other`."""
+
+    action: str
+    distance_m: float
+    from_s: float
+    lost_s: float
+    other: int
 
 
 def stands_of(trace: Trace) -> list[tuple[float, float, float]]:
@@ -36,6 +53,19 @@ def _place(trace: Trace, distance_m: float) -> str:
     return f"km {trace.route.place(distance_m) / KM:.1f}"
 
 
+def _hold(trace: Trace, leg: Leg, since: Mark, claim: Mark, signal_m: float, other: int) -> Hold:
+    """The time lost against flat out. It is a wait if most of it is lost at a crawl."""
+    between = (trace.times_s > since.time_s) & (trace.times_s < claim.time_s)
+    at_m = np.concatenate([[since.distance_m], trace.distances_m[between], [claim.distance_m]])
+    steps_s = np.diff(np.concatenate([[since.time_s], trace.times_s[between], [claim.time_s]]))
+    lost_s = steps_s - np.diff(np.interp(at_m, leg.nodes_m, leg.elapsed_s(leg.ceiling)))
+    crawled_s = np.cumsum(np.maximum(lost_s, 0.0) * (np.diff(at_m) <= _CRAWL * steps_s))
+    if crawled_s[-1] < lost_s.sum() / 2:
+        return Hold("slows", signal_m, since.time_s, float(lost_s.sum()), other)
+    place_m = float(at_m[crawled_s.searchsorted(crawled_s[-1] / 2)])
+    return Hold("waits", place_m, since.time_s, float(lost_s.sum()), other)
+
+
 def _holds(
     instance: TrajectoryInstance, train: int, trace: Trace, turns: Sequence[Turn]
 ) -> Iterator[Hold]:
@@ -43,22 +73,18 @@ def _holds(
     journey, times_s = instance.journeys[train], trace.call_times_s
     dwells_s = np.array([instance.least_dwell_s(call) for call in journey.halts[1:-1]])
     ready_s = np.maximum(instance.leaves_from_s(journey), np.append(0, times_s[1:-1:2] + dwells_s))
-    stands, legs = stands_of(trace), journey_legs(instance, journey)
-    for leg, (leaves_s, arrives_s) in enumerate(times_s.reshape(-1, 2).tolist()):
-        own = [each for each in turns if leaves_s - _HELD_S <= each.blocking.from_s < arrives_s]
-        start = (float(trace.route.calls_m[leg]), float(ready_s[leg]), leaves_s)
-        told = set[int]()
-        for at_m, from_s, until_s in [start, *(s for s in stands if leaves_s < s[1] < arrives_s)]:
-            after = (each for each in own if each.blocking.from_s >= until_s - _HELD_S)
-            if until_s - from_s >= _WORTH_TELLING_S and (turn := next(after, None)) and turn.before:
-                told.add(turn.before.train)
-                yield "waits", at_m, from_s, until_s - from_s, turn.before.train
-        for blocking, _, before, free_s in reversed(own):
-            flat_out_s = legs[leg].elapsed_s(legs[leg].ceiling)
-            could_s = leaves_s + np.interp(blocking.claim_m, legs[leg].nodes_m, flat_out_s)
-            if before and before.train not in told and free_s - could_s >= _WORTH_TELLING_S:
-                told.add(before.train)
-                yield "slows", blocking.use.enter_m, leaves_s, float(free_s - could_s), before.train
+    for at, leg in enumerate(journey_legs(instance, journey)):
+        (leaves_s, arrives_s) = times_s[2 * at : 2 * at + 2]
+        own = (each for each in turns if leaves_s - _HELD_S <= each.blocking.from_s < arrives_s)
+        since = Mark(float(trace.route.calls_m[at]), float(ready_s[at]))
+        for other, (*_, last) in groupby(
+            own, lambda turn: turn.before.train if turn.before else -1
+        ):
+            claim = Mark(max(last.blocking.claim_m, since.distance_m), last.blocking.from_s)
+            hold = _hold(trace, leg, since, claim, last.blocking.use.enter_m, other)
+            if hold.lost_s >= _WORTH_TELLING_S:
+                yield hold
+            since = claim
 
 
 def _tied(instance: TrajectoryInstance, traces: Sequence[Trace]) -> Iterator[tuple[int, Hold]]:
@@ -72,12 +98,12 @@ def _tied(instance: TrajectoryInstance, traces: Sequence[Trace]) -> Iterator[tup
         held_s = traces[feeder].call_times_s[2 * inward + 1] + gap_s - ready_s
         if held_s >= _WORTH_TELLING_S:
             at_m = float(traces[waiter].route.calls_m[onward])
-            yield waiter, ("waits", at_m, ready_s, float(held_s), feeder)
+            yield waiter, Hold("waits", at_m, ready_s, float(held_s), feeder)
 
 
 @lru_cache(maxsize=1)
 def wait_rows(instance: TrajectoryInstance, replay: TrajectoryReplay) -> list[Row]:
-    """In order of time. A train that `slows` could have been at that signal so much sooner."""
+    """In order of time. On a clear line the train could have been `wait_s` sooner at the signal."""
     binding: dict[int, list[Turn]] = {}
     for turn in turns_of(instance, replay):
         if turn.before and turn.blocking.from_s - turn.free_s < _HELD_S:
@@ -90,5 +116,15 @@ def wait_rows(instance: TrajectoryInstance, replay: TrajectoryReplay) -> list[Ro
         {"train": instance.journeys[train].name, "action": action}
         | {"place": _place(replay.traces[train], at_m), "for": instance.journeys[other].name}
         | {"from": clock(from_s), "wait_s": round(float(seconds), 1)}
-        for train, (action, at_m, from_s, seconds, other) in sorted(holds, key=lambda h: h[1][2])
+        for train, (action, at_m, from_s, seconds, other) in sorted(
+            holds, key=lambda h: h[1].from_s
+        )
     ]
+
+
+def wait_table(instance: TrajectoryInstance, replay: TrajectoryReplay) -> Table:
+    """Where no train waits, it still has its headings."""
+    import pandas as pd
+
+    columns = ["train", "action", "place", "for", "from", "wait_s"]
+    return wait_rows(instance, replay) or pd.DataFrame(columns=columns)

@@ -40,15 +40,24 @@ def _late(seconds: float) -> str:
     return f"{span(seconds)} of delay" if seconds >= 0.5 else "no delay"
 
 
-def _change(ours: float, theirs: float, what: str) -> str:
-    amount = f"{abs(1 - ours / theirs):.1%}" if theirs > 0 else f"{abs(ours - theirs):,.4g}"
-    return f"{'saves' if ours <= theirs else 'adds'} {amount} of the {what}"
+def _changes(pairs: dict[str, tuple[float, float]]) -> str:
+    """From ours and theirs, by what they measure."""
+    words, verb = [], ""
+    for what, (ours, theirs) in pairs.items():
+        amount = f"{abs(1 - ours / theirs):.1%}" if theirs > 0 else f"{abs(ours - theirs):,.4g}"
+        if amount not in ("0.0%", "0"):
+            before, verb = verb, "saves " if ours < theirs else "adds "
+            of = "of" if ours < theirs else "to"
+            words.append(f"{verb * (verb != before)}{amount} {of} the {what}")
+    return " and ".join(words) or f"saves none of the {' or '.join(pairs)}"
 
 
 def _savings(result: Answer, instance: TrajectoryInstance) -> list[str]:
     figures = {key: value or 0.0 for key, value in result.figures.items()}
     if booked_kwh := figures.get("booked_drawn_kwh"):
-        change = _change(figures["drawn_kwh"], booked_kwh, f"{booked_kwh:,.1f} kWh drawn as booked")
+        change = _changes(
+            {f"{booked_kwh:,.1f} kWh drawn as booked": (figures["drawn_kwh"], booked_kwh)}
+        )
         return [f"The supply gives {figures['drawn_kwh']:,.1f} kWh, which {change}."]
     if result.method in _UNOPTIMISED:
         return []
@@ -56,12 +65,12 @@ def _savings(result: Answer, instance: TrajectoryInstance) -> list[str]:
     if (found := _flat_out(instance)) is None:
         return [f"{how} gives no plan."]
     (score, late_s), prices = found, instance.objective
-    changes = [_change(figures["energy_kwh"], score.figures["energy_kwh"], "energy")]
+    pairs = {"energy": (figures["energy_kwh"], score.figures["energy_kwh"])}
     if (prices.per_delay_second or prices.targets) and result.objective is not None:
-        changes.append(_change(result.objective, score.objective, "cost"))
+        pairs["cost"] = result.objective, score.objective
     return [
         f"{how} takes {score.figures['energy_kwh']:,.1f} kWh, with {_late(late_s)}. "
-        f"The plan {' and '.join(changes)}."
+        f"The plan {_changes(pairs)}."
     ]
 
 

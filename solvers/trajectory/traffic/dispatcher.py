@@ -254,7 +254,12 @@ class Dispatcher:
 
 
 def first_come_traffic(layout: Layout) -> Traffic:
-    """Flat out. With too many pairs of trains to list, they keep their order of entry."""
-    is_listed = pair_count(layout) <= MAX_SHARED_USES
-    dispatcher = Dispatcher(layout, None if is_listed else handovers_in_turn(layout))
+    """Flat out. With too many pairs of trains to list, a clear line shows who comes first."""
+    if pair_count(layout) <= MAX_SHARED_USES:
+        dispatcher = Dispatcher(layout)
+    elif layout.instance.free_order:
+        clear = Dispatcher(layout, ())
+        dispatcher = Dispatcher(layout, clear.run(clear.orders()).handovers)
+    else:
+        dispatcher = Dispatcher(layout, handovers_in_turn(layout))
     return dispatcher.run_with_foresight(dispatcher.orders())

@@ -185,7 +185,7 @@ def test_senseless_settings_are_refused(method, keywords, cause):
 
 
 def solve_by(monkeypatch, function):
-    monkeypatch.setattr(registry.Method, "load", lambda _: function)
+    monkeypatch.setattr(registry.Method, "load", lambda _, prepared=True: function)
     return railopt.solve(single_run(HILLY, REGIONAL))
 
 
