@@ -117,6 +117,8 @@ class Options:
 
 def relative_gap(objective: float, bound: float, scale: float) -> float:
     """(objective − bound)/scale, where a difference that is only rounding counts as none."""
+    if math.isinf(objective):
+        return math.inf
     difference = objective - bound
     return 0.0 if abs(difference) <= 1e-6 and scale < 1e-3 else difference / max(scale, 1e-9)
 

@@ -70,7 +70,7 @@ def _headway_s(instance: TrajectoryInstance, system: str, aspects: int, speed_km
     block_m = _BRAKING_M * (speed_kmh / 200) ** 2 / (aspects - 2)
     # As in the thesis's Figure 5.7, a signal stands at the end of the platform.
     boundaries, limits = np.arange(13_510 % block_m, 27_500, block_m), ((0.0, speed_kmh * KMH),)
-    line = replace(instance.line, block_boundaries_m=boundaries, speed_limits=limits)
+    line = replace(instance.network.links[0], block_boundaries_m=boundaries, speed_limits=limits)
     rules = replace(instance.signalling, system=system, aspects=aspects)
     signalled = replace(instance, line=line, signalling=rules, journeys=instance.journeys[:1])
     run = lone_run(signalled, signalled.journeys[0])

@@ -115,4 +115,4 @@ def print_report(report: "Report", verbose: bool) -> None:
         screen.say(note)
     rest = [f"{n:,} more {'rows ' * (what != 'notes')}{what}" for what, n in hidden.items() if n]
     if rest := rest + [f"the {name}" for name in report.verbose_tables if not verbose]:
-        screen.say(f"--verbose prints {', '.join(rest)}.", "dim")
+        screen.say(f"--verbose prints {' and '.join(rest)}.", "dim")

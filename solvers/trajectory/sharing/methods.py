@@ -147,7 +147,8 @@ class Shifts:
         )
 
     def _cost(self, genes: Genes) -> float:
-        """A journey whose moves are not allowed stays as it last was."""
+        """A journey whose moves are not allowed stays as booked."""
+        moved = self.retiming.fork()
         for trip, own in zip(self.retiming.trips, np.split(genes, self._ends[:-1]), strict=True):
             moves = np.repeat(own, 2)[1:-1]
             moves[-1] = min(moves[-1], moves[0] + trip.longer)
@@ -158,9 +159,9 @@ class Shifts:
                 trip.allowed[np.arange(len(moves)), moves].all()
                 and min(numbers.min(), trip.room.min()) >= 0
             ):
-                self.retiming.take(trip, moves, numbers)
-        if (cost := self.retiming.cost) < self.least:
-            self.best, self.least = self.retiming.neighbours.run.copy(), cost
+                moved.take(trip, moves, numbers)
+        if (cost := moved.cost) < self.least:
+            self.best, self.least = moved.neighbours.run, cost
         return cost
 
     def costs(self, genes: Genes) -> Floats:

@@ -1,5 +1,8 @@
 """How far a journey can move before it meets another: its handovers and its ties, in one order."""
 
+from copy import copy
+from typing import Self
+
 import numpy as np
 
 from railopt.models.arrays import Floats
@@ -38,6 +41,11 @@ class Neighbours:
             for order in [np.argsort(owners, kind="stable")]
         )
         self._alone: dict[object, Signals] = {}
+
+    def fork(self) -> Self:
+        other = copy(self)
+        other.run, other._needs_s = self.run.copy(), self._needs_s.copy()
+        return other
 
     def windows_s(self, train: int, calls: np.ndarray) -> Floats:
         """Rows of about the earliest and the latest time for each of its calls' nodes."""

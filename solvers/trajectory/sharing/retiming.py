@@ -1,5 +1,8 @@
 """The day's plan with what it asks of the supply, changed one journey at a time."""
 
+from copy import copy
+from typing import Self
+
 import numpy as np
 
 from railopt.models.arrays import Floats, Ints
@@ -62,6 +65,13 @@ class Retiming:
             + self.prices.per_peak_kw * peak_kw
             + self.prices.per_second * float(ends_s.sum())
         )
+
+    def fork(self) -> Self:
+        """One that can be changed, and leaves this one as it is."""
+        other = copy(self)
+        other.neighbours, other.ledgers = self.neighbours.fork(), self.ledgers.copy()
+        other._asked_j, other._totals_j = self._asked_j.copy("K"), self._totals_j.copy()
+        return other
 
     def _book(self, ledger: Ledger, sign: float) -> None:
         seconds = ledger.seconds - self.start_s

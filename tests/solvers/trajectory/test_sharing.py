@@ -3,10 +3,13 @@
 from dataclasses import replace
 from itertools import product
 
+import numpy as np
 import pytest
 
 import railopt
 from railopt import Call, Journey, Objective, Signalling, SupplySections, TrajectoryInstance
+from railopt.solvers.options import Options
+from railopt.solvers.trajectory.sharing import methods
 from support import IDEAL, REGIONAL, line
 
 TRACK = line(1000, [(0, 80)], stops_m=[0, 1000], double_track=True)
@@ -86,6 +89,12 @@ def test_exact_is_as_good_as_trying_every_shift_and_nothing_passes_its_bound():
     assert exact.bound <= exact.objective <= least * 1.002
     assert exact.bound <= ga.objective < ga.figures["booked_drawn_kwh"]
     assert exact.figures["booked_drawn_kwh"] == pytest.approx(replays[62].objective, rel=3e-3)
+
+
+def test_a_candidates_cost_does_not_depend_on_the_one_before():
+    shifts = methods.Shifts(methods._booked(shuttles([100, 168, 251], shift_s=9), Options())[1])
+    genes = np.random.default_rng(0).integers(19, size=(6, 30))
+    assert shifts.costs(genes).tolist() == shifts.costs(genes[:, ::-1])[::-1].tolist()
 
 
 def test_a_price_on_the_peak_lowers_it():
