@@ -48,6 +48,7 @@ class Trail(NamedTuple):
     group: Group
     run: Run
     points: list[Point]
+    work: float
 
 
 def with_budget(instance: TrajectoryInstance, budget_s: float) -> TrajectoryInstance:
@@ -85,13 +86,18 @@ def least_budget_s(instance: TrajectoryInstance, options: Options) -> float:
     return budget.spent_s(tightest_run(instance, options).times_s)
 
 
-def _support(group: Group, points: Sequence[Point], options: Options) -> Support:
-    """Under the middle one of three points, or the first of two."""
+def _support(
+    group: Group, points: Sequence[Point], options: Options, in_one_pass: bool = False
+) -> Support:
+    """Under the middle one of three points, or the first of two.
+
+    One pass of the tree is enough where the conflicts and the curves have just been found by a solve.
+    """
     (from_s, from_cost), (to_s, to_cost) = min(points), max(points)
     price = max(from_cost - to_cost, 0.0) / max(to_s - from_s, 1e-9)
     price *= _STEEPER if len(points) == 2 else 1.0
     group.rebudget(from_s, to_s, price)
-    group.order(_SUPPORT_GAP, options)
+    group.order(_SUPPORT_GAP, options, in_one_pass)
     return Support(from_s, to_s, price, group.bound)
 
 
@@ -118,13 +124,18 @@ class _BudgetPlanner(Planner):
             group.rebudget(budget_s, budget_s)
             self.groups = {tuple(range(len(self.layout.routes))): group}
             self.patience = TUNING.warm_patience
+            if self.options.gap_percent is None and self.trail.work > TUNING.dear_point:
+                self.target = TUNING.front_gap
             self._start_from(run)
             self._look_ahead(group, run, budget_s - self.trail.points[-1][0])
         else:
             super().begin()
-        if not self.plans:
+        if not self.plans and (budget := self.timing.budget):
             with suppress(Infeasible):
-                self._start_from(tightest_run(self.layout.instance, self.options))
+                self._start_from(run := tightest_run(self.layout.instance, self.options))
+                # With nothing to spare, a second is worth so much that the gap hardly closes.
+                if budget.spent_s(run.times_s) > budget.most_s - 1:
+                    self.patience = TUNING.warm_patience
 
     def _look_ahead(self, group: Group, run: Run, more_s: float) -> None:
         """Solve each curve a little past where its leg is likely to go, in one batch."""
@@ -154,10 +165,11 @@ def plan_within_budget(instance: TrajectoryInstance, options: Options) -> Outcom
     outcome, budget_s = planner.outcome(), instance.objective.budget_s
     if not (planner.plans and planner.groups and budget_s is not None):
         return replace(outcome, state=None)
-    (group,) = planner.groups.values()
+    (group,), work = planner.groups.values(), planner.work
     points = [*(planner.trail.points[-2:] if planner.trail else ()), (budget_s, planner.cost)]
-    if points[1:] and math.isfinite((support := _support(group, points, planner.options)).least):
+    if points[1:] and math.isfinite(
+        (support := _support(group, points, planner.options, True)).least
+    ):
         outcome.details["support"] = support._asdict()
-    return replace(
-        outcome, state=Trail(with_budget(instance, 1.0), group, planner.plans[0], points)
-    )
+    trail = Trail(with_budget(instance, 1.0), group, planner.plans[0], points, work)
+    return replace(outcome, state=trail)

@@ -123,7 +123,7 @@ class Group:
     def worth_keeping(self, choices: Mapping[Hashable, int]) -> Mapping[Hashable, int]:
         return self.conflicts.worth_keeping(choices)
 
-    def order(self, gap: float, options: Options) -> None:
+    def order(self, gap: float, options: Options, in_one_pass: bool = False) -> None:
         """Settle who goes first. With a `solution`, `latest` is then a run that keeps the lags."""
         self._options, known = options, self.gap if self.rounds and self.best else 0.0
         self._tree_gap = 0.0 if self.is_alone else self._tree_gap
@@ -133,7 +133,9 @@ class Group:
             options.is_over,
             most=self.cost + 0.3 * self.scale + 1 / self.cost_scale,
         )
-        self.solution, bound, work = settle(self, effort, self._choices)
+        self.solution, bound, work = settle(
+            self, effort, self._choices, 1.0 if in_one_pass else math.inf
+        )
         self.bound, self.rounds = max(self.bound, bound), self.rounds + 1
         self.work += work / _SIMPLEX_WORK + _WORK_A_ROUND * (not self.is_alone)
         if self.solution:

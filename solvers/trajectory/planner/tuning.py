@@ -30,6 +30,8 @@ class Tuning:
         patience: The work without progress after which it ends: under that gap, and over it.
             A long search may go on for half of what it has done.
         warm_patience: The same for a point of a front that starts from its neighbour's search.
+        dear_point: After a point of a front that took more work than this, the next one ends at
+            the `front_gap`. Its plan is then all but final, and the proof would take as long again.
         front_curve_share: `curve_share` along a front, where each curve is needed at many times.
         kept_tangents: How many of a curve's cuts go on to the next point of a front.
         curve_tries: After this many failures in a row, a front stops trying the curves alone.
@@ -50,6 +52,8 @@ class Tuning:
     good_gap: float = 0.005
     patience: tuple[float, float] = (3.0, 12.0)
     warm_patience: tuple[float, float] = (0.5, 3.0)
+    dear_point: float = 1.0
+    front_gap: float = 0.005
     front_curve_share: float = 5e-4
     kept_tangents: int = 10
     curve_tries: int = 3
