@@ -42,10 +42,13 @@ class Support(NamedTuple):
 
 
 class Trail(NamedTuple):
-    """What one point of a front hands to the next."""
+    """What one point of a front hands to the next.
+
+    Its conflicts and splits stay behind: they would hold, but they slow the next search by half.
+    """
 
     instance: TrajectoryInstance
-    group: Group
+    curves: Curves
     run: Run
     points: list[Point]
     work: float
@@ -91,7 +94,7 @@ def _support(
 ) -> Support:
     """Under the middle one of three points, or the first of two.
 
-    One pass of the tree is enough where the conflicts and the curves have just been found by a solve.
+    One pass of the tree is enough where a solve has just found the conflicts.
     """
     (from_s, from_cost), (to_s, to_cost) = min(points), max(points)
     price = max(from_cost - to_cost, 0.0) / max(to_s - from_s, 1e-9)
@@ -115,12 +118,13 @@ class _BudgetPlanner(Planner):
     def __init__(self, instance: TrajectoryInstance, options: Options) -> None:
         trail, self.trail = options.warm_state, None
         if isinstance(trail, Trail) and with_budget(instance, 1.0) == trail.instance:
-            self.trail, options = trail, replace(options, warm_state=trail.group.curves)
+            self.trail, options = trail, replace(options, warm_state=trail.curves)
         super().__init__(instance, options)
 
     def begin(self) -> None:
         if self.trail and self.timing.budget:
-            group, run, budget_s = self.trail.group, self.trail.run, self.timing.budget.most_s
+            run, budget_s = self.trail.run, self.timing.budget.most_s
+            group = Group(self.layout, self.curves)
             group.rebudget(budget_s, budget_s)
             self.groups = {tuple(range(len(self.layout.routes))): group}
             self.patience = TUNING.warm_patience
@@ -171,5 +175,5 @@ def plan_within_budget(instance: TrajectoryInstance, options: Options) -> Outcom
         (support := _support(group, points, planner.options, True)).least
     ):
         outcome.details["support"] = support._asdict()
-    trail = Trail(with_budget(instance, 1.0), group, planner.plans[0], points, work)
+    trail = Trail(with_budget(instance, 1.0), group.curves, planner.plans[0], points, work)
     return replace(outcome, state=trail)
