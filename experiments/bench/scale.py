@@ -70,6 +70,19 @@ def railways(repeats: int) -> Iterator[Measurement]:
     yield from _planned(single_track(36), 60.0, 1.0, repeats)
 
 
+def outputs(repeats: int) -> Iterator[Measurement]:
+    instance = commuter(200)
+    plain = _process(instance, ["solve"], repeats)
+    for flags, most_megabytes in (([], None), (["--compact"], 15.0)):
+        name = " ".join(["--out", *flags, f"for {instance.name}"])
+        with tempfile.TemporaryDirectory() as folder:
+            run = _process(instance, ["solve", "--out", folder, *flags], repeats)
+            written = sum(file.stat().st_size for file in Path(folder).iterdir())
+        yield Measurement(f"{name}, added", run.seconds - plain.seconds, "s", 10.0)
+        yield Measurement(f"{name}, peak memory", run.megabytes, "MB", 1024.0)
+        yield Measurement(f"{name}, written", written / 1e6, "MB", most_megabytes)
+
+
 def sixty_trains(repeats: int) -> Iterator[Measurement]:
     exact = yield from _planned(corridor(60), 120.0, 2.0, repeats)
     first_come = _process(corridor(60), ["simulate"], repeats)

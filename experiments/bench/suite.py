@@ -26,6 +26,8 @@ GROUPS: dict[str, Callable[[int], Iterator[Measurement]]] = {
     "sweeps": network.sweeps,
     "scale": scale.ten_times,
     "railways": scale.railways,
+    "single-track-front": trajectory.single_track_front,
+    "outputs": scale.outputs,
     "sixty-trains": scale.sixty_trains,
     "six-hundred-trains": scale.six_hundred_trains,
 }

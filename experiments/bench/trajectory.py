@@ -12,6 +12,8 @@ from railopt.experiments.fronts.sweeps import Request
 from railopt.experiments.pareto import pareto
 from railopt.experiments.runner import Runner
 from railopt.instances.files import read_instance
+from railopt.instances.generators import single_track
+from railopt.models.problem import Instance
 from railopt.models.trajectory.cutting import legs_of
 from railopt.models.trajectory.discretise import discretise
 from railopt.models.trajectory.instance import TrajectoryInstance
@@ -36,17 +38,27 @@ def exact_methods(repeats: int) -> Iterator[Measurement]:
         yield Measurement(f"{method}, 30 km", seconds, "s", target)
 
 
+def _single_solves(instance: Instance, method: str, repeats: int) -> float:
+    """What 20 points take, in solves of the instance itself."""
+    ratios = []
+    for _ in range(repeats):
+        single = solve_seconds(instance, method, 3)
+        legs_of.cache_clear()
+        front = pareto(instance, [method], Request(20), Options(), {}, Runner())
+        ratios.append(sum(result.solve_seconds for result in front) / single)
+    return statistics.median(ratios)
+
+
 def fronts(repeats: int) -> Iterator[Measurement]:
-    instance = _ditto_single()
-    for method in ("exact", "nlp"):
-        ratios = []
-        for _ in range(repeats):
-            single = solve_seconds(instance, method, 3)
-            legs_of.cache_clear()
-            front = pareto(instance, [method], Request(20), Options(), {}, Runner())
-            ratios.append(sum(result.solve_seconds for result in front) / single)
-        name = f"20-point front by {method}"
-        yield Measurement(name, statistics.median(ratios), "single solves", 10.0)
+    cases = (("ditto-single", "exact", 10), ("ditto-single", "nlp", 10), ("goodwin-n1", "exact", 5))
+    for name, method, most in cases:
+        ratio = _single_solves(read_instance(name), method, repeats)
+        yield Measurement(f"20-point front by {method}, {name}", ratio, "single solves", most)
+
+
+def single_track_front(repeats: int) -> Iterator[Measurement]:
+    ratio = _single_solves(single_track(6), "exact", repeats)
+    yield Measurement("20-point front, 6 trains on single track", ratio, "single solves", 5)
 
 
 def commands(repeats: int) -> Iterator[Measurement]:

@@ -3,7 +3,7 @@ problem: trajectory
 name: single-track
 description: Four railcars and a freight train on a made-up single track, one of them late
 objective: {per_kwh: 0.15, per_delay_second: 0.2}
-signalling: {system: lineside, aspects: 3, overlap_m: 50}
+signalling: {system: etcs-2, overlap_m: 50}
 order: free
 line:
   name: Ashford Mill to Easterby
@@ -55,7 +55,7 @@ journeys:
       - {stop: Easterby, arrival: "08:25"}
   - name: R2
     train: railcar
-    entry_delay_s: 420
+    entry_delay_s: 600
     calls:
       - {stop: Easterby, departure: "08:00"}
       - {stop: Dunmoor, arrival: "08:05", departure: "08:06", dwell_s: 30}
@@ -81,4 +81,4 @@ journeys:
   - name: F5
     train: freight
     priority: 0.5
-    calls: [{stop: Ashford Mill, departure: "08:20"}, {stop: Easterby, arrival: "08:46"}]
+    calls: [{stop: Ashford Mill, departure: "08:24"}, {stop: Easterby, arrival: "08:50"}]

@@ -123,3 +123,9 @@ def test_help_has_an_example_and_no_python_types(command, name):
     text = command(*name.split(), "--help").out
     assert f"railopt {name}" in text.partition("For example:")[2]
     assert "<" not in text
+
+
+def test_the_first_example_is_proven_and_beats_every_heuristic():
+    exact, *others = railopt.compare("single-track", "exact,fcfs,orders,g6")
+    assert exact.status == "optimal"
+    assert min(each.objective for each in others) > 1.01 * exact.objective

@@ -100,17 +100,17 @@ def test_against_delay_lateness_buys_energy():
 
 
 def test_a_change_of_order_is_found_and_marked():
-    """With time to spare, the railcar waits at its terminus and the freight train runs through."""
+    """They meet at B when time is short. With more, the railcar waits at C for the other."""
     track = line(12_000, stops_m=[0, 6000, 12_000])
     stations = [Station(name, 2, 300) for name in "ABC"]
     journeys = [
         Journey("goods", FREIGHT, [Call("A", departure_s=0), Call("C")], supplement_percent=0),
-        Journey("local", RAILCAR, [Call("C", departure_s=220), Call("A")], supplement_percent=0),
+        Journey("local", RAILCAR, [Call("C", departure_s=380), Call("A")], supplement_percent=0),
     ]
     network = railopt.Network([track], stations)
-    front = railopt.pareto(TrajectoryInstance(network, journeys), 6, max_supplement_percent=80)
+    front = railopt.pareto(TrajectoryInstance(network, journeys), 4, max_supplement_percent=60)
     assert not front.table.dominated.any()
-    assert front.table.order.nunique() > 1
+    assert front.table.order.tolist() == [1, 1, 2, 2]
     assert "The order of the trains changes" in front.answer()[-1]
 
 

@@ -68,11 +68,11 @@ def test_a_train_can_be_hovered_over_and_chosen(opened):
     assert "08:30" in page.locator("#graph .xtick").all_text_contents()
     assert page.locator("#graph .legendtext").all_text_contents() == ["railcar", "freight"]
 
-    # R2 leaves seven minutes late, and is at the limit after 3 km.
+    # R2 leaves ten minutes late, and is at the limit after 3 km.
     at = page.evaluate(PIXEL, [late.moves_on_s(3000.0), 21_000])
     page.mouse.move(*at)
     expect(page.locator("#tip")).to_have_text(
-        re.compile(r"R2\s08:09:\d\d, 100 km/h\sdelay 3\d\d s")
+        re.compile(r"R2\s08:12:\d\d, 100 km/h\sdelay 5\d\d s")
     )
     expect(page.locator("#chosen")).to_be_hidden()
     page.mouse.click(*at)
@@ -80,7 +80,7 @@ def test_a_train_can_be_hovered_over_and_chosen(opened):
     expect(page.locator("#speed .legendtext")).to_have_text(["gradient (‰)", "limit", "speed"])
     expect(page.locator("#stairway .js-fill").first).to_be_visible()
     first_row = page.locator("#sheet tr").nth(1).locator("td").all_text_contents()
-    assert first_row == ["08:07:00", "0.00", "Easterby", "power", "100"]
+    assert first_row == ["08:10:00", "0.00", "Easterby", "power", "100"]
 
 
 def test_a_day_can_be_zoomed_to_its_details_and_panned(opened):
