@@ -194,7 +194,9 @@ class Planner:
         gap, work = math.inf, 0.0
         while not self.options.is_over():
             before, has_more = self.bound, self._round()
-            if self.gap < (1 - TUNING.progress) * gap or not self.plans:
+            # Groups that clash give no plan until they are stitched, however many they are.
+            is_waiting = not self.plans or (self._clashing and has_more and not self._is_stitched)
+            if self.gap < (1 - TUNING.progress) * gap or is_waiting:
                 gap, work = self.gap, self.work
             patience = max(self.patience[int(self.gap > TUNING.good_gap)], work / 2)
             is_stalled = self.work - work > patience * (
