@@ -267,6 +267,8 @@ class Driver:
             )
             if is_real and solved.cost - 3 * abs(before - solved.cost) > to_beat:
                 return
+            # What is left unreal may cost the plan next to nothing.
+            is_real |= bool(plan and self.timing.cost_of(plan)[0] < solved.cost + worthwhile / 2)
             if count >= len(moves_m) and is_real:
                 if solved.joint.breach > 1e-4 and self._firmness < 1e3:
                     # Close to flat out, a millisecond is worth more than the price of a breach.

@@ -66,6 +66,12 @@ class Planner:
         return relative_gap(self.cost, self.bound, self.scale)
 
     @property
+    def _group_target(self) -> float:
+        """Groups that clash must leave most of the gap for what they do to each other."""
+        tighter = max(self.target / 5, 0.9 * OPTIMAL_GAP)
+        return min(self.target, tighter) if self._clashing else self.target
+
+    @property
     def work(self) -> float:
         return self._spent_work + sum(group.work for group in self.groups.values())
 
@@ -116,14 +122,14 @@ class Planner:
         return True
 
     def _is_open(self, group: Group) -> bool:
-        return not group.is_spent and group.gap > 0.9 * self.target
+        return not group.is_spent and group.gap > 0.9 * self._group_target
 
     def _order(self, groups: list[Group]) -> None:
         for group in groups:
             if group.is_alone:
-                group.order(self.target, self.options)
+                group.order(self._group_target, self.options)
         many = [group for group in groups if not group.is_alone]
-        in_parallel(lambda group: group.order(self.target, self.options), many)
+        in_parallel(lambda group: group.order(self._group_target, self.options), many)
         for trains, group in self.groups.items():
             if group.is_alone:
                 self._lone[trains[0]] = group.bound
@@ -134,7 +140,7 @@ class Planner:
     def _improve(self, groups: Mapping[Trains, Group]) -> None:
         def improve(trains: Trains) -> None:
             drives = trains[0] not in self._clashing or len(trains) == 1
-            groups[trains].improve(self.target, self.options, drives)
+            groups[trains].improve(self._group_target, self.options, drives)
 
         for alone in [trains for trains in groups if len(trains) == 1]:
             improve(alone)
