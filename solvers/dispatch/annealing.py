@@ -16,6 +16,7 @@ from railopt.solvers.dispatch.timeline import (
     Timeline,
     copy_to,
     occupy,
+    postpone,
     retime,
 )
 
@@ -159,6 +160,10 @@ def _rebuilt_cost(
             int(_draw(state) * 2**30),
             MIDDLE - 4096 * (place + 1),
         )
+        if _draw(state) < 0.35:
+            spare_s = int(reach_s * (_draw(state) < 0.3))
+            if postpone(graph, line, min(1.5 * _draw(state), 1.0), spare_s) == np.inf:
+                return np.inf
         line.holds[train] = 0
         occupy(graph, line, taken)
         if not insert(graph, line, taken, labels, train, manner, min(horizon_s, NEVER)):

@@ -16,6 +16,7 @@ from railopt.models.dispatch.plan import DispatchPlan, Event
 BITS = 20
 MIDDLE, FOREVER = 1 << BITS - 1, NEVER << BITS
 NOBODY = -1
+_MOST_FLOAT_S = 20_000
 _nogil = compiled(nogil=True)
 _inlined = compiled(forceinline=True, no_cpython_wrapper=True)
 
@@ -87,8 +88,7 @@ def cost_at(starts: Ints, costs: Floats, operation: int, time: int) -> float:
 
 
 @_nogil
-def retime(graph: Graph, line: Timeline) -> float:
-    """Start everything as soon as its order allows. Returns the cost, or ∞ if one is too late."""
+def _retime_from(graph: Graph, line: Timeline, lows: Ints) -> float:
     uses, resources, releases, trains = (
         graph.use_starts,
         graph.resources,
@@ -96,8 +96,7 @@ def retime(graph: Graph, line: Timeline) -> float:
         graph.trains,
     )
     operations, stamps, waits_for, costs = line.operations, line.stamps, line.waits_for, line.costs
-    lows, highs, durations, cost_starts, prices = (
-        graph.lows,
+    highs, durations, cost_starts, prices = (
         graph.highs,
         graph.durations,
         graph.cost_starts,
@@ -138,6 +137,45 @@ def retime(graph: Graph, line: Timeline) -> float:
             at -= 1
         operations[at], stamps[at], waits_for[at] = operation, stamp, cause
     return float(costs.sum())
+
+
+@_nogil
+def retime(graph: Graph, line: Timeline) -> float:
+    """Start everything as soon as its order allows. Returns the cost, or ∞ if one is too late."""
+    return _retime_from(graph, line, graph.lows)
+
+
+@_nogil
+def postpone(graph: Graph, line: Timeline, share: float, spare_s: int) -> float:
+    """Use up this share of each event's float, if each train may be `spare_s` later than it is.
+
+    A train that is put in then can go ahead of those that would only wait further on.
+    """
+    uses, resources, releases = graph.use_starts, graph.resources, graph.releases
+    operations, size, count = line.operations, line.size[0], len(graph.resource_starts) - 1
+    before, last = np.empty(size, np.int64), np.full(len(line.costs), NOBODY)
+    for at in range(size):
+        train = graph.trains[operations[at]]
+        before[at], last[train] = last[train], operations[at]
+    takes_s, takers = np.full(count, NEVER), np.full(count, NOBODY)
+    onward_s, lows = np.full(len(line.costs), NEVER), np.empty_like(graph.lows)
+    for at in range(size - 1, -1, -1):
+        operation, now_s = operations[at], line.stamps[at] >> BITS
+        train = graph.trains[operation]
+        latest_s = min(graph.highs[operation], onward_s[train] - graph.durations[operation])
+        for cost in range(graph.cost_starts[operation], graph.cost_starts[operation + 1]):
+            free_until_s = int(graph.costs[cost, 0]) - (graph.costs[cost, 2] > 0)
+            latest_s = min(latest_s, max(now_s, free_until_s) + spare_s)
+        latest_s = min(latest_s, now_s + _MOST_FLOAT_S)
+        if before[at] != NOBODY:
+            for use in range(uses[before[at]], uses[before[at] + 1]):
+                if takers[resources[use]] != train:
+                    latest_s = min(latest_s, takes_s[resources[use]] - releases[use])
+        latest_s = onward_s[train] = max(latest_s, now_s)
+        for use in range(uses[operation], uses[operation + 1]):
+            takes_s[resources[use]], takers[resources[use]] = latest_s, train
+        lows[operation] = now_s + int(share * (latest_s - now_s))
+    return _retime_from(graph, line, lows)
 
 
 @_nogil
