@@ -91,4 +91,4 @@ def sixty_trains(repeats: int) -> Iterator[Measurement]:
 
 
 def six_hundred_trains(repeats: int) -> Iterator[Measurement]:
-    yield from _planned(corridor(600), 1800.0, 3.0, repeats)
+    yield from _planned(corridor(600), 1800.0, 2.5, repeats)
