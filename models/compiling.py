@@ -29,8 +29,7 @@ _SHARED_SOURCES = (
     "judge/trajectory/forces.py",
     "judge/trajectory/motion.py",
     "../solvers/engines/cholesky.py",
-    "../solvers/dispatch/timeline.py",
-    "../solvers/dispatch/insertion.py",
+    *(f"../solvers/dispatch/{name}.py" for name in ("timeline", "insertion", "earliest")),
     "dispatch/graph.py",
     "../solvers/trajectory/sharing/library.py",
     *(

@@ -69,7 +69,8 @@ def _headway_s(instance: TrajectoryInstance, system: str, aspects: int, speed_km
     """The blocks are as long as the aspects need to stop a train from this speed."""
     block_m = _BRAKING_M * (speed_kmh / 200) ** 2 / (aspects - 2)
     # As in the thesis's Figure 5.7, a signal stands at the end of the platform.
-    boundaries, limits = np.arange(13_510 % block_m, 27_500, block_m), ((0.0, speed_kmh * KMH),)
+    boundaries = tuple(np.arange(13_510 % block_m, 27_500, block_m).tolist())
+    limits = ((0.0, speed_kmh * KMH),)
     line = replace(instance.network.links[0], block_boundaries_m=boundaries, speed_limits=limits)
     rules = replace(instance.signalling, system=system, aspects=aspects)
     signalled = replace(instance, line=line, signalling=rules, journeys=instance.journeys[:1])

@@ -1,8 +1,8 @@
-"""Lower bounds by the MILP: on ever larger groups of trains, and at last on all of them."""
+"""Lower bounds, by the MILP and by the tree over paths: on groups of trains, and on all of them."""
 
 import math
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
@@ -10,6 +10,7 @@ from scipy.cluster.hierarchy import DisjointSet
 from railopt.models.arrays import Floats
 from railopt.models.dispatch.graph import Graph
 from railopt.solvers.dispatch.milp import Milp, horizon_of
+from railopt.solvers.dispatch.path_tree import PathTree
 from railopt.solvers.dispatch.routes import Routes
 from railopt.solvers.dispatch.timeline import NOBODY, Timeline, blank_timeline, retime
 from railopt.solvers.options import Options
@@ -19,11 +20,14 @@ from railopt.solvers.ordering.search import settle
 
 # Of the simplex method: about a second.
 _WORK = 6e7
-_GROUP_SIZES = (3, 7)
+# The most trains in a group, and the seconds of work for each of them.
+_MILP_GROUPS, _PATH_GROUPS, _TRAIN_WORK = (3, 7), (3, 7, 15, 30), 0.03
 # More trains than this are hardly ever proved together, and their model takes long to build.
 _MOST_TOGETHER = 45
 # Seconds of the ordering tree, and then nodes of branch and cut.
 _TREE_WORK, _NODES = 4.0, 300
+# Seconds of the tree over paths: at a time, at first, and at last where there is no time limit.
+_PATH_STEP, _FIRST_PATH_WORK, _LAST_PATH_WORK = 0.25, 3.0, 20.0
 
 
 def _whole(bound: float) -> float:
@@ -47,7 +51,7 @@ class Bounder:
         lines = filter(None, [self._best(), *self.found[-1:]])
         return min((line.costs.copy() for line in lines), key=np.sum, default=self.lone + math.inf)
 
-    def _cutoff(self, trains: Sequence[int]) -> float:
+    def _cutoff(self, trains: Iterable[int]) -> float:
         cost = float(self._costs()[list(trains)].sum())
         return cost * (1 - (self.options.gap_percent or 0.0) / 100.1) - 0.5
 
@@ -80,45 +84,75 @@ class Bounder:
         solution, bound, _ = settle(milp, effort, most_work=3 * effort.work)
         return _whole(bound), solution is not None
 
-    def _keep(self, milp: Milp) -> None:
+    def _keep(self, order: Sequence[int]) -> None:
         line = blank_timeline(self.graph)
-        line.size[0] = len(milp.order)
-        line.operations[: len(milp.order)] = milp.order
-        if retime(self.graph, line) < self._costs().sum():
+        line.size[0] = len(order)
+        line.operations[: len(order)] = order
+        if order and retime(self.graph, line) < self._costs().sum():
             self.found.append(line)
 
-    def by_groups(self) -> None:
-        for size in (size for size in _GROUP_SIZES if 1.5 * size < self._count):
-            if (line := self._best()) is None:
+    def _by_groups(self, sizes: Sequence[int], bound_of: Callable[[list[int]], float]) -> None:
+        for size in (size for size in sizes if 1.5 * size < self._count):
+            if (line := self._best()) is None or not self._is_open():
                 return
             total = 0.0
             for trains in self._groups(line, size):
                 least = float(self.lone[trains].sum())
                 if self._is_open() and least < self._cutoff(trains):
-                    least = max(least, self._by_tree(self.milp_of(trains), 0.03 * size)[0])
+                    least = max(least, bound_of(trains))
                 total += least
             self.bound = max(self.bound, total)
 
-    def all_together(self) -> None:
+    def _by_paths(self, tree: PathTree, seconds: float) -> float:
+        return _whole(
+            tree.search(seconds, lambda: self._cutoff(tree.trains), lambda: not self._is_open())
+        )
+
+    def _all_by_paths(self, tree: PathTree, seconds: float) -> None:
+        """A little at a time, so that the bound and the plans are seen as they come."""
+        while seconds > 0 and self._is_open() and not tree.is_exhausted:
+            bound = self._by_paths(tree, _PATH_STEP)
+            self._keep(tree.order)
+            self.bound, seconds = max(self.bound, bound), seconds - _PATH_STEP
+
+    def _all_by_tree(self) -> Milp | None:
         if not self._is_open() or (self._count > _MOST_TOGETHER and self._best()):
-            return
-        trains, options = range(self._count), self.options
-        bound, has_plan = self._by_tree(milp := self.milp_of(trains), _TREE_WORK)
-        self.bound, nodes = max(self.bound, bound), 2**30 if options.time_limit_s else _NODES
+            return None
+        bound, has_plan = self._by_tree(milp := self.milp_of(range(self._count)), _TREE_WORK)
+        self.bound = max(self.bound, bound)
         if has_plan:
-            self._keep(milp)
+            self._keep(milp.order)
+        return milp
+
+    def _by_branch_and_cut(self, milp: Milp) -> None:
+        trains, nodes = range(self._count), 2**30 if self.options.time_limit_s else _NODES
         while self._is_open() and nodes > 0 and self.bound < math.inf:
             model, cutoff = milp.model(is_traced=False), self._cutoff(trains)
             solution = branch_and_cut(
-                model, cutoff, nodes, options.remaining_s, lambda: not self._is_open()
+                model, cutoff, nodes, self.options.remaining_s, lambda: not self._is_open()
             )
-            self.bound, nodes = (
-                max(self.bound, _whole(solution.bound)),
-                nodes - 1 - int(solution.work),
-            )
+            self.bound = max(self.bound, _whole(solution.bound))
+            nodes -= 1 + int(solution.work)
             if solution.values is None:
                 return
             if not milp.mend(model, solution):
-                self._keep(milp)
+                self._keep(milp.order)
                 if self._cutoff(trains) == cutoff:
                     return
+
+    def by_milp(self) -> None:
+        self._by_groups(
+            _MILP_GROUPS, lambda own: self._by_tree(self.milp_of(own), _TRAIN_WORK * len(own))[0]
+        )
+        if milp := self._all_by_tree():
+            self._by_branch_and_cut(milp)
+
+    def by_every_means(self) -> None:
+        """The tree over paths closes most gaps, so it has the first turn and the longest."""
+        self._all_by_paths(tree := PathTree(self.graph, range(self._count)), _FIRST_PATH_WORK)
+        self._by_groups(
+            _PATH_GROUPS,
+            lambda own: self._by_paths(PathTree(self.graph, own), _TRAIN_WORK * len(own)),
+        )
+        self._all_by_tree()
+        self._all_by_paths(tree, math.inf if self.options.time_limit_s else _LAST_PATH_WORK)

@@ -1,23 +1,31 @@
-"""The `exact` and `milp` methods for dispatching: a plan, and a bound from the MILP."""
+"""The `exact` and `milp` methods for dispatching: a plan, and a bound on every plan."""
 
 import math
 from dataclasses import replace
+from functools import cache
 from threading import Event
 from typing import Any
 
-from railopt.models.dispatch.instance import DispatchInstance
+from railopt.models.dispatch.instance import DispatchInstance, Operation
 from railopt.models.errors import Infeasible, require
 from railopt.models.threads import in_parallel, thread_count
 from railopt.solvers.dispatch import lns
 from railopt.solvers.dispatch.bounding import Bounder
 from railopt.solvers.dispatch.fcfs import checked_graph, first_come
+from railopt.solvers.dispatch.path_tree import PathTree
 from railopt.solvers.dispatch.timeline import Timeline, blank_timeline, copy_to, plan_of
 from railopt.solvers.options import INTERRUPTED, Options, Outcome, Stage
 
-prepare = lns.prepare
 _MOST_EXPORTED_PAIRS = 2_000_000
 # The share of a time limit after which the bound is begun, even if the plan still improves.
 _FIRST_SHARE = 0.3
+
+
+@cache
+def prepare() -> None:
+    lns.prepare()
+    graph = checked_graph(DispatchInstance(((Operation(0),),)))
+    PathTree(graph, [0]).search(1.0, lambda: math.inf, lambda: False)
 
 
 class Dispatching:
@@ -64,10 +72,6 @@ class Dispatching:
         self._offer(self.search.best)
         self._report()
 
-    def prove(self) -> None:
-        self.bounder.by_groups()
-        self.bounder.all_together()
-
     def _improve_to_the_end(self) -> None:
         try:
             while self.best and self.is_open:
@@ -86,10 +90,12 @@ class Dispatching:
         ):
             self._step()
         if self.options.time_limit_s and self.best and thread_count() > 1:
-            in_parallel(lambda task: task(), [self._improve_to_the_end, self.prove])
+            in_parallel(
+                lambda task: task(), [self._improve_to_the_end, self.bounder.by_every_means]
+            )
             return
         self.bounder.options = self.options.share(0.5 if self.best else 1.0)
-        self.prove()
+        self.bounder.by_every_means()
         self._report()
         if self.options.time_limit_s:
             self._improve_to_the_end()
@@ -97,7 +103,7 @@ class Dispatching:
     def outcome(self, with_search: bool) -> Outcome:
         message = ""
         try:
-            self.solve() if with_search else self.prove()
+            self.solve() if with_search else self.bounder.by_milp()
         except KeyboardInterrupt:
             self._stop.set()
             message = INTERRUPTED
@@ -119,7 +125,7 @@ class Dispatching:
 
 
 def solve_exact(instance: DispatchInstance, options: Options) -> Outcome:
-    """The neighbourhood search finds the plan, and the MILP bounds it or betters it."""
+    """The neighbourhood search finds the plan, and the searches for a bound may better it."""
     return Dispatching(instance, options).outcome(with_search=True)
 
 

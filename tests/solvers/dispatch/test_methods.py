@@ -11,6 +11,9 @@ import pytest
 import railopt
 from railopt import DelayCost, DispatchInstance, Operation, ResourceUse
 from railopt.instances.generators import single_track_dispatch
+from railopt.models.dispatch.graph import graph_of
+from railopt.solvers.dispatch.path_tree import PathTree
+from railopt.solvers.dispatch.timeline import blank_timeline, plan_of, retime
 from support import DATA, needs_public_data
 
 DISPLIB = DATA / "displib"
@@ -99,6 +102,32 @@ def test_the_milp_finds_what_trying_every_order_does_and_no_heuristic_beats_it(s
             assert each.objective >= best if each.ok else each.replay is None, (seed, each.message)
 
 
+@pytest.mark.parametrize(
+    "seeds", [range(60), pytest.param(range(60, 600), marks=pytest.mark.slow)], ids=["60", "600"]
+)
+def test_the_tree_over_paths_finds_what_trying_every_order_does(seeds):
+    for seed in seeds:
+        best = least_cost(instance := random_dispatch(seed))
+        tree = PathTree(graph := graph_of(instance), range(len(instance.trains)))
+        assert tree.search(5.0, lambda: math.inf, lambda: False) == tree.cost == best, seed
+        if tree.order:
+            line = blank_timeline(graph)
+            line.size[0], line.operations[: len(tree.order)] = len(tree.order), tree.order
+            assert retime(graph, line) == best, seed
+            assert railopt.check(instance, plan_of(graph, line)).ok, seed
+
+
+def test_the_tree_over_paths_has_a_valid_bound_whenever_it_is_stopped():
+    instance = single_track_dispatch(7, 4)
+    best = railopt.solve(instance, "milp")
+    assert best.status == "optimal"
+    tree, bounds = PathTree(graph_of(instance), range(7)), []
+    while not tree.is_exhausted:
+        bounds.append(tree.search(1e-4, lambda: math.inf, lambda: False))
+    assert bounds == sorted(bounds)
+    assert bounds[0] < bounds[-1] == best.objective
+
+
 def test_exact_proves_what_lns_finds_and_both_beat_first_come(tmp_path):
     instance = single_track_dispatch(7, 4)
     exact, fcfs, lns = railopt.compare(instance)
@@ -136,6 +165,13 @@ def test_groups_bound_a_railway_that_is_too_large_to_prove():
 def test_the_librarys_tiny_problems(name, cost):
     result = railopt.solve(DISPLIB / "tiny" / f"{name}.json")
     assert (result.status, result.objective) == ("optimal" if cost else "infeasible", cost)
+
+
+@needs_public_data
+@pytest.mark.parametrize(("name", "cost"), [("smi_close_6", 21034), ("nor1_critical_8", 3836)])
+def test_exact_proves_best_known_values_where_there_are_many_routes(name, cost):
+    result = railopt.solve(DISPLIB / "problems" / f"{name}.json")
+    assert (result.status, result.objective, result.bound) == ("optimal", cost, cost)
 
 
 @needs_public_data

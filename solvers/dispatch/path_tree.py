@@ -1,0 +1,104 @@
+"""Branch and bound on conflicts, in which each train's route is a shortest path.
+
+Where a line has two tracks and many crossovers, the MILP's relaxation runs a fraction of each
+train on each track, and sees no conflict. Here a route is never a fraction.
+"""
+
+import heapq
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from railopt.models.dispatch.graph import Graph
+from railopt.solvers.dispatch.earliest import CAME_FROM, STAMPS, blank_earliest
+from railopt.solvers.dispatch.probing import blank_node, expand
+from railopt.solvers.dispatch.timeline import NOBODY, blank_intervals
+
+# The decisions that lead to a node, the last one first: two operations, a way, and the rest.
+Decisions = tuple[int, int, int, "Decisions"] | None
+# A node's bound, a number that settles ties, and its decisions.
+Branch = tuple[float, int, Decisions]
+
+# Operations timed in about a second, and what a node takes besides.
+_SECOND, _NODE_WORK = 4e7, 3000
+# Each dive takes so many nodes, and then the lowest bound is taken up again.
+_DIVE = 100
+# With more branches open than this, a dive goes on to its end, so that memory stops growing.
+_MOST_OPEN = 300_000
+# Each dead end counts this many times as much as the last.
+_RECENCY = 1.01
+
+
+class PathTree:
+    """`order` has the operations of the cheapest plan that it came upon, and `cost` its cost."""
+
+    def __init__(self, graph: Graph, trains: Sequence[int]) -> None:
+        self._graph, self.trains = graph, np.array(trains, np.int64)
+        self._earliest, self._node = blank_earliest(graph), blank_node(graph)
+        self._taken, self._bump, self._count = blank_intervals(graph), 1.0, 0
+        self._open: list[Branch] = [(0.0, 0, None)]
+        self._pruned_at = self.cost = math.inf
+        self.order: list[int] = []
+
+    @property
+    def is_exhausted(self) -> bool:
+        return not self._open
+
+    def _keep_plan(self, cost: float) -> None:
+        state, operations = self._earliest.state, []
+        for operation in (self._graph.train_starts[self.trains + 1] - 1).tolist():
+            while operation != NOBODY:
+                operations.append(operation)
+                operation = int(state[CAME_FROM, operation])
+        self.cost, self.order = cost, sorted(operations, key=lambda at: (state[STAMPS, at], at))
+
+    def _note_dead_end(self, *operations: int) -> None:
+        self._node.trouble[[at for at in operations if at != NOBODY]] += self._bump
+        self._bump *= _RECENCY
+        if self._bump > 1e100:
+            self._node.trouble[:] /= self._bump
+            self._bump = 1.0
+
+    def _branches(self, decisions: Decisions, cutoff: float) -> list[Branch]:
+        """The most promising comes last."""
+        rows, rest = list[int](), decisions
+        while rest:
+            rows += rest[:3]
+            rest = rest[3]
+        table = np.array(rows, np.int64).reshape(-1, 3)
+        scratch = self._earliest, self._node, self._taken
+        cost, one, rival = expand(self._graph, *scratch, self.trains, table, cutoff, self._bump)
+        self._earliest.work[0] += _NODE_WORK
+        if one == NOBODY:
+            if cost < cutoff:
+                self._keep_plan(cost)
+            return []
+        self._count += 4
+        branches: list[Branch] = [
+            (bound, way - self._count, (one, rival, way, decisions))
+            for way, bound in enumerate(self._node.bounds.tolist())
+            if bound < cutoff
+        ]
+        if len(branches) <= 1:
+            self._note_dead_end(one, rival)
+        return sorted(branches, reverse=True)
+
+    def search(
+        self, seconds: float, cutoff_of: Callable[[], float], is_over: Callable[[], bool]
+    ) -> float:
+        """Go on for about that much work, which is counted and not timed. Returns the bound."""
+        work, until = self._earliest.work, self._earliest.work[0] + seconds * _SECOND
+        while self._open and work[0] < until and not is_over():
+            self._pruned_at = min(self._pruned_at, cutoff_of())
+            dive, nodes = [heapq.heappop(self._open)], 0
+            while dive and (nodes < _DIVE or len(self._open) > _MOST_OPEN):
+                if work[0] >= until or (nodes % 8 == 7 and is_over()):
+                    break
+                (bound, _, decisions), cutoff = dive.pop(), min(self._pruned_at, self.cost)
+                if bound < cutoff:
+                    dive += self._branches(decisions, cutoff)
+                nodes += 1
+            for branch in dive:
+                heapq.heappush(self._open, branch)
+        return min(self._open[0][0] if self._open else math.inf, self._pruned_at, self.cost)
