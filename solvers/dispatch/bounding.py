@@ -12,7 +12,7 @@ from railopt.models.dispatch.graph import Graph
 from railopt.solvers.dispatch.milp import Milp, horizon_of
 from railopt.solvers.dispatch.path_tree import PathTree
 from railopt.solvers.dispatch.routes import Routes
-from railopt.solvers.dispatch.timeline import NOBODY, Timeline, blank_timeline, retime
+from railopt.solvers.dispatch.timeline import NOBODY, Timeline
 from railopt.solvers.options import Options
 from railopt.solvers.ordering.branch_and_cut import branch_and_cut
 from railopt.solvers.ordering.branching import Effort
@@ -26,8 +26,8 @@ _MILP_GROUPS, _PATH_GROUPS, _TRAIN_WORK = (3, 7), (3, 7, 15, 30), 0.03
 _MOST_TOGETHER = 45
 # Seconds of the ordering tree, and then nodes of branch and cut.
 _TREE_WORK, _NODES = 4.0, 300
-# Seconds of the tree over paths: at a time, at first, and at last where there is no time limit.
-_PATH_STEP, _FIRST_PATH_WORK, _LAST_PATH_WORK = 0.25, 3.0, 20.0
+# Seconds of the tree over paths, before anything else is tried.
+_PATH_WORK = 3.0
 
 
 def _whole(bound: float) -> float:
@@ -36,20 +36,24 @@ def _whole(bound: float) -> float:
 
 
 class Bounder:
-    """`best()` gives the best plan so far, if any. Better ones that turn up here are `found`."""
+    """`best()` gives the best plan so far, if any. One that turns up here goes to `offer`."""
 
-    def __init__(self, graph: Graph, best: Callable[[], Timeline | None], options: Options) -> None:
-        self.graph, self._best, self.options = graph, best, options
+    def __init__(
+        self,
+        graph: Graph,
+        best: Callable[[], Timeline | None],
+        offer: Callable[[Sequence[int]], None],
+        options: Options,
+    ) -> None:
+        self.graph, self._best, self._offer, self.options = graph, best, offer, options
         self._horizon, self._count = horizon_of(graph), len(graph.train_starts) - 1
         self.lone = np.array(
             [Routes(graph, at, self._horizon).least_cost() for at in range(self._count)]
         )
-        self.bound = float(self.lone.sum())
-        self.found: list[Timeline] = []
+        self.bound, self._paths = float(self.lone.sum()), PathTree(graph, range(self._count))
 
     def _costs(self) -> Floats:
-        lines = filter(None, [self._best(), *self.found[-1:]])
-        return min((line.costs.copy() for line in lines), key=np.sum, default=self.lone + math.inf)
+        return line.costs if (line := self._best()) else self.lone + math.inf
 
     def _cutoff(self, trains: Iterable[int]) -> float:
         cost = float(self._costs()[list(trains)].sum())
@@ -84,13 +88,6 @@ class Bounder:
         solution, bound, _ = settle(milp, effort, most_work=3 * effort.work)
         return _whole(bound), solution is not None
 
-    def _keep(self, order: Sequence[int]) -> None:
-        line = blank_timeline(self.graph)
-        line.size[0] = len(order)
-        line.operations[: len(order)] = order
-        if order and retime(self.graph, line) < self._costs().sum():
-            self.found.append(line)
-
     def _by_groups(self, sizes: Sequence[int], bound_of: Callable[[list[int]], float]) -> None:
         for size in (size for size in sizes if 1.5 * size < self._count):
             if (line := self._best()) is None or not self._is_open():
@@ -108,20 +105,18 @@ class Bounder:
             tree.search(seconds, lambda: self._cutoff(tree.trains), lambda: not self._is_open())
         )
 
-    def _all_by_paths(self, tree: PathTree, seconds: float) -> None:
-        """A little at a time, so that the bound and the plans are seen as they come."""
-        while seconds > 0 and self._is_open() and not tree.is_exhausted:
-            bound = self._by_paths(tree, _PATH_STEP)
-            self._keep(tree.order)
-            self.bound, seconds = max(self.bound, bound), seconds - _PATH_STEP
+    def go_on_by_paths(self, seconds: float) -> None:
+        if self._is_open():
+            self.bound = max(self.bound, self._by_paths(self._paths, seconds))
+            self._offer(self._paths.order)
 
-    def _all_by_tree(self) -> Milp | None:
+    def _all_by_tree(self, seconds: float) -> Milp | None:
         if not self._is_open() or (self._count > _MOST_TOGETHER and self._best()):
             return None
-        bound, has_plan = self._by_tree(milp := self.milp_of(range(self._count)), _TREE_WORK)
+        bound, has_plan = self._by_tree(milp := self.milp_of(range(self._count)), seconds)
         self.bound = max(self.bound, bound)
         if has_plan:
-            self._keep(milp.order)
+            self._offer(milp.order)
         return milp
 
     def _by_branch_and_cut(self, milp: Milp) -> None:
@@ -136,7 +131,7 @@ class Bounder:
             if solution.values is None:
                 return
             if not milp.mend(model, solution):
-                self._keep(milp.order)
+                self._offer(milp.order)
                 if self._cutoff(trains) == cutoff:
                     return
 
@@ -144,15 +139,14 @@ class Bounder:
         self._by_groups(
             _MILP_GROUPS, lambda own: self._by_tree(self.milp_of(own), _TRAIN_WORK * len(own))[0]
         )
-        if milp := self._all_by_tree():
+        if milp := self._all_by_tree(_TREE_WORK):
             self._by_branch_and_cut(milp)
 
     def by_every_means(self) -> None:
-        """The tree over paths closes most gaps, so it has the first turn and the longest."""
-        self._all_by_paths(tree := PathTree(self.graph, range(self._count)), _FIRST_PATH_WORK)
+        """The tree over paths closes most gaps, so it comes first."""
+        self.go_on_by_paths(_PATH_WORK)
         self._by_groups(
             _PATH_GROUPS,
             lambda own: self._by_paths(PathTree(self.graph, own), _TRAIN_WORK * len(own)),
         )
-        self._all_by_tree()
-        self._all_by_paths(tree, math.inf if self.options.time_limit_s else _LAST_PATH_WORK)
+        self._all_by_tree(_TREE_WORK / 4)

@@ -162,3 +162,19 @@ def least_cost(
         if is_settled:
             return cost
     return np.inf
+
+
+@_nogil
+def settle(
+    graph: Graph, own: Earliest, trains: Ints, decisions: Ints, orders: Ints, cutoff: float
+) -> tuple[float, int]:
+    """From nothing. Returns the least cost under these decisions, and the count of `orders`."""
+    state, count = own.state, 0
+    for train in trains:
+        own.stale[train] = graph.train_starts[train]
+        for operation in range(graph.train_starts[train], graph.train_starts[train + 1]):
+            state[LOWS, operation], state[IS_TAKEN, operation] = graph.lows[operation] << BITS, 0
+    for at in range(len(decisions)):
+        one, rival, way = decisions[at, 0], decisions[at, 1], decisions[at, 2]
+        count = decide(graph, own, orders, count, one, rival, way)
+    return least_cost(graph, own, trains, orders, count, cutoff), count

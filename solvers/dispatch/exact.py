@@ -1,9 +1,10 @@
 """The `exact` and `milp` methods for dispatching: a plan, and a bound on every plan."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
-from threading import Event
+from threading import Event, RLock
 from typing import Any
 
 from railopt.models.dispatch.instance import DispatchInstance, Operation
@@ -12,30 +13,41 @@ from railopt.models.threads import in_parallel, thread_count
 from railopt.solvers.dispatch import lns
 from railopt.solvers.dispatch.bounding import Bounder
 from railopt.solvers.dispatch.fcfs import checked_graph, first_come
-from railopt.solvers.dispatch.path_tree import PathTree
-from railopt.solvers.dispatch.timeline import Timeline, blank_timeline, copy_to, plan_of
+from railopt.solvers.dispatch.parts import Parts
+from railopt.solvers.dispatch.timeline import (
+    Timeline,
+    blank_timeline,
+    copy_to,
+    plan_of,
+    timeline_of,
+)
 from railopt.solvers.options import INTERRUPTED, Options, Outcome, Stage
 
 _MOST_EXPORTED_PAIRS = 2_000_000
 # The share of a time limit after which the bound is begun, even if the plan still improves.
-_FIRST_SHARE = 0.3
+_FIRST_SHARE = 0.15
+# So many parts of a plan may gain nothing before the bound has turns again. Without a time limit,
+# so many are tried in all.
+_PATIENCE, _TURNS = 30, 70
+# Seconds of work in one of the bound's turns, if it is close. One that is far gets less.
+_BOUND_WORK = 0.6
 
 
 @cache
 def prepare() -> None:
     lns.prepare()
     graph = checked_graph(DispatchInstance(((Operation(0),),)))
-    PathTree(graph, [0]).search(1.0, lambda: math.inf, lambda: False)
+    Parts(graph, 0).better(timeline_of(graph, [0]), lambda: False)
 
 
 class Dispatching:
     """`best` is replaced and never changed, so that another thread can read it."""
 
     def __init__(self, instance: DispatchInstance, options: Options) -> None:
-        self.graph, self._stop = checked_graph(instance), Event()
+        self.graph, self._stop, self._lock = checked_graph(instance), Event(), RLock()
         self.options = replace(options, is_cancelled=self._stop.is_set)
         self.best = first_come(self.graph, self.options.share(0.3))
-        self.bounder = Bounder(self.graph, lambda: self.best, self.options)
+        self.bounder = Bounder(self.graph, lambda: self.best, self._offer_order, self.options)
         self.search: lns.Search | None = None
         self.stages: list[Stage] = []
         self._report()
@@ -50,16 +62,20 @@ class Dispatching:
         return self.bounder.bound < enough and not self.options.is_over()
 
     def _offer(self, line: Timeline) -> None:
-        if line.costs.sum() < self.cost:
-            copy_to(line, better := blank_timeline(self.graph))
-            self.best = better
+        with self._lock:
+            if line.costs.sum() < self.cost:
+                copy_to(line, better := blank_timeline(self.graph))
+                self.best = better
+
+    def _offer_order(self, order: Sequence[int]) -> None:
+        if order:
+            self._offer(timeline_of(self.graph, order))
 
     def _report(self) -> None:
-        for line in self.bounder.found[-1:]:
-            self._offer(line)
-        if not self.stages or self.stages[-1][1:] != (self.cost, self.bounder.bound):
-            self.stages.append(Stage(self.options.elapsed_s, self.cost, self.bounder.bound))
-        self.options.progress(self.stages[-1].line(self.cost))
+        with self._lock:
+            if not self.stages or self.stages[-1][1:] != (self.cost, self.bounder.bound):
+                self.stages.append(Stage(self.options.elapsed_s, self.cost, self.bounder.bound))
+            self.options.progress(self.stages[-1].line(self.cost))
 
     def _step(self) -> None:
         """Of the neighbourhood search, which needs a plan."""
@@ -72,13 +88,32 @@ class Dispatching:
         self._offer(self.search.best)
         self._report()
 
+    def _try_part(self, parts: Parts) -> None:
+        assert self.best is not None
+        self._offer_order(parts.better(self.best, lambda: not self.is_open))
+
     def _improve_to_the_end(self) -> None:
+        parts = Parts(self.graph, 2 * self.options.seed + 1)
         try:
-            while self.best and self.is_open:
+            while self.is_open:
                 self._step()
+                if self.search and self.search.is_stale:
+                    self._try_part(parts)
         finally:
-            if self.best:
-                self._stop.set()
+            self._stop.set()
+
+    def _prove_to_the_end(self, with_steps: bool = False) -> None:
+        self.bounder.by_every_means()
+        parts, turns = Parts(self.graph, 2 * self.options.seed), 0
+        while self.is_open and (self.options.time_limit_s or turns < _TURNS):
+            turns += 1
+            if not self.best:
+                self.bounder.go_on_by_paths(_BOUND_WORK)
+                continue
+            self._try_part(parts)
+            if parts.fruitless > _PATIENCE:
+                self.bounder.go_on_by_paths(_BOUND_WORK * (self.bounder.bound / self.cost) ** 2)
+            self._step() if with_steps else self._report()
 
     def solve(self) -> None:
         """With a time limit and a second core, the plan goes on improving during the proof."""
@@ -90,15 +125,9 @@ class Dispatching:
         ):
             self._step()
         if self.options.time_limit_s and self.best and thread_count() > 1:
-            in_parallel(
-                lambda task: task(), [self._improve_to_the_end, self.bounder.by_every_means]
-            )
-            return
-        self.bounder.options = self.options.share(0.5 if self.best else 1.0)
-        self.bounder.by_every_means()
-        self._report()
-        if self.options.time_limit_s:
-            self._improve_to_the_end()
+            in_parallel(lambda task: task(), [self._improve_to_the_end, self._prove_to_the_end])
+        else:
+            self._prove_to_the_end(with_steps=bool(self.options.time_limit_s))
 
     def outcome(self, with_search: bool) -> Outcome:
         message = ""
@@ -107,8 +136,6 @@ class Dispatching:
         except KeyboardInterrupt:
             self._stop.set()
             message = INTERRUPTED
-        for line in self.bounder.found[-1:]:
-            self._offer(line)
         self.stages.append(Stage(self.options.elapsed_s, self.cost, bound := self.bounder.bound))
         if bound == math.inf and not self.best:
             raise Infeasible(

@@ -15,7 +15,8 @@ from railopt.solvers.dispatch.earliest import CAME_FROM, STAMPS, blank_earliest
 from railopt.solvers.dispatch.probing import blank_node, expand
 from railopt.solvers.dispatch.timeline import NOBODY, blank_intervals
 
-# The decisions that lead to a node, the last one first: two operations, a way, and the rest.
+# Two operations and a way. A node has its last decision, and then those before it.
+Decision = tuple[int, int, int]
 Decisions = tuple[int, int, int, "Decisions"] | None
 # A node's bound, a number that settles ties, and its decisions.
 Branch = tuple[float, int, Decisions]
@@ -37,6 +38,11 @@ class PathTree:
         self._graph, self.trains = graph, np.array(trains, np.int64)
         self._earliest, self._node = blank_earliest(graph), blank_node(graph)
         self._taken, self._bump, self._count = blank_intervals(graph), 1.0, 0
+        self.begin_at([])
+
+    def begin_at(self, kept: Sequence[Decision]) -> None:
+        """Search anew, among the plans that keep these decisions."""
+        self._kept = np.array(kept, np.int64).reshape(-1, 3)
         self._open: list[Branch] = [(0.0, 0, None)]
         self._pruned_at = self.cost = math.inf
         self.order: list[int] = []
@@ -66,7 +72,7 @@ class PathTree:
         while rest:
             rows += rest[:3]
             rest = rest[3]
-        table = np.array(rows, np.int64).reshape(-1, 3)
+        table = np.concatenate([self._kept, np.array(rows, np.int64).reshape(-1, 3)])
         scratch = self._earliest, self._node, self._taken
         cost, one, rival = expand(self._graph, *scratch, self.trains, table, cutoff, self._bump)
         self._earliest.work[0] += _NODE_WORK

@@ -10,14 +10,14 @@ from railopt.models.dispatch.graph import Graph
 from railopt.solvers.dispatch.earliest import (
     CAME_FROM,
     IS_TAKEN,
-    LOWS,
     STAMPS,
     Earliest,
     decide,
     least_cost,
+    settle,
     ways_on,
 )
-from railopt.solvers.dispatch.timeline import BITS, FOREVER, NOBODY, Intervals, later
+from railopt.solvers.dispatch.timeline import FOREVER, NOBODY, Intervals, later
 
 _nogil = compiled(nogil=True)
 _inlined = compiled(forceinline=True, no_cpython_wrapper=True)
@@ -73,7 +73,7 @@ def _note(clashes: Ints, count: int, one: int, rival: int, stamp: int) -> int:
 
 
 @_nogil
-def _find_clashes(graph: Graph, own: Earliest, trains: Ints, taken: Intervals, to: Ints) -> int:
+def find_clashes(graph: Graph, own: Earliest, trains: Ints, taken: Intervals, to: Ints) -> int:
     """Between the trains' quickest paths. Where such a path is not the cheapest, that is one."""
     (ends, takes, frees, users), starts, count = taken, graph.resource_starts, 0
     state, paid = own.state, own.paid
@@ -128,20 +128,13 @@ def expand(
 
     With no rival, the two branches are to avoid the one operation and to take it.
     """
-    state, orders, count = own.state, np.empty((len(decisions) + 1, 3), np.int64), np.int64(0)
-    for train in trains:
-        own.stale[train] = graph.train_starts[train]
-        for operation in range(graph.train_starts[train], graph.train_starts[train + 1]):
-            state[LOWS, operation], state[IS_TAKEN, operation] = graph.lows[operation] << BITS, 0
-    for at in range(len(decisions)):
-        one, rival, way = decisions[at, 0], decisions[at, 1], decisions[at, 2]
-        count = decide(graph, own, orders, count, one, rival, way)
-    cost = least_cost(graph, own, trains, orders, count, cutoff)
+    state, orders = own.state, np.empty((len(decisions) + 1, 3), np.int64)
+    cost, count = settle(graph, own, trains, decisions, orders, cutoff)
     if cost == np.inf:
         return cost, NOBODY, NOBODY
     working, kept = (state, own.paid), (node.state, node.paid)
     _copy_changed(graph, own, trains, working, kept)
-    clashes = _find_clashes(graph, own, trains, taken, node.clashes)
+    clashes = find_clashes(graph, own, trains, taken, node.clashes)
     room = cutoff - cost if cutoff < np.inf else 1000.0 + cost
     chosen, smallest, bounds = (cost, NOBODY, NOBODY), np.inf, np.empty(4)
     for left in range(clashes, max(clashes - _MOST_PROBED, 0), -1):

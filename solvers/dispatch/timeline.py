@@ -4,6 +4,7 @@ A *stamp* is a time with 20 more bits, which order the events of one second. A r
 hands at least one stamp later, so the list is always an order in which the trains can really move.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -49,6 +50,15 @@ def blank_timeline(graph: Graph) -> Timeline:
     operations, stamps, waits_for = np.zeros((3, len(graph.trains)), np.int64)
     holds = np.zeros(trains, np.int64)
     return Timeline(np.zeros(1, np.int64), operations, stamps, waits_for, holds, np.zeros(trains))
+
+
+def timeline_of(graph: Graph, order: Sequence[int] | Ints) -> Timeline:
+    """These operations in this order, each as soon as it can be."""
+    line = blank_timeline(graph)
+    line.size[0], line.operations[: len(order)] = len(order), order
+    if retime(graph, line) == np.inf:
+        line.costs[:] = np.inf
+    return line
 
 
 def blank_intervals(graph: Graph) -> Intervals:

@@ -12,8 +12,11 @@ import railopt
 from railopt import DelayCost, DispatchInstance, Operation, ResourceUse
 from railopt.instances.generators import single_track_dispatch
 from railopt.models.dispatch.graph import graph_of
+from railopt.solvers.dispatch.fcfs import first_come
+from railopt.solvers.dispatch.parts import Parts
 from railopt.solvers.dispatch.path_tree import PathTree
-from railopt.solvers.dispatch.timeline import blank_timeline, plan_of, retime
+from railopt.solvers.dispatch.timeline import plan_of, timeline_of
+from railopt.solvers.options import Options
 from support import DATA, needs_public_data
 
 DISPLIB = DATA / "displib"
@@ -111,10 +114,21 @@ def test_the_tree_over_paths_finds_what_trying_every_order_does(seeds):
         tree = PathTree(graph := graph_of(instance), range(len(instance.trains)))
         assert tree.search(5.0, lambda: math.inf, lambda: False) == tree.cost == best, seed
         if tree.order:
-            line = blank_timeline(graph)
-            line.size[0], line.operations[: len(tree.order)] = len(tree.order), tree.order
-            assert retime(graph, line) == best, seed
-            assert railopt.check(instance, plan_of(graph, line)).ok, seed
+            plan = plan_of(graph, timeline_of(graph, tree.order))
+            assert railopt.check(instance, plan).ok, seed
+            assert plan.objective_value == best, seed
+
+
+def test_a_part_that_opens_every_decision_gives_the_best_plan():
+    bettered = 0
+    for seed in range(60):
+        graph = graph_of(instance := random_dispatch(seed))
+        if line := first_come(graph, Options()):
+            order = Parts(graph, 0).better(line, lambda: False)
+            bettered += bool(order)
+            found = timeline_of(graph, order) if order else line
+            assert found.costs.sum() == least_cost(instance), seed
+    assert bettered > 3
 
 
 def test_the_tree_over_paths_has_a_valid_bound_whenever_it_is_stopped():
