@@ -100,20 +100,20 @@ class Bounder:
                 total += least
             self.bound = max(self.bound, total)
 
-    def _by_paths(self, tree: PathTree, seconds: float) -> float:
+    def _searched(self, tree: PathTree, seconds: float) -> float:
         return _whole(
             tree.search(seconds, lambda: self._cutoff(tree.trains), lambda: not self._is_open())
         )
 
     def go_on_by_paths(self, seconds: float) -> None:
         if self._is_open():
-            self.bound = max(self.bound, self._by_paths(self._paths, seconds))
+            self.bound = max(self.bound, self._searched(self._paths, seconds))
             self._offer(self._paths.order)
 
-    def _all_by_tree(self, seconds: float) -> Milp | None:
+    def _all_by_tree(self) -> Milp | None:
         if not self._is_open() or (self._count > _MOST_TOGETHER and self._best()):
             return None
-        bound, has_plan = self._by_tree(milp := self.milp_of(range(self._count)), seconds)
+        bound, has_plan = self._by_tree(milp := self.milp_of(range(self._count)), _TREE_WORK)
         self.bound = max(self.bound, bound)
         if has_plan:
             self._offer(milp.order)
@@ -139,14 +139,13 @@ class Bounder:
         self._by_groups(
             _MILP_GROUPS, lambda own: self._by_tree(self.milp_of(own), _TRAIN_WORK * len(own))[0]
         )
-        if milp := self._all_by_tree(_TREE_WORK):
+        if milp := self._all_by_tree():
             self._by_branch_and_cut(milp)
 
-    def by_every_means(self) -> None:
-        """The tree over paths closes most gaps, so it comes first."""
+    def by_paths(self) -> None:
+        """All together first, since that closes most gaps."""
         self.go_on_by_paths(_PATH_WORK)
         self._by_groups(
             _PATH_GROUPS,
-            lambda own: self._by_paths(PathTree(self.graph, own), _TRAIN_WORK * len(own)),
+            lambda own: self._searched(PathTree(self.graph, own), _TRAIN_WORK * len(own)),
         )
-        self._all_by_tree(_TREE_WORK / 4)

@@ -103,7 +103,7 @@ class Dispatching:
             self._stop.set()
 
     def _prove_to_the_end(self, with_steps: bool = False) -> None:
-        self.bounder.by_every_means()
+        self.bounder.by_paths()
         parts, turns = Parts(self.graph, 2 * self.options.seed), 0
         while self.is_open and (self.options.time_limit_s or turns < _TURNS):
             turns += 1
@@ -152,7 +152,7 @@ class Dispatching:
 
 
 def solve_exact(instance: DispatchInstance, options: Options) -> Outcome:
-    """The neighbourhood search finds the plan, and the searches for a bound may better it."""
+    """The neighbourhood search finds a plan, and the tree over paths bounds and betters it."""
     return Dispatching(instance, options).outcome(with_search=True)
 
 
