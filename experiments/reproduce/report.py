@@ -21,7 +21,8 @@ _FAR_PERCENT = 5.0
 def _short(value: Any) -> str:
     if isinstance(value, list | tuple):
         text = "[" + ", ".join(map(_short, value)) + "]"
-        return text if len(text) <= 48 else text[:44] + "...]"
+        # A list of pairs is too long for a table. The JSON has all of it.
+        return text[:44] + "...]" if len(text) > 48 and text.startswith("[[") else text
     return "*" if value is None else f"{value:.5g}" if isinstance(value, float) else str(value)
 
 

@@ -51,8 +51,21 @@ def test_reproduce_exits_1_on_a_miss(command, monkeypatch):
 
 # docs/reproduction.md gives the figure and the cause of each.
 MISSES = {
-    "ditto": ["the follower's saving when optimised together (%)"],
-    "hamid": ["misled of 15,000 reschedulings (%)"],
+    "ditto": [
+        "Table 4: constant force on 1 to 1/4 km, worst start (J/kg)",
+        "the follower's saving, radio every 30 s (%)",
+    ],
+    "zhao": ["Table 7.3: train 2, flat-out, simplest system first (s)"],
+    "wong": [
+        "Table 5.13: one coasting point and two (MJ)",
+        "Table 5.15, uphill: the GA's cost with one point and two",
+    ],
+    "hamid": [
+        "misled of 15,000 reschedulings (%)",
+        "Table 5.2: scenarios with the same best order",
+        "Table 5.2: their delays in all (s)",
+        "Table 6.3: misled on the four timetables (%)",
+    ],
 }
 
 
