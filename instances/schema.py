@@ -106,6 +106,8 @@ def _first_fault(error: ValidationError) -> str:
     cause = fault["msg"].removeprefix("Value error, ").replace("Input should", "must")
     if fault["type"] == "missing":
         cause = "is missing"
+    elif fault["input"] is None and cause.startswith("must be a"):
+        cause = "has no value"
     elif fault["type"] == "model_type":
         cause = "must hold keys and values"
     elif fault["type"] != "value_error" and not isinstance(fault["input"], dict | list):

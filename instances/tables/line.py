@@ -2,10 +2,12 @@
 
 import warnings
 from collections.abc import Hashable, Sequence
+from contextlib import nullcontext
 from itertools import pairwise
 from typing import Generic, NamedTuple, TypeVar
 
 from railopt.instances import unit_names as units
+from railopt.instances.documents import about
 from railopt.instances.limits import settled_limits
 from railopt.instances.tables.headings import Column
 from railopt.instances.tables.leftovers import warn_of_other_sheets
@@ -255,8 +257,13 @@ def _parts(sheets: list[Sheet]) -> list[_Part]:
         if not tables:
             raise InputError(no_header(sheets, _COLUMNS, needed))
     warn_of_other_sheets(sheets, tables, _COLUMNS)
+    parts = []
+    for name, table in tables.items():
+        # Only the position's column is on every sheet, so only its errors need the sheet's name.
+        with about(f"sheet {name!r}") if len(tables) > 1 else nullcontext():
+            parts.append(_Part(table))
     return sorted(
-        map(_Part, tables.values()),
+        parts,
         key=lambda part: ("speed limit" not in part.table, min(part.places) - max(part.places)),
     )
 

@@ -190,6 +190,15 @@ def test_a_workbooks_percent_cells_formulas_and_sheets_are_never_guessed(tmp_pat
         railopt.read_line(f"{path}#up")
 
 
+def test_a_bad_position_is_named_with_its_sheet(tmp_path):
+    limits = [["position (m)", "limit (km/h)"], [0, 100], [900]]
+    stops = [["position (m)", "stop"], [0, "A"], ["far", "B"]]
+    book, path = workbook(tmp_path, limits=limits, stops=stops)
+    book.save(path)
+    with pytest.raises(InputError, match="sheet 'stops': row 3, position: 'far'"):
+        railopt.read_line(path)
+
+
 @pytest.mark.parametrize(
     "spelling", ["20:05", "20h05", "2005", "8:05 PM", "8:05:00p.m.", "2026-01-05 20:05:00"]
 )
