@@ -204,7 +204,8 @@ class Planner:
             is_waiting = not self.plans or (self._clashing and has_more and not self._is_stitched)
             if self.gap < (1 - TUNING.progress) * gap or is_waiting:
                 gap, work = self.gap, self.work
-            patience = max(self.patience[int(self.gap > TUNING.good_gap)], work / 2)
+            is_good = 1.5 * self.target < self.gap <= TUNING.good_gap
+            patience = max(self.patience[int(not is_good)], work / 2)
             is_stalled = self.work - work > patience * (
                 1 if self.options.gap_percent is None else 3
             )

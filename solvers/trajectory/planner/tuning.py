@@ -26,8 +26,9 @@ class Tuning:
         first_room: How many clashing pairs of trains, with an open order, one group may hold at
             first. The tree doubles every few pairs, so larger groups come only when needed.
         stitch_rounds: The most rounds for fitting a group in behind the earlier ones.
-        good_gap: At a gap under this, a search that has stalled ends early.
-        patience: The work without progress after which it ends: under that gap, and over it.
+        good_gap: At a gap under this, a search that has stalled ends early, unless it is
+            within a hair of its target.
+        patience: The work without progress after which it ends: early, and otherwise.
             A long search may go on for half of what it has done.
         warm_patience: The same for a point of a front that starts from its neighbour's search.
         dear_point: After a point of a front that took more work than this, the next one ends at
