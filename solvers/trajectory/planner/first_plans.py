@@ -69,7 +69,8 @@ class FirstPlans:
         return self._run_of(dispatcher.run(dispatcher.orders(wanted)))
 
     def with_fallbacks(self, runs: Sequence[Run]) -> Iterator[Run]:
-        yield from runs[:1]
-        for margin_s in _MARGINS_S if runs else ():
-            yield from filter(None, [self.kept_apart(runs[0], margin_s)])
-        yield from runs[1:]
+        """The best run. In case the judge refuses it, then the others, the cheapest first."""
+        if runs:
+            yield runs[0]
+            apart = filter(None, (self.kept_apart(runs[0], margin_s) for margin_s in _MARGINS_S))
+            yield from sorted([*apart, *runs[1:]], key=lambda run: self.timing.cost_of(run)[0])

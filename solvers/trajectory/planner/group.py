@@ -60,6 +60,7 @@ class Group:
         self.solution: Solution | None = None
         self.drivings = Counter[bytes]()
         self._driven_at: dict[bytes, float] = {}
+        self._fruitful: dict[bytes, Driver] = {}
         self._choices: dict[Hashable, int] = {}
         self._rows: dict[Precedence, int] = {}
         self._relaxed: Run | None = None
@@ -94,6 +95,7 @@ class Group:
         self._tree_gap = 1.0 if price else 0.0
         self.drivings.clear()
         self._driven_at.clear()
+        self._fruitful.clear()
         for leg in self.timing.legs:
             leg.curve.keep_latest(TUNING.kept_tangents)
             leg.certificates = leg.certificates[-TUNING.kept_certificates // 2 :]
@@ -165,16 +167,21 @@ class Group:
         """Unless this order has been driven in every variant, and has cost much the same since."""
         order, room = handovers.leaders.tobytes(), self.cost - relaxed.cost
         moved = abs(relaxed.cost - self._driven_at.get(order, -math.inf))
-        if self.drivings[order] >= _VARIANTS and moved <= room / 3:
-            return False
-        driver = Driver(self.timing, self.signals, handovers, relaxed, self.drivings[order])
-        self._driven_at[order] = relaxed.cost
-        self.drivings[order] += 1
+        if not (driver := self._fruitful.pop(order, None)):
+            if self.drivings[order] >= _VARIANTS and moved <= room / 3:
+                return False
+            driver = Driver(self.timing, self.signals, handovers, relaxed, self.drivings[order])
+            self._driven_at[order] = relaxed.cost
+            self.drivings[order] += 1
+        before, driver.work = self.cost, 0.0
         worthwhile = max(enough / 5, min(room / 30, 2e-3 * self.scale))
         for plan in driver.plans(worthwhile, self.cost, options):
             self.offer(plan)
             if self.cost - relaxed.cost < enough / 2:
                 break
+        if self.cost < before - enough / 20:
+            # Its claims may have further to move, which is a better bet than a new variant.
+            self._fruitful = {order: driver}
         self.work += driver.work / _CONIC_WORK
         self._driving_work += driver.work / _CONIC_WORK
         return True

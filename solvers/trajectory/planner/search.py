@@ -48,7 +48,7 @@ class Planner:
         self.curves = options.warm_state if isinstance(options.warm_state, Curves) else Curves()
         self.timing, self.signals = Timing(self.layout, self.curves), Signals(self.layout)
         self.target = (
-            0.9 * OPTIMAL_GAP if options.gap_percent is None else options.gap_percent / 100
+            0.97 * OPTIMAL_GAP if options.gap_percent is None else options.gap_percent / 100
         )
         self.plans: list[Run] = []
         self.cost, self.scale, self.bound = math.inf, 1.0, -math.inf

@@ -8,7 +8,10 @@ import pytest
 import railopt
 from railopt import Call, Davis, InputError, Journey, Objective, Signalling, TrajectoryInstance
 from railopt.instances import generators
+from railopt.solvers.options import Options
 from railopt.solvers.trajectory.planner import search
+from railopt.solvers.trajectory.planner.first_plans import FirstPlans
+from railopt.solvers.trajectory.planner.search import Planner
 from railopt.solvers.trajectory.planner.tuning import TUNING
 from support import DATA, IDEAL, line, needs_public_data, random_network
 
@@ -149,3 +152,14 @@ def test_switching_points_improve_on_first_come_for_sixty_trains(method):
 @pytest.mark.parametrize("freights", [0, 1])
 def test_a_single_track_with_meets_is_planned_within_a_per_cent(freights):
     assert railopt.solve(generators.single_track(6, freights), gap_percent=1).gap <= 0.01
+
+
+def test_if_the_judge_refuses_the_best_plan_the_cheapest_other_stands_in():
+    planner = Planner(railopt.load("single-track"), Options(gap_percent=2))
+    planner.run()
+    first = FirstPlans(planner.timing, planner.signals)
+    # A second plan that is as good as the best must come before those with margins.
+    runs = first.with_fallbacks([planner.plans[0], *planner.plans])
+    costs = [planner.timing.cost_of(run)[0] for run in runs]
+    assert costs == sorted(costs)
+    assert costs[0] == costs[1] < costs[2]
