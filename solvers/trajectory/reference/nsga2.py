@@ -127,6 +127,12 @@ def solve_nsga2(
         succession = Nondominated(drivings, most_s)
         evolved = evolve(drivings, options, population, generations, succession=succession)
         found = _Population(free, most_s, drivings, evolved)
+    grid, own = found.drivings.grid, instance.objective
+    least_s = float(found.drivings.seconds(grid.times(grid.flat_out))[0])
+    if least_s > limit_s and own.most_time_s is None and own.most_delay_s is None:
+        # This raises, unless flat out on cells is late only by what the deadlines forgive.
+        pacing.first_come_grid(instance, options.step_m)
+        limit_s = least_s
     plans = _plans(instance, found, limit_s)
     plan = next(plans, None)
     message = "" if plan else "even flat out, the trains take too long in their order of arrival"

@@ -10,7 +10,9 @@ import railopt
 from railopt import Call, Journey, Junction, Network, Signalling, TrajectoryInstance
 from railopt.instances.generators import corridor
 from railopt.models.trajectory.layout import lay_out
+from railopt.solvers.options import Options
 from railopt.solvers.registry import methods_for
+from railopt.solvers.trajectory.planner.search import Planner
 from railopt.solvers.trajectory.reference.advice import Flag, advise
 from support import DELAY, IDEAL, REGIONAL, line, link, quick_settings, random_network
 
@@ -48,6 +50,15 @@ def test_the_milp_orders_as_well_as_the_search_over_all_orders(seeds):
         )
         assert milp.objective <= orders.objective + 0.01 <= fcfs.objective + 0.02, seed
         assert milp.bound <= milp.objective
+
+
+def test_no_lag_is_longer_than_a_train_needs_that_claims_while_it_gathers_speed_in_a_cell():
+    """This plan dips before a signal, and beats a lag that misses the force of that whole cell."""
+    planner = Planner(junction(10), Options(step_m=100))
+    planner.run()
+    run, signals = planner.plans[0], planner.signals
+    assert (signals.latest_claims_s(run.times_s) >= signals.claims_s(run)).all()
+    assert planner.bound <= planner.cost < 1017.85
 
 
 @pytest.mark.parametrize(
