@@ -58,7 +58,8 @@ def schedule(
         if push(starts_s, before[kept], after[kept], least_s, _MOST_PASSES):
             times_s = starts_s[movement] + elapsed
             if timing.allows(times_s) and (times_s[frozen] <= timing.latest_s[frozen] + 1e-6).all():
-                return Run(speeds, times_s)
+                # Its own copy, since a driving goes on changing the speeds that it came from.
+                return Run(speeds.copy(), times_s)
     return None
 
 

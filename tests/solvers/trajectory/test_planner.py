@@ -163,3 +163,12 @@ def test_if_the_judge_refuses_the_best_plan_the_cheapest_other_stands_in():
     costs = [planner.timing.cost_of(run)[0] for run in runs]
     assert costs == sorted(costs)
     assert costs[0] == costs[1] < costs[2]
+
+
+def test_a_plan_keeps_its_speeds_when_the_run_that_it_came_from_changes():
+    planner = Planner(railopt.load("hamid-two-trains"), Options())
+    planner.begin()
+    near = planner.plans[0].copy()
+    plan = FirstPlans(planner.timing, planner.signals).kept_apart(near)
+    near.speeds[:] = 0
+    assert (plan.speeds == planner.plans[0].speeds).all()
