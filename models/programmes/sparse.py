@@ -35,7 +35,10 @@ class Matrix(NamedTuple):
 
 
 class SparseModel:
-    """Variables are found by keys. Every row is a sum that is at most its upper limit."""
+    """Variables are found by keys. Every row is a sum that is at most its upper limit.
+
+    `rules` has, for each row, the name of the rule that it states.
+    """
 
     def __init__(self) -> None:
         self.index: dict[Hashable, int] = {}
@@ -45,6 +48,7 @@ class SparseModel:
         self.binaries: list[int] = []
         self.offset = 0.0
         self.kinds: list[Kind] = []
+        self.rules: list[str] = []
         self._rows: list[tuple[Terms, float, Conditions]] = []
 
     def variable(
@@ -63,8 +67,10 @@ class SparseModel:
             self.binaries.append(self.variable(key, 0.0, 1.0))
         return self.index[key]
 
-    def row(self, terms: Terms, upper: float, kind: Kind = Kind.RULE, when: Conditions = ()) -> int:
-        """A row with conditions needs finite bounds on its variables."""
+    def row(
+        self, rule: str, terms: Terms, upper: float, kind: Kind = Kind.RULE, when: Conditions = ()
+    ) -> int:
+        """Add a row, and return its number. One with conditions needs bounded variables."""
         for at in [at for at, a in terms.items() if abs(a) < _TINY]:
             # Such a term upsets the simplex method. At its least it only loosens the row.
             least = (
@@ -74,11 +80,12 @@ class SparseModel:
                 terms, upper = {k: a for k, a in terms.items() if k != at}, upper - least
         self._rows.append((terms, upper, when))
         self.kinds.append(kind)
+        self.rules.append(rule)
         return len(self._rows) - 1
 
-    def clause(self, choices: Conditions) -> None:
+    def clause(self, rule: str, choices: Conditions) -> None:
         """At least one of these binaries has its value."""
-        self.row({}, -1.0, Kind.RULE, tuple((binary, 1 - on) for binary, on in choices))
+        self.row(rule, {}, -1.0, Kind.RULE, tuple((binary, 1 - on) for binary, on in choices))
 
     def _lift(self, terms: Terms, upper: float) -> float:
         """By how much the row can be broken at most."""

@@ -111,7 +111,7 @@ class Routes:
 
     def write(self, model: SparseModel) -> None:
         if not self.after:
-            return model.clause(())
+            return model.clause("has_a_route", ())
         self._define_starts(model)
         self._define_ways_on(model)
         for at in self.after:
@@ -126,7 +126,8 @@ class Routes:
             ways = [self.takes(other) for other in others]
             if ways and all(ways) and self.takes(at) not in ways:
                 model.clause(
-                    conditions(model, dict.fromkeys((*left_out, *(way[0] for way in ways))))
+                    "route",
+                    conditions(model, dict.fromkeys((*left_out, *(way[0] for way in ways)))),
                 )
 
     def _define_durations(self, model: SparseModel, at: int) -> None:
@@ -134,16 +135,19 @@ class Routes:
         if len(after) > 1:
             end = model.index["end", at]
             model.row(
-                {start: 1.0, end: -1.0}, -self.durations[at], when=conditions(model, self.takes(at))
+                "duration",
+                {start: 1.0, end: -1.0},
+                -self.durations[at],
+                when=conditions(model, self.takes(at)),
             )
         for later in after:
             when, following = conditions(model, self.goes(at, later)), model.index["start", later]
             if len(self.before[later]) > 1:
-                model.row({start: 1.0, following: -1.0}, -self.durations[at], when=when)
+                model.row("duration", {start: 1.0, following: -1.0}, -self.durations[at], when=when)
             if len(after) > 1:
-                model.row({following: 1.0, end: -1.0}, 0.0, when=when)
+                model.row("ends_by_the_next_start", {following: 1.0, end: -1.0}, 0.0, when=when)
                 if len(self.before[later]) > 1 or not self.is_sure[at]:
-                    model.row({end: 1.0, following: -1.0}, 0.0, when=when)
+                    model.row("ends_at_the_next_start", {end: 1.0, following: -1.0}, 0.0, when=when)
 
     def _define_starts(self, model: SparseModel) -> None:
         """On any route, the train takes a least time from the last place that it must pass."""
@@ -161,10 +165,15 @@ class Routes:
                 leaves = model.index["start", gate]
                 if self.is_sure[gate] and ("end", gate) in model.index:
                     leaves, least = model.index["end", gate], least - self.durations[gate]
-                model.row({leaves: 1.0, start: -1.0}, -least)
+                model.row("time_from_a_gate", {leaves: 1.0, start: -1.0}, -least)
                 if not self.is_sure[at]:
                     model.upper[start] = max(model.upper[start], model.upper[leaves] + least)
-                    model.row({start: 1.0}, self.latest[at], when=conditions(model, self.takes(at)))
+                    model.row(
+                        "latest_start",
+                        {start: 1.0},
+                        self.latest[at],
+                        when=conditions(model, self.takes(at)),
+                    )
 
     def _define_ways_on(self, model: SparseModel) -> None:
         """And from an operation that it takes, a least time to the next sure one."""
@@ -175,6 +184,7 @@ class Routes:
                 gate, least = gates[gate][0], least + gates[gate][1]
             if gate != at and gate not in self.after[at]:
                 model.row(
+                    "time_to_a_gate",
                     {model.index["start", at]: 1.0, model.index["start", gate]: -1.0},
                     -least,
                     when=when,
@@ -188,11 +198,11 @@ class Routes:
                 late = model.variable(
                     ("late", number), 0.0, max(self.latest[at] - threshold, 0.0), price
                 )
-                model.row({start: 1.0, late: -1.0}, threshold, when=when)
+                model.row("lateness", {start: 1.0, late: -1.0}, threshold, when=when)
             if increment:
                 paid, is_late = (
                     model.variable(("paid", number), 0.0, 1.0, increment),
                     model.binary(("is_late", number)),
                 )
-                model.row({paid: -1.0}, -1.0, when=((is_late, 1),))
-                model.row({start: 1.0}, threshold - 1, when=(*when, (is_late, 0)))
+                model.row("increment_paid", {paid: -1.0}, -1.0, when=((is_late, 1),))
+                model.row("on_time", {start: 1.0}, threshold - 1, when=(*when, (is_late, 0)))

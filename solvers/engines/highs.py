@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import highspy
@@ -10,7 +10,7 @@ import numpy as np
 
 from railopt.models.arrays import Floats, Ints
 from railopt.models.programmes.linear import Rows
-from railopt.models.programmes.modelling import generate_standard_repn, pyo
+from railopt.models.programmes.matrix import LinearProgramme, PyomoMatrix
 
 _Status = highspy.HighsModelStatus
 # From here on, the simplex method's cold start grows faster than the interior-point method's.
@@ -28,6 +28,29 @@ def new_highs() -> Any:
     highs.setOptionValue("small_matrix_value", 1e-12)
     # Devex pricing. Steepest edge would recompute every weight after each round of cuts.
     highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
+    return highs
+
+
+def highs_with(programme: LinearProgramme, cost_scale: float = 1.0) -> Any:
+    """A new HiGHS that holds this programme, with its costs multiplied by `cost_scale`."""
+    highs, rows = new_highs(), programme.rows
+    highs.addVars(len(programme.costs), programme.lower, programme.upper)
+    priced = np.flatnonzero(programme.costs).astype(np.int32)
+    highs.changeColsCost(len(priced), priced, cost_scale * programme.costs[priced])
+    highs.changeObjectiveOffset(cost_scale * programme.offset)
+    whole = np.flatnonzero(programme.is_whole)
+    if len(whole):
+        highs.changeColsIntegrality(len(whole), whole, np.ones(len(whole), dtype=np.uint8))
+    highs.addRows(
+        rows.shape[0],
+        programme.row_lower,
+        programme.row_upper,
+        rows.nnz,
+        rows.indptr[:-1].astype(np.int32),
+        rows.indices.astype(np.int32),
+        rows.data,
+    )
+    assert highs.getNumRow() == rows.shape[0]
     return highs
 
 
@@ -49,45 +72,12 @@ class Highs:
             cost_scale,
             math.inf if in_parts else _LARGE_LP_ROWS,
         )
-        variables = list(model.component_data_objects(pyo.Var))
-        self._column = {id(variable): column for column, variable in enumerate(variables)}
+        self._matrix = PyomoMatrix(model)
+        programme = self._matrix.programme
         self._columns: dict[int, Ints] = {}
-        self._solution = np.zeros(len(variables))
-
-        self._highs = highs = new_highs()
-        lower, upper = np.array([variable.bounds for variable in variables], dtype=float).T
-        lower[np.isnan(lower)], upper[np.isnan(upper)] = -math.inf, math.inf
-        highs.addVars(len(variables), lower, upper)
-        (objective,) = model.component_data_objects(pyo.Objective, active=True)
-        columns, costs, offset = self._linear(objective.expr)
-        highs.changeColsCost(len(costs), np.array(columns, np.int32), cost_scale * np.array(costs))
-        highs.changeObjectiveOffset(cost_scale * offset)
-        whole = np.flatnonzero([variable.is_integer() for variable in variables])
-        self._is_mixed = bool(len(whole))
-        if self._is_mixed:
-            highs.changeColsIntegrality(len(whole), whole, np.ones(len(whole), dtype=np.uint8))
-        self._add_constraints(model)
-
-    def _linear(self, expression: Any) -> tuple[list[int], Sequence[float], float]:
-        """Columns, coefficients and constant. Pyomo's matrix compiler would load `scipy.stats`."""
-        form = generate_standard_repn(expression, quadratic=False)
-        assert form.is_linear()
-        return [self._column[id(v)] for v in form.linear_vars], form.linear_coefs, form.constant
-
-    def _add_constraints(self, model: Any) -> None:
-        lower, upper, starts = [], [], []
-        columns: list[int] = []
-        values: list[float] = []
-        for constraint in model.component_data_objects(pyo.Constraint, active=True):
-            least, body, most = constraint.to_bounded_expression(evaluate_bounds=True)
-            used, coefficients, constant = self._linear(body)
-            lower.append(-math.inf if least is None else least - constant)
-            upper.append(math.inf if most is None else most - constant)
-            starts.append(len(columns))
-            columns.extend(used)
-            values.extend(coefficients)
-        self._highs.addRows(len(lower), lower, upper, len(values), starts, columns, values)
-        assert self.row_count == len(lower)
+        self._solution = np.zeros(len(programme.costs))
+        self._is_mixed = bool(programme.is_whole.any())
+        self._highs = highs_with(programme, cost_scale)
 
     @property
     def row_count(self) -> int:
@@ -95,7 +85,7 @@ class Highs:
 
     def _columns_of(self, variable: Any) -> Ints:
         if id(variable) not in self._columns:
-            columns = [self._column[id(entry)] for entry in variable.values()]
+            columns = [self._matrix.column_of(entry) for entry in variable.values()]
             self._columns[id(variable)] = np.array(columns, dtype=np.int64)
         return self._columns[id(variable)]
 

@@ -44,11 +44,12 @@ class Choices:
     ) -> dict[Precedence, int]:
         """Returns the row of each precedence."""
         for clause in self.clauses.values():
-            model.clause(conditions(model, clause))
+            model.clause("one_of_the_choices", conditions(model, clause))
         if shares:
             self._define_shares(model, time_of)
         return {
             each: model.row(
+                "precedence",
                 {time_of(each.before): 1.0, time_of(each.after): -1.0},
                 -gap,
                 Kind.TIE,
@@ -69,7 +70,7 @@ class Choices:
             if len(each.when) == 1 and wait > 0:
                 ((key, on),) = each.when
                 terms = {after: -1.0, share(key): wait if on else -wait}
-                model.row(terms, -model.lower[after] - wait * (1 - on), Kind.CUT)
+                model.row("share_of_a_wait", terms, -model.lower[after] - wait * (1 - on), Kind.CUT)
         for clause in self.clauses.values():
             terms = {share(key): 1.0 - 2 * on for key, on in clause}
-            model.row(terms, sum(1 - on for _, on in clause) - 1.0, Kind.CUT)
+            model.row("shares_of_a_choice", terms, sum(1 - on for _, on in clause) - 1.0, Kind.CUT)

@@ -200,7 +200,7 @@ def _false_totals(written: _Reading, driven: _Reading) -> list[Violation]:
     ]
 
 
-def replay_trajectory(instance: TrajectoryInstance, plan: TrajectoryPlan) -> TrajectoryReplay:
+def _trains_of(instance: TrajectoryInstance, plan: TrajectoryPlan) -> list[_Train]:
     planned = {each.journey: each.movements for each in plan.journeys}
     names = dict.fromkeys(journey.name for journey in instance.journeys)
     for name in planned:
@@ -209,7 +209,16 @@ def replay_trajectory(instance: TrajectoryInstance, plan: TrajectoryPlan) -> Tra
     for name in names:
         require(name in planned, f"the plan leaves out the journey {name!r}")
     known = _Trains(instance)
-    trains = [known.of(journey, planned[journey.name]) for journey in instance.journeys]
+    return [known.of(journey, planned[journey.name]) for journey in instance.journeys]
+
+
+def traces_as_written(instance: TrajectoryInstance, plan: TrajectoryPlan) -> tuple[Trace, ...]:
+    """How the trains run if each cell has exactly the plan's constant acceleration."""
+    return _read(instance, _trains_of(instance, plan), AS_WRITTEN).traces
+
+
+def replay_trajectory(instance: TrajectoryInstance, plan: TrajectoryPlan) -> TrajectoryReplay:
+    trains = _trains_of(instance, plan)
     driven = _read(instance, trains, AS_DRIVEN)
     if driven.violations:
         return TrajectoryReplay(

@@ -73,6 +73,10 @@ class Budget:
         for number, (node, due_s, since) in enumerate(self._charges):
             charged = model.variable(("charged", number), self._floor_s)
             terms = {time_of(node): 1.0, charged: -1.0}
-            model.row(terms | ({} if since is None else {time_of(since): -1.0}), due_s)
+            model.row(
+                "charged_to_the_budget",
+                terms | ({} if since is None else {time_of(since): -1.0}),
+                due_s,
+            )
             total[charged] = 1.0
-        model.row(total, on_time_s, Kind.TIE)
+        model.row("budget", total, on_time_s, Kind.TIE)

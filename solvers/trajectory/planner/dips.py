@@ -78,17 +78,17 @@ class Dip:
         # The metres in which it cannot be at its lowest speed.
         changing = {end: 1 / rate for end, rate in zip(ends, self._rates, strict=True)}
         changing[lowest] = -sum(changing.values())
-        model.row(changing, self._length_m, Kind.TIE)
+        model.row("room_for_the_dip", changing, self._length_m, Kind.TIE)
         for end in ends:
-            model.row({lowest: 1.0, end: -1.0}, 0.0, Kind.TIE)
+            model.row("dip_under_its_ends", {lowest: 1.0, end: -1.0}, 0.0, Kind.TIE)
         self._define_energy(model, ends, lowest)
         above: Conditions = ()
         for fast, slow in pairwise([self._top, *self.rungs]):
             under = model.binary(("under", self.first, self.last, slow))
-            model.row({lowest: 1.0}, slow**2 / 2, Kind.TIE, ((under, 1),))
+            model.row("dip_under_a_rung", {lowest: 1.0}, slow**2 / 2, Kind.TIE, ((under, 1),))
             self._define_time(model, (fast, slow), ends, changing, (*above, (under, 0)))
             for faster, _ in above:
-                model.clause(((under, 0), (faster, 1)))
+                model.clause("rungs_in_order", ((under, 0), (faster, 1)))
             above = ((under, 1),)
 
     def _define_time(
@@ -102,10 +102,14 @@ class Dip:
         """The most time that it can take, with its lowest speed between two rungs."""
         (fast, slow), lowest, time = between, model.index[self.key], self.timing.time
         duration = {time(model, self.last): 1.0, time(model, self.first): -1.0}
-        model.row({lowest: -1.0}, -(slow**2) / 2, Kind.TIE, when)
+        model.row("dip_over_a_rung", {lowest: -1.0}, -(slow**2) / 2, Kind.TIE, when)
         slope = 2 * self._length_m / (fast * slow * (fast + slow))
         model.row(
-            duration | {lowest: slope}, self._length_m / fast + slope * fast**2 / 2, Kind.TIE, when
+            "time_at_the_lowest_speed",
+            duration | {lowest: slope},
+            self._length_m / fast + slope * fast**2 / 2,
+            Kind.TIE,
+            when,
         )
         for touch in self.touches:
             # Each speed is under its tangent in v²/2, and the lowest is over its chord.
@@ -117,7 +121,7 @@ class Dip:
                 terms[end] -= 1 / (speed * rate)
                 terms[lowest] += 2 / (fast + slow) / rate
                 most += (speed / 2 - fast * slow / (fast + slow)) / rate
-            model.row(terms, most, Kind.TIE, when)
+            model.row("time_of_a_dip", terms, most, Kind.TIE, when)
 
     def _define_energy(self, model: SparseModel, ends: tuple[int, int], lowest: int) -> None:
         """Before the dip it gets back what regeneration gives, and after it pays in full."""
@@ -141,4 +145,4 @@ class Dip:
         terms[model.variable(("energy", self.last), -math.inf)] = -1.0
         if self.first > self._timed.first:
             terms[model.variable(("energy", self.first), -math.inf)] = 1.0
-        model.row(terms, -per_kwh * least)
+        model.row("energy_of_a_dip", terms, -per_kwh * least)

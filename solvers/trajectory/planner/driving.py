@@ -132,7 +132,12 @@ class Driver:
         terms = {timing.time(model, int(signals.clear[leader])): 1.0}
         into_s = float(signals.seconds_into_cell(speeds, np.array([place]))[0])
         if not self._is_own[node]:
-            model.row(terms, self.run.times_s[node] + into_s - gap_s - self._margin_s, Kind.TIE)
+            model.row(
+                "clears_for_a_frozen_train",
+                terms,
+                self.run.times_s[node] + into_s - gap_s - self._margin_s,
+                Kind.TIE,
+            )
             return
         taken = into_s * (speeds[node] + speeds[node + 1]) / (2 * layout.lengths_m[node])
         terms[timing.time(model, node)] = taken - 1
@@ -157,8 +162,13 @@ class Driver:
                         > layout.nodes_m[node] + share * length_m - back_m
                     ):
                         capped -= 1
-                model.row(under, float(np.interp(share, [0, 1], curve)), Kind.TIE)
-        model.row(terms, -gap_s - self._margin_s, Kind.TIE)
+                model.row(
+                    "under_the_braking_curve",
+                    under,
+                    float(np.interp(share, [0, 1], curve)),
+                    Kind.TIE,
+                )
+        model.row("free_when_claimed", terms, -gap_s - self._margin_s, Kind.TIE)
         if signals.supervised:
             nodes = np.arange(safe[follower] + 1, capped + 1)
             caps[nodes] = np.minimum(

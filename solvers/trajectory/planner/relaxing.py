@@ -52,7 +52,7 @@ def relax(
         for at, lag in np.argwhere(near).tolist():
             before, after = (timing.time(model, int(n)) for n in (clears[at], targets[at, lag]))
             key = int(handovers.leaders[at]), int(handovers.followers[at]), lag
-            rows[key] = model.row({before: 1.0, after: -1.0}, -gaps_s[at, lag], Kind.TIE)
+            rows[key] = model.row("lag", {before: 1.0, after: -1.0}, -gaps_s[at, lag], Kind.TIE)
         solved = solve_in_cells(timing, model, choices, dict.fromkeys(in_cells), run, options)
         run, work = solved.run, work + solved.work
         prices = {key: float(solved.joint.prices[row]) for key, row in rows.items()}

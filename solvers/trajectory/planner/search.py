@@ -57,7 +57,7 @@ class Planner:
         self.ending, self.patience = "", TUNING.patience
         self._first = FirstPlans(self.timing, self.signals)
         self._partition, self._room = Partition(self.layout), TUNING.first_room
-        self._lone = np.full(len(instance.journeys), -math.inf)
+        self.lone_bounds = np.full(len(instance.journeys), -math.inf)
         self._spent_work, self._clashing = 0.0, set[int]()
         self._is_stitched = False
 
@@ -92,8 +92,8 @@ class Planner:
         if len(trains) > 1:
             sketch_curves(Timing(layout, self.curves), self.options)
         group = Group(layout, Curves(self.curves) if len(trains) > 1 else self.curves)
-        if len(trains) > 1 and np.isfinite(self._lone[list(trains)]).all():
-            group.lone_bounds = self._lone[list(trains)]
+        if len(trains) > 1 and np.isfinite(self.lone_bounds[list(trains)]).all():
+            group.lone_bounds = self.lone_bounds[list(trains)]
         if self.plans:
             group.offer(self.plans[0].at(self.layout.nodes_of(trains)))
         return group
@@ -132,7 +132,7 @@ class Planner:
         in_parallel(lambda group: group.order(self._group_target, self.options), many)
         for trains, group in self.groups.items():
             if group.is_alone:
-                self._lone[trains[0]] = group.bound
+                self.lone_bounds[trains[0]] = group.bound
         bounds = [group.bound for group in self.groups.values()]
         self.bound = math.inf if math.inf in bounds else max(self.bound, sum(bounds))
         self._report()
@@ -190,7 +190,7 @@ class Planner:
     def begin(self) -> None:
         """The first plan, and the first groups."""
         self._offer(self._first.first_come())
-        trains = tuple(range(len(self._lone)))
+        trains = tuple(range(len(self.lone_bounds)))
         are_tied = self.layout.instance.objective.targets or self.timing.budget
         parts = [trains] if are_tied else [(train,) for train in trains]
         self.groups = {part: self._group(part) for part in parts}

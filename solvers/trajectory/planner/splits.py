@@ -59,14 +59,14 @@ class Splits:
         behind = np.arange(max(layout.reservations.safe[follower], node - 1), node + 1)
         curve, kinetic = layout.curve(follower, behind), timing.kinetic(model, node)
         under = model.binary(("braking", follower, node))
-        model.row({kinetic: 1.0}, curve[-1], Kind.TIE, ((under, 1),))
+        model.row("under_the_braking_curve", {kinetic: 1.0}, curve[-1], Kind.TIE, ((under, 1),))
         when = (*conditions(model, precedence.when), (under, 0))
         released, gap_s = (
             {timing.time(model, precedence.before): 1.0},
             layout.handover_s(leader, follower),
         )
         known = timing.time(model, self._last_known(follower, node))
-        model.row(released | {known: -1.0}, -gap_s, Kind.TIE, when)
+        model.row("claimed_before_the_curve", released | {known: -1.0}, -gap_s, Kind.TIE, when)
         if node - 1 in self.claims[follower]:
             # It crossed in the last cell, and took a least time to get this far over the curve.
             leg = timing.leg_at(node)
@@ -75,7 +75,13 @@ class Splits:
             per_kinetic = layout.lengths_m[node - 1] / fastest / (rise + curve[0] - curve[-1])
             terms = released | {timing.time(model, node): -1.0, kinetic: per_kinetic}
             before = model.binary(("braking", follower, node - 1))
-            model.row(terms, per_kinetic * curve[-1] - gap_s, Kind.TIE, (*when, (before, 1)))
+            model.row(
+                "claimed_in_the_last_cell",
+                terms,
+                per_kinetic * curve[-1] - gap_s,
+                Kind.TIE,
+                (*when, (before, 1)),
+            )
 
     def tighten(
         self,
@@ -123,9 +129,9 @@ class Splits:
         )
         first = int(marks[marks.searchsorted(idle.first, "right") - 1])
         last = int(marks[marks.searchsorted(idle.last)])
-        return self._split_stretch(first, last, run, lowest)
+        return self.split_stretch(first, last, run, lowest)
 
-    def _split_stretch(
+    def split_stretch(
         self, first: int, last: int, run: Run, lowest: Mapping[Hashable, float]
     ) -> bool:
         """Where a stretch's own rows can do no more, its halves tie its speeds down further."""
@@ -137,7 +143,7 @@ class Splits:
             self.dips[first, last] = dip
             return True
         halves = [(first, middle := (first + last) // 2), (middle, last)] * (last - first > 1)
-        return sum(self._split_stretch(*half, run, lowest) for half in halves) > 0
+        return sum(self.split_stretch(*half, run, lowest) for half in halves) > 0
 
     def split_claim(
         self, leader: int, reservation: int, run: Run, made: dict[Hashable, int]

@@ -221,7 +221,9 @@ class Timing:
                 for at in (leg.first, leg.last)
             )
             if leg.dwell_s is not None:
-                model.row({model.index["time", leg.first - 1]: 1.0, leaves: -1.0}, -leg.dwell_s)
+                model.row(
+                    "dwell", {model.index["time", leg.first - 1]: 1.0, leaves: -1.0}, -leg.dwell_s
+                )
             energies.append(
                 model.variable(("energy", leg.last), leg.curve.floor_kwh, leg.curve.most_kwh)
             )
@@ -244,19 +246,20 @@ class Timing:
                 ("longer", last), 0.0, math.inf if is_soft else self.on_time_s / 2, price
             )
             model.row(
+                "shifted_journey_no_longer",
                 {self.time(model, last): 1.0, self.time(model, first): -1.0, longer: -1.0},
                 most_s,
                 Kind.TIE,
             )
         for node, due_s, price in self._dues:
             late = model.variable(("late", node), cost=price)
-            model.row({self.time(model, node): 1.0, late: -1.0}, due_s)
+            model.row("late_at_a_window", {self.time(model, node): 1.0, late: -1.0}, due_s)
         for arrival, departure, gap_s in zip(
             *(each.tolist() for each in self.layout.waits), strict=True
         ):
             if ("time", arrival) in model.index or ("time", departure) in model.index:
                 ends = {self.time(model, arrival): 1.0, self.time(model, departure): -1.0}
-                model.row(ends, -gap_s, Kind.TIE)
+                model.row("turnround_or_connection", ends, -gap_s, Kind.TIE)
 
     def _define_spans(
         self, model: SparseModel, leg: TimedLeg, nodes: list[int], with_own: bool
@@ -266,9 +269,16 @@ class Timing:
         for start, end in pairwise(nodes):
             first, last = start - leg.first, end - leg.first
             duration = {self.time(model, start): 1.0, self.time(model, end): -1.0}
-            model.row(duration, curve.flat_out_times_s[first] - curve.flat_out_times_s[last], kind)
+            model.row(
+                "flat_out_time",
+                duration,
+                curve.flat_out_times_s[first] - curve.flat_out_times_s[last],
+                kind,
+            )
             if (slowest_s := curve.slowest_s(first, last)) < math.inf:
-                model.row({at: -sign for at, sign in duration.items()}, slowest_s, kind)
+                model.row(
+                    "slowest_time", {at: -sign for at, sign in duration.items()}, slowest_s, kind
+                )
             energy = {model.variable(("energy", end), *curve.reach(0, last)[2:]): -1.0}
             if first:
                 energy[model.index["energy", start]] = 1.0
@@ -286,12 +296,12 @@ class Timing:
         rise, fall, least, most = leg.curve.reach(start - leg.first, end - leg.first)
         a, b = self.kinetic(model, start), self.kinetic(model, end)
         if model.upper[b] - model.lower[a] > rise:
-            model.row({b: 1.0, a: -1.0}, rise)
+            model.row("most_acceleration", {b: 1.0, a: -1.0}, rise)
         if model.upper[a] - model.lower[b] > fall:
-            model.row({a: 1.0, b: -1.0}, fall)
-        model.row(energy, -least)
+            model.row("most_deceleration", {a: 1.0, b: -1.0}, fall)
+        model.row("least_energy", energy, -least)
         if not self.costs.per_kwh[0]:
-            model.row({at: -sign for at, sign in energy.items()}, most)
+            model.row("most_energy", {at: -sign for at, sign in energy.items()}, most)
 
     def _define_cut(
         self,
@@ -309,7 +319,7 @@ class Timing:
             for node, price in zip(ends, (cut.at_start, cut.at_end), strict=True):
                 if price:
                     terms[self.kinetic(model, node)] = -price / size
-            model.row(terms, -cut.least / size, Kind.TANGENT)
+            model.row("energy_cut", terms, -cut.least / size, Kind.TANGENT)
 
     def _define_costs(self, model: SparseModel, energies: list[int]) -> None:
         (per_kwh, per_second, offsets), unit = self.costs, self.per_second
@@ -321,7 +331,9 @@ class Timing:
             if row:
                 excess = model.variable(("excess", row), cost=unit)
                 model.row(
-                    {at: p / unit for at, p in terms.items()} | {excess: -1.0}, -offsets[row] / unit
+                    "priced_excess",
+                    {at: p / unit for at, p in terms.items()} | {excess: -1.0},
+                    -offsets[row] / unit,
                 )
             else:
                 model.offset = float(offsets[0])

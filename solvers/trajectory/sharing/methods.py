@@ -26,7 +26,8 @@ from railopt.solvers.trajectory.traffic.dispatcher import plan_of
 _BOUND_SHARE = 0.1
 
 
-def _for_net_energy(instance: TrajectoryInstance, shift_s: float) -> TrajectoryInstance:
+def for_net_energy(instance: TrajectoryInstance, shift_s: float) -> TrajectoryInstance:
+    """The instance without its supply, and with this shift. Its optimum is a bound."""
     prices = instance.objective
     has_aim = prices.per_kwh or prices.per_second or prices.per_delay_second
     prices = replace(prices, per_kwh=prices.per_kwh if has_aim else 1e-9, per_peak_kw=0.0)
@@ -44,11 +45,11 @@ def _booked(instance: TrajectoryInstance, options: Options) -> tuple[Planner, Re
     """With nothing moved, unless that has no plan, and each leg driven for its own least energy."""
     own = replace(options.share(0.4), gap_percent=None)
     try:
-        planner = _planned(_for_net_energy(instance, 0.0), own)
+        planner = _planned(for_net_energy(instance, 0.0), own)
     except Infeasible:
         if not instance.shift_s:
             raise
-        planner = _planned(_for_net_energy(instance, instance.shift_s), options.share(0.5))
+        planner = _planned(for_net_energy(instance, instance.shift_s), options.share(0.5))
     layout = Layout(instance, planner.layout.legs_by_journey)
     return planner, Retiming(layout, planner.plans[0], planner.curves, options.share(0.5))
 
@@ -59,7 +60,7 @@ def _net_bound(
     """No supply draws less than the trains' net energy, and the peak costs nothing at least."""
     if instance.shift_s == booked.layout.instance.shift_s:
         return booked.bound
-    alone = _for_net_energy(instance, instance.shift_s)
+    alone = for_net_energy(instance, instance.shift_s)
     journeys = [replace(each, follows="", turnround_s=0.0) for each in alone.journeys]
     alone = replace(alone, journeys=tuple(journeys), connections=(), signalling=Signalling("none"))
     gap_percent = max(100 * _BOUND_SHARE * (1 - booked.bound / max(cost, 1e-9)), 0.1)
@@ -82,7 +83,7 @@ def plan_with_supply(instance: TrajectoryInstance, options: Options) -> Outcome:
     planner, retiming = _booked(instance, options)
     best, least, random = planner.plans[0], retiming.cost, np.random.default_rng(options.seed)
     net = plan_of(retiming.layout, best.times_s, best.speeds).score(
-        _for_net_energy(instance, instance.shift_s)
+        for_net_energy(instance, instance.shift_s)
     )
     (drawn_kwh, peak_kw), prices = retiming.booked, instance.objective
     offset = net.objective + prices.per_kwh * (drawn_kwh - net.figures["energy_kwh"])

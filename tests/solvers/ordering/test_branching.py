@@ -22,11 +22,14 @@ def random_model(seed, rows):
             (int(at), int(random.integers(2))) for at in random.choice(binaries, count, False)
         )
 
-    model.clause(some(3))
+    model.clause("some", some(3))
     for _ in range(rows):
         before, after = random.choice(5, 2, False).tolist()
         model.row(
-            {before: 1.0, after: -1.0}, -random.uniform(0, 9), when=some(random.integers(1, 3))
+            "precedence",
+            {before: 1.0, after: -1.0},
+            -random.uniform(0, 9),
+            when=some(random.integers(1, 3)),
         )
     return model
 

@@ -1,0 +1,64 @@
+"""Makes a group write the rows that a search adds only when it meets a need for them.
+
+The group is shown runs that no trains could make: through each other, too fast at signals, and
+far too slow for their speeds. It answers with its own code, so a new lazy rule is provoked too.
+"""
+
+import numpy as np
+
+from railopt.solvers.trajectory.planner.dips import Dip
+from railopt.solvers.trajectory.planner.group import Group
+from railopt.solvers.trajectory.planner.run import Run
+
+_COLLISIONS, _HANDOVERS_EACH, _SPLITS_A_HANDOVER = 4, 6, 4
+_DIPS_A_LEG = 3
+
+
+def provoke(group: Group, run: Run, random: np.random.Generator) -> None:
+    """Add conflicts, claims and dips, as close to this run as they come."""
+    if not group.is_alone:
+        _provoke_claims(group, run, random, closest_first=True)
+        for _ in range(_COLLISIONS):
+            colliding = _colliding(group, run, random)
+            group.conflicts.mend(colliding.times_s, {})
+            _provoke_claims(group, colliding, random, closest_first=False)
+    _provoke_dips(group, run, random)
+
+
+def _colliding(group: Group, run: Run, random: np.random.Generator) -> Run:
+    """The same drivings, with all the trains under way at about the same time."""
+    layout = group.layout
+    starts = layout.journey_node_starts
+    journey = layout.journey_of(np.arange(len(run.times_s)))
+    moments_s = run.times_s[random.integers(starts[:-1], starts[1:])]
+    return Run(run.speeds, run.times_s - moments_s[journey])
+
+
+def _provoke_claims(
+    group: Group, run: Run, random: np.random.Generator, closest_first: bool
+) -> None:
+    signals = group.signals
+    claims_s = signals.claims_s(run)
+    handovers = signals.handovers(claims_s, run.times_s)
+    slacks_s = signals.slacks_s(handovers, claims_s, run.times_s)
+    picks = np.argsort(slacks_s) if closest_first else random.permutation(len(slacks_s))
+    for pick in picks[:_HANDOVERS_EACH].tolist():
+        leader, follower = int(handovers.leaders[pick]), int(handovers.followers[pick])
+        for lag in range(signals.lags[0].shape[1]):
+            group.conflicts.adopt(leader, follower, lag, run.times_s)
+        if signals.supervised:
+            for speeds in (run.speeds, group.layout.ceiling):
+                for _ in range(_SPLITS_A_HANDOVER):
+                    group.splits.split_claim(leader, follower, Run(speeds, run.times_s), {})
+
+
+def _provoke_dips(group: Group, run: Run, random: np.random.Generator) -> None:
+    for leg in group.timing.legs:
+        for _ in range(_DIPS_A_LEG):
+            nodes = random.choice(np.arange(leg.first, leg.last + 1), 2, replace=False)
+            first, last = sorted(nodes.tolist())
+            dip = Dip(group.timing, first, last)
+            lowest = float(run.speeds[first : last + 1].min())
+            for slower, hint in ((random.uniform(1.1, 4), None), (10.0, 1.05 * lowest)):
+                if dip.tighten(Run(run.speeds, slower * run.times_s), hint):
+                    group.splits.dips[first, last] = dip
