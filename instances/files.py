@@ -21,6 +21,7 @@ from railopt.instances.schema import FORMAT
 from railopt.instances.tables.sheets import is_table
 from railopt.models.errors import InputError, require, suggestion
 from railopt.models.problem import Instance, Plan
+from railopt.models.wrong_types import names_wrong_types
 
 DEFAULT_INSTANCE = "ditto-pair"
 _BUNDLED = Path(__file__).parent / "bundled"
@@ -87,6 +88,7 @@ def read_instance(source: FilePath) -> Instance:
     return instance
 
 
+@names_wrong_types
 def read_plan(file: FilePath) -> Plan:
     """Read a plan of any problem.
 
@@ -110,6 +112,7 @@ def plan_from(document: dict[str, Any]) -> Plan:
     return plan
 
 
+@names_wrong_types
 def json_schema(kind: str) -> dict[str, Any]:
     """The JSON Schema of our files, for any of the problems.
 
@@ -138,6 +141,7 @@ def plan_document(plan: Plan) -> dict[str, Any]:
     return _versioned(plan.problem, SCHEMAS[plan.problem].plan.of(plan).document())
 
 
+@names_wrong_types
 def write_plan(plan: Plan, file: FilePath) -> None:
     """Write a plan in our own format.
 

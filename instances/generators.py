@@ -22,6 +22,7 @@ from railopt.models.trajectory.deadlines import journey_legs
 from railopt.models.trajectory.instance import TrajectoryInstance, single_run
 from railopt.models.trajectory.objective import Objective
 from railopt.models.units import HOUR, KM, KMH, PERMIL
+from railopt.models.wrong_types import names_wrong_types
 
 _RAILCAR = Train(
     "railcar",
@@ -54,6 +55,7 @@ def _bundled(name: str) -> TrajectoryInstance:
     return instance
 
 
+@names_wrong_types
 def corridor(trains: int, seed: int = 0) -> TrajectoryInstance:
     """Fast and slow trains in turn on DITTO's 90 km line with loops. Half are late.
 
@@ -76,6 +78,7 @@ def corridor(trains: int, seed: int = 0) -> TrajectoryInstance:
     )
 
 
+@names_wrong_types
 def long_line(length_m: float, seed: int = 0) -> TrajectoryInstance:
     """One run over rolling country, with a slower kilometre every 15 km or so.
 
@@ -97,6 +100,7 @@ def long_line(length_m: float, seed: int = 0) -> TrajectoryInstance:
     return single_run(line, _bundled("ditto-single").journeys[0].train)
 
 
+@names_wrong_types
 def metro_line(stations: int, trains: int, seed: int = 0) -> RegulationInstance:
     """Continuous control of service and energy, after three delays.
 
@@ -176,6 +180,7 @@ def _stops_m(count: int, apart_m: float, random: np.random.Generator) -> list[fl
     return [0.0, *np.cumsum(apart_m * random.uniform(0.7, 1.3, count - 1)).round(-1).tolist()]
 
 
+@names_wrong_types
 def single_track(trains: int, freights: int = 0, seed: int = 0) -> TrajectoryInstance:
     """Railcars each way every half hour on about 55 km with seven loops. A third of them are late.
 
@@ -206,6 +211,7 @@ def single_track(trains: int, freights: int = 0, seed: int = 0) -> TrajectoryIns
     )
 
 
+@names_wrong_types
 def commuter(trains: int, seed: int = 0) -> TrajectoryInstance:
     """An on-time timetable, every ten minutes each way on about 45 km of double track.
 
@@ -224,6 +230,7 @@ def commuter(trains: int, seed: int = 0) -> TrajectoryInstance:
     )
 
 
+@names_wrong_types
 def busy_metro(trains: int, seed: int = 0) -> TrajectoryInstance:
     """A train every 150 s each way under moving block. The third is four minutes late.
 
@@ -244,6 +251,7 @@ def busy_metro(trains: int, seed: int = 0) -> TrajectoryInstance:
     )
 
 
+@names_wrong_types
 def single_track_dispatch(trains: int, loops: int = 5, seed: int = 0) -> DispatchInstance:
     """Trains each way over single track, where each may take either track of every loop.
 

@@ -9,6 +9,7 @@ the user's cache folder, since the package's own may be read-only.
 import hashlib
 import inspect
 import os
+import pickle
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
@@ -18,6 +19,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
+from platformdirs import user_cache_path
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -26,6 +29,7 @@ _SHARED_SOURCES = (
     "railway/physics.py",
     "trajectory/cell.py",
     "trajectory/force_tables.py",
+    "trajectory/reach.py",
     "judge/trajectory/forces.py",
     "judge/trajectory/motion.py",
     "../solvers/engines/cholesky.py",
@@ -44,26 +48,50 @@ def _cache_folder(source: str) -> str:
     digest = hashlib.sha256()
     for path in (Path(source), *(Path(__file__).parent / name for name in _SHARED_SOURCES)):
         digest.update(path.read_bytes())
-    root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or "~/.cache"
-    return os.path.join(os.path.expanduser(root), "railopt", digest.hexdigest()[:16])
+    chosen = os.environ.get("NUMBA_CACHE_DIR")
+    root = Path(chosen, "railopt").expanduser() if chosen else user_cache_path("railopt", False)
+    return str(root / digest.hexdigest()[:16])
+
+
+class _ForgivingCache(FunctionCache):
+    """A cache file that is cut off, or cannot be written, only costs a compilation."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # A damaged pickle can raise anything.
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, compiled_code: Any) -> None:
+        with suppress(OSError, EOFError, pickle.UnpicklingError):
+            super().save_overload(signature, compiled_code)
+
+
+def _cache_of(function: Callable[..., Any]) -> _ForgivingCache | None:
+    """None if our folder cannot be written. Each process then compiles for itself."""
+    config: Any = numba.config
+    users_folder, folder = config.CACHE_DIR, _cache_folder(inspect.getfile(function))
+    config.CACHE_DIR = folder
+    try:
+        found = _ForgivingCache(function)
+    except RuntimeError:
+        return None
+    finally:
+        config.CACHE_DIR = users_folder
+    # Numba falls back on `__pycache__`, which is not named for the sources and can go stale.
+    return found if Path(found.cache_path).is_relative_to(folder) else None
 
 
 def compiled(**options: Any) -> Callable[[Function], Function]:
     """Like `numba.njit(cache=True)`, with IEEE division."""
 
     def decorate(function: Function) -> Function:
-        dispatcher: Any = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(
-            function
-        )
-        config: Any = numba.config
-        users_folder = config.CACHE_DIR
-        config.CACHE_DIR = _cache_folder(inspect.getfile(function))
-        try:
-            dispatcher.enable_caching()
-        except RuntimeError:
-            pass  # No folder is writable, so each process compiles for itself.
-        finally:
-            config.CACHE_DIR = users_folder
+        compile_lazily = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)
+        dispatcher: Any = compile_lazily(function)
+        if disk_cache := _cache_of(function):
+            dispatcher._cache = disk_cache
         return cast(Function, dispatcher)
 
     return decorate

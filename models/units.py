@@ -14,6 +14,7 @@ DAY = 86400.0
 
 
 def clock(time_s: float) -> str:
-    """A time of day as HH:MM:SS. Hours run on past 24."""
-    minutes, seconds = divmod(round(time_s), 60)
+    """A time of day as HH:MM:SS. Hours run on past 24, and one under zero is the evening before."""
+    whole_s = round(time_s)
+    minutes, seconds = divmod(whole_s if whole_s >= 0 else whole_s % round(DAY), 60)
     return f"{minutes // 60:02d}:{minutes % 60:02d}:{seconds:02d}"

@@ -36,6 +36,7 @@ from railopt.models.judge.replay import replay
 from railopt.models.judge.verdict import Replay
 from railopt.models.problem import Instance, Plan
 from railopt.models.trajectory.instance import TrajectoryInstance
+from railopt.models.wrong_types import names_wrong_types
 from railopt.solvers import simulate as simulating
 from railopt.solvers.answer import Answer
 from railopt.solvers.options import Options, Progress, silent
@@ -59,6 +60,7 @@ def _advised(answer: Answer) -> Result:
     return Result.of(replace(answer, message=message))
 
 
+@names_wrong_types
 def solve(
     instance: Source = None,
     method: str = DEFAULT_METHOD,
@@ -132,6 +134,7 @@ def compare(
     reference: FilePath | None = None,
     **settings: Any,
 ) -> Benchmark: ...
+@names_wrong_types
 def compare(
     instance: Source | Sequence[Instance | FilePath] = None,
     methods: Sequence[str] | str | None = None,
@@ -186,6 +189,7 @@ def compare(
     return benchmark(list(map(load, each)), names, runs, options, settings, runner, references)
 
 
+@names_wrong_types
 def pareto(
     instance: Source = None,
     points: int = 20,
@@ -231,6 +235,7 @@ def pareto(
     return sweeping.pareto(load(instance), _names(method), request, options, settings, runner)
 
 
+@names_wrong_types
 def simulate(instance: Source = None, **settings: Any) -> Result:
     """Run with no optimisation: flat out and first come first served, under the signalling.
 
@@ -242,6 +247,7 @@ def simulate(instance: Source = None, **settings: Any) -> Result:
     return _advised(simulating.simulate(load(instance), settings))
 
 
+@names_wrong_types
 def study(
     name: str,
     instance: Source = None,
@@ -284,6 +290,7 @@ def study(
     return report
 
 
+@names_wrong_types
 def reproduce(
     source: str | None = None,
     *,
@@ -304,6 +311,7 @@ def reproduce(
     return reproduce_sources(source, _runner(jobs, scheduler, resume_in, progress))
 
 
+@names_wrong_types
 def check(instance: Source, plan: Plan | Result | FilePath) -> Replay:
     """Replay a plan, ours or anyone's. The answer has `ok` and `violations`.
 
@@ -322,6 +330,7 @@ def check(instance: Source, plan: Plan | Result | FilePath) -> Replay:
     return replay(loaded, found)
 
 
+@names_wrong_types
 def export(
     instance: Source,
     file: FilePath,

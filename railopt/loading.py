@@ -19,11 +19,13 @@ from railopt.models.railway import Line, Train
 from railopt.models.railway.supply import SupplySections
 from railopt.models.trajectory.instance import TrajectoryInstance, single_run
 from railopt.models.units import KMH
+from railopt.models.wrong_types import names_wrong_types
 from railopt.solvers.driving_tables import completed
 
 Source = Instance | FilePath | None
 
 
+@names_wrong_types
 def load(
     instance: Source = None,
     *,

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from railopt.models.errors import require, require_not_negative, require_positive
 from railopt.models.problem import Plan
+from railopt.models.wrong_types import require_type
 
 OPTIMAL_GAP = 1e-3
 INTERRUPTED = "interrupted"
@@ -71,6 +72,7 @@ class Options:
     started: float = field(default_factory=time.perf_counter)
 
     def __post_init__(self) -> None:
+        require_type("progress", self.progress, Progress)
         require(self.seed >= 0, f"seed: must be zero or more, not {self.seed}")
         require_positive("time limit", self.time_limit_s)
         require_positive("step", self.step_m)

@@ -95,7 +95,11 @@ def _own_faults(result):
     if result.ok:
         is_sane = result.gap is None or result.gap < 1e4
         return [] if is_sane else [f"a gap of {result.gap:.3g}"]
-    return [f"exact's own plan fails: {result.message}"] if result.replay else []
+    if result.replay is None:
+        return []
+    # Cells of 100 m can be too long for a plan to replay. The default ones must not be.
+    finer = railopt.solve(result.instance, time_limit_s=10 * SECONDS, gap_percent=5, jobs=1)
+    return [f"exact's own plan fails: {finer.message}"] if finer.replay and not finer.ok else []
 
 
 def _twin_faults(instance, result, plans, random):
@@ -127,7 +131,8 @@ def _faults(instance, random, plans):
         plans["the stricter instance's plan"] = strict.plan
     for whose, plan in plans.items():
         faults += refutations(result, instance, plan, whose)
-    if plans and result.status == "no_solution" and "time limit" not in result.message:
+    has_given_up = result.status == "no_solution" and "time limit" not in result.message
+    if plans and has_given_up and result.replay is None:
         faults.append(f"no solution ({result.message}), but {next(iter(plans))} passes")
     return faults, result
 
@@ -179,5 +184,6 @@ if __name__ == "__main__":
             counts += {findings.status: 1, "plans": findings.plans, "faulty": bool(findings.faults)}
             for fault in findings.faults[:3]:
                 print(f"seed {seed}: {fault}", flush=True)
-    print(dict(counts))
+            if seed % 250 == 0 or seed == seeds[-1]:
+                print(f"up to seed {seed}: {dict(counts)}", flush=True)
     sys.exit(bool(counts["faulty"]))

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from railopt.experiments.bench import metro, network, populations, scale, trajectory
+from railopt.experiments.bench import conic, metro, network, populations, scale, trajectory
 from railopt.experiments.bench.measure import Measurement
 from railopt.experiments.report.base import Report
 from railopt.experiments.report.formatting import Row
@@ -16,6 +16,7 @@ from railopt.solvers.options import Progress
 
 GROUPS: dict[str, Callable[[int], Iterator[Measurement]]] = {
     "trajectory": trajectory.exact_methods,
+    "conic": conic.against_clarabel,
     "front": trajectory.fronts,
     "kernel": populations.kernel,
     "metro": metro.thesis_cases,
@@ -34,7 +35,7 @@ GROUPS: dict[str, Callable[[int], Iterator[Measurement]]] = {
 
 
 # The others take minutes each.
-_USUAL = ("trajectory", "front", "kernel", "metro", "large-metro", "commands", "network")
+_USUAL = ("trajectory", "conic", "front", "kernel", "metro", "large-metro", "commands", "network")
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,9 @@ def limit_s(result: Answer) -> float | None:
         return None
     if instance.objective.budget_s is not None:
         return instance.objective.budget_s
-    is_lone = len(instance.journeys) == 1 and not instance.objective.allows_lateness
+    # A shifted train's running time is not its time on the way, which is what its own limit holds.
+    is_firm = not (instance.objective.allows_lateness or instance.shift_s)
+    is_lone = len(instance.journeys) == 1 and is_firm
     return instance.journeys[0].running_time_s if is_lone else None
 
 

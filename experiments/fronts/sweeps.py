@@ -78,7 +78,8 @@ def kind_for(instance: Instance, method: str, request: Request) -> Kind:
     takes_budget = method in _SHARE_TIME_OUT and not instance.supply
     if request.against == "delay":
         return "budget" if takes_budget else "weight"
-    is_shared = takes_budget and request.share == "free" and len(instance.journeys) > 1
+    has_choice = len(instance.journeys) > 1 or instance.shift_s
+    is_shared = takes_budget and request.share == "free" and has_choice
     return "budget" if is_shared else "equal"
 
 

@@ -17,6 +17,7 @@ from railopt.instances.tables.sheets import is_table, read_sheets
 from railopt.instances.tables.train import train_from
 from railopt.models.errors import require
 from railopt.models.railway import Line, Train
+from railopt.models.wrong_types import names_wrong_types
 
 FilePath = str | os.PathLike[str]
 
@@ -41,6 +42,7 @@ def holds_line_or_train(document: dict[str, Any]) -> bool:
     return "format" not in keys and bool(keys & (_LINE_KEYS | _TRAIN_KEYS))
 
 
+@names_wrong_types
 def read_line(file: FilePath) -> Line:
     """Read a line.
 
@@ -65,6 +67,7 @@ def read_line(file: FilePath) -> Line:
     return line
 
 
+@names_wrong_types
 def read_train(file: FilePath) -> Train:
     """Read a train.
 

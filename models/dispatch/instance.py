@@ -6,6 +6,7 @@ from typing import ClassVar
 from railopt.models.errors import InputError, require, require_unique
 from railopt.models.frozen import freeze
 from railopt.models.problem import Instance
+from railopt.models.wrong_types import names_wrong_fields
 
 MOST_OPERATIONS = 1_000_000
 # Times are kept with 20 bits to spare, which order the events of one second.
@@ -17,6 +18,7 @@ def require_whole(field: str, value: int | None) -> None:
         raise InputError(f"{field}: must be a whole number from 0 to {LATEST_TIME:,}, not {value}")
 
 
+@names_wrong_fields
 @dataclass(frozen=True)
 class ResourceUse:
     """A resource that an operation holds.
@@ -31,6 +33,7 @@ class ResourceUse:
     release_time: int = 0
 
 
+@names_wrong_fields
 @dataclass(frozen=True)
 class Operation:
     """A step of one train. It ends when the train's next one starts.
@@ -57,6 +60,7 @@ class Operation:
             require_whole("release_time", use.release_time)
 
 
+@names_wrong_fields
 @dataclass(frozen=True)
 class DelayCost:
     """What it costs if a train takes an operation late.
@@ -80,6 +84,7 @@ class DelayCost:
             require_whole(field, getattr(self, field))
 
 
+@names_wrong_fields
 @dataclass(frozen=True)
 class DispatchInstance(Instance):
     """Each train takes one path from its first operation to its last.

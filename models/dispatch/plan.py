@@ -5,6 +5,7 @@ from typing import ClassVar, NamedTuple
 
 from railopt.models.dispatch.instance import DispatchInstance
 from railopt.models.problem import Plan, Score
+from railopt.models.wrong_types import names_wrong_fields
 
 
 class Event(NamedTuple):
@@ -21,6 +22,7 @@ class Event(NamedTuple):
     operation: int
 
 
+@names_wrong_fields
 @dataclass(frozen=True)
 class DispatchPlan(Plan):
     """The events of all trains.

@@ -21,6 +21,7 @@ from railopt.models.frozen import freeze
 from railopt.models.problem import Instance, Score
 from railopt.models.railway import Line, Train
 from railopt.models.railway.supply import Duty, Supply
+from railopt.models.wrong_types import names_wrong_fields
 
 State = tuple[float, ...]
 
@@ -31,6 +32,7 @@ def written(state: State) -> str:
     return "[" + ", ".join(f"{headway:g}" for headway in state) + "]"
 
 
+@names_wrong_fields
 @dataclass(frozen=True)
 class HeadwayChange:
     """The service is to move to another headway.
@@ -44,6 +46,7 @@ class HeadwayChange:
     headway_s: float
 
 
+@names_wrong_fields
 @dataclass(frozen=True)
 class Demand:
     """The peak demand on the way into a state.
@@ -63,6 +66,7 @@ class Demand:
         require_not_negative("demand", self.demand_kva)
 
 
+@names_wrong_fields
 @dataclass(frozen=True)
 class Metro:
     """A line whose demand is simulated. Trains call at every stop, and drive for least energy.
@@ -109,6 +113,7 @@ class Metro:
         return [self.duty.later_by(departure) for departure in departures_s]
 
 
+@names_wrong_fields
 @dataclass(frozen=True)
 class HeadwayInstance(Instance):
     """How a metro should step from one headway to another.

@@ -8,8 +8,10 @@ from railopt.models.frozen import freeze
 from railopt.models.headway.instance import HeadwayInstance
 from railopt.models.headway.network import Network
 from railopt.models.problem import Plan, Score
+from railopt.models.wrong_types import names_wrong_fields
 
 
+@names_wrong_fields
 @dataclass(frozen=True)
 class HeadwayPlan(Plan):
     """The headways to pass through.

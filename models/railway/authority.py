@@ -42,10 +42,14 @@ class Authority:
 
     def curve(self, signal_m: Floats | float, distance_m: Floats) -> Floats:
         """The most v²/2 at these places for a train that must expect this signal to be red."""
+        return np.minimum(*self.curves(signal_m, distance_m))
+
+    def curves(self, signal_m: Floats | float, distance_m: Floats) -> tuple[Floats, Floats]:
+        """Its two parts: to stop at the signal, and to sight it at the approach speed."""
         here = self.potential(distance_m)
         sighting = self.potential(signal_m - self.signalling.sighting_m)
         approach = self.approach_kinetic + np.maximum(here, sighting)
-        return np.asarray(np.minimum(self.potential(signal_m), approach) - here)
+        return self.potential(signal_m) - here, approach - here
 
     def sight_m(self, distance_m: Floats) -> Floats:
         """The start of the furthest block that can be learnt of at each place, or −∞."""

@@ -15,6 +15,7 @@ from railopt.models.errors import (
     suggestion,
 )
 from railopt.models.frozen import freeze
+from railopt.models.wrong_types import names_wrong_fields
 
 # Röckl's formula has a pole at a radius of 30 m.
 TIGHTEST_RADIUS_M = 35.0
@@ -23,6 +24,7 @@ CLOSEST_STOPS_M = 1.0
 LOWEST_LIMIT = 0.25
 
 
+@names_wrong_fields
 @dataclass(frozen=True)
 class Stop:
     """A place where trains can call.
@@ -36,6 +38,7 @@ class Stop:
     position_m: float
 
 
+@names_wrong_fields
 @dataclass(frozen=True)
 class Curve:
     """Track whose curvature changes linearly along it.
@@ -62,6 +65,7 @@ class Curve:
         )
 
 
+@names_wrong_fields
 @dataclass(frozen=True)
 class Restriction:
     """A speed limit on top of a line's own. The lowest of all that apply holds.
@@ -89,6 +93,7 @@ class Restriction:
         )
 
 
+@names_wrong_fields
 @dataclass(frozen=True)
 class Tunnel:
     """It adds to the air resistance of a train whose head is inside.
@@ -107,6 +112,7 @@ class Tunnel:
         require_positive("tunnels: cross section", self.cross_section_m2)
 
 
+@names_wrong_fields
 @dataclass(frozen=True)
 class TimingPoint:
     """A place whose passing times are reported.
@@ -128,6 +134,7 @@ class TimingPoint:
         )
 
 
+@names_wrong_fields
 @dataclass(frozen=True)
 class Line:
     """A line, measured from 0. Each limit and gradient lasts until the next one starts.

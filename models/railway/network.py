@@ -17,8 +17,10 @@ from railopt.models.errors import (
 )
 from railopt.models.frozen import freeze
 from railopt.models.railway.line import Line
+from railopt.models.wrong_types import names_wrong_fields
 
 
+@names_wrong_fields
 @dataclass(frozen=True)
 class Station:
     """A stop with tracks, platforms or loops alike, that trains may pass each other on.
@@ -39,6 +41,7 @@ class Station:
         require(1 <= self.length_m < 1e5, f"{where}: its length must be from 1 m to 100 km")
 
 
+@names_wrong_fields
 @dataclass(frozen=True)
 class Junction:
     """A flat junction. It takes one train at a time.
@@ -82,6 +85,7 @@ class Span(NamedTuple):
         return 1 if self.to_m > self.from_m else -1
 
 
+@names_wrong_fields
 @dataclass(frozen=True)
 class Network:
     """Lines that can be run either way, and join where they share a stop.

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from railopt.models.errors import require, require_not_negative, require_positive, suggestion
+from railopt.models.wrong_types import names_wrong_fields
 
 BALISE_M = 10.0
 INFILL_S = 8.0
@@ -30,6 +31,7 @@ class Signal(NamedTuple):
     braking_m: float
 
 
+@names_wrong_fields
 @dataclass(frozen=True)
 class Signalling:
     """How trains are kept apart.

@@ -14,8 +14,10 @@ from railopt.models.errors import (
 )
 from railopt.models.frozen import freeze
 from railopt.models.railway.physics import Dynamics, available_forces
+from railopt.models.wrong_types import names_wrong_fields
 
 
+@names_wrong_fields
 @dataclass(frozen=True)
 class Substation:
     """A source behind a resistance. Its rectifier cannot take current back.
@@ -35,6 +37,7 @@ class Substation:
         require_positive("substation resistance", self.resistance_ohm)
 
 
+@names_wrong_fields
 @dataclass(frozen=True)
 class Supply:
     """One conductor and its return rail, fed at the substations.
@@ -75,6 +78,7 @@ class Supply:
             )
 
 
+@names_wrong_fields
 @dataclass(frozen=True)
 class SupplySections:
     """A supply in sections, within each of which one train's braking feeds another's start.

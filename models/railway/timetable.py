@@ -7,10 +7,12 @@ from railopt.models.errors import require, require_not_negative, require_positiv
 from railopt.models.frozen import freeze
 from railopt.models.railway.train import Train
 from railopt.models.units import clock
+from railopt.models.wrong_types import names_wrong_fields
 
 _TIMES = ("arrival_s", "departure_s", "earliest_arrival_s", "latest_departure_s")
 
 
+@names_wrong_fields
 @dataclass(frozen=True)
 class Call:
     """A stop or a passing point of a journey. Times are seconds after midnight.
@@ -75,6 +77,7 @@ class Call:
         return max(self.dwell_s, self.departure_s - self.arrival_s)
 
 
+@names_wrong_fields
 @dataclass(frozen=True)
 class Journey:
     """One train's run through its calls.
@@ -195,6 +198,7 @@ class Journey:
         )
 
 
+@names_wrong_fields
 @dataclass(frozen=True)
 class Connection:
     """One train waits at a stop for another's passengers.
@@ -218,6 +222,7 @@ class Connection:
         )
 
 
+@names_wrong_fields
 @dataclass(frozen=True)
 class Service:
     """Which part of a GTFS feed a timetable is, so that it can be written back as one.

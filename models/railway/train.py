@@ -9,8 +9,10 @@ from railopt.models.errors import (
     require_positive,
 )
 from railopt.models.frozen import freeze
+from railopt.models.wrong_types import names_wrong_fields
 
 
+@names_wrong_fields
 @dataclass(frozen=True)
 class Davis:
     """Running resistance a + b v + c v², with v in m/s.
@@ -29,6 +31,7 @@ class Davis:
         require_not_negative("resistance", self.a, self.b, self.c)
 
 
+@names_wrong_fields
 @dataclass(frozen=True)
 class ForceLimit:
     """The most force that motors or brakes give: the least of the limits that are present.
@@ -58,6 +61,7 @@ class ForceLimit:
         return self.force_n == 0 or self.power_w == 0 or flat_curve
 
 
+@names_wrong_fields
 @dataclass(frozen=True)
 class Train:
     """A train, moved as a point mass at its head. Its length counts for limits and blocks.

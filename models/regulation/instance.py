@@ -24,6 +24,7 @@ from railopt.models.frozen import freeze
 from railopt.models.problem import Instance, Score
 from railopt.models.railway import Line, Train
 from railopt.models.units import KWH
+from railopt.models.wrong_types import names_wrong_fields
 
 ServiceCost = Literal["regularity", "journey_time", "dwell_weighted"]
 Steps = Literal["paired", "independent", "continuous"]
@@ -31,6 +32,7 @@ Steps = Literal["paired", "independent", "continuous"]
 MAX_MOVES = 1_000_000
 
 
+@names_wrong_fields
 @dataclass(frozen=True)
 class MetroRun:
     """A dwell and the run after it.
@@ -97,6 +99,7 @@ class MetroRun:
         return list(dict.fromkeys((dwell, run) for dwell in dwells for run in runs))
 
 
+@names_wrong_fields
 @dataclass(frozen=True)
 class Delay:
     """The train that stands at a station at the start is held.
@@ -110,6 +113,7 @@ class Delay:
     delay_s: float
 
 
+@names_wrong_fields
 @dataclass(frozen=True)
 class RegulationObjective:
     """A blend of a service cost and an energy cost, each summed over stages and regions.
@@ -153,6 +157,7 @@ class RegulationObjective:
         return Score(blend, blend, figures)
 
 
+@names_wrong_fields
 @dataclass(frozen=True)
 class RegulationInstance(Instance):
     """How a metro should adjust its dwells and run times.

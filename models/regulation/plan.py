@@ -12,8 +12,10 @@ from railopt.models.frozen import freeze
 from railopt.models.problem import Plan, Score
 from railopt.models.regulation.instance import RegulationInstance
 from railopt.models.regulation.traffic import Traffic
+from railopt.models.wrong_types import names_wrong_fields
 
 
+@names_wrong_fields
 @dataclass(frozen=True)
 class RegulationPlan(Plan):
     """The changes, with a row a stage and a column a run.

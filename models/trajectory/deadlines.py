@@ -51,7 +51,10 @@ def booked_arrivals(instance: TrajectoryInstance, journey: Journey) -> list[floa
 
 
 class Window(NamedTuple):
-    """What is booked at a place of a leg, besides latest arrivals and earliest departures."""
+    """What is booked at a place of a leg, besides latest arrivals and earliest departures.
+
+    A time that is not booked is infinite. With a shift, one can lie before midnight, under zero.
+    """
 
     leg: int
     distance_m: float
@@ -64,18 +67,19 @@ def windows_of(instance: TrajectoryInstance, journey: Journey) -> list[Window]:
         return []
     route, found, halts = instance.route(journey), [], 0
     passes_m = iter(route.passes[:, 0].tolist())
+
+    def add(leg: int, at_m: float, earliest_s: float | None, latest_s: float | None) -> None:
+        if earliest_s is not None or latest_s is not None:
+            from_s = -math.inf if earliest_s is None else earliest_s - instance.shift_s
+            until_s = math.inf if latest_s is None else latest_s + instance.shift_s
+            found.append(Window(leg, at_m, from_s, until_s))
+
     for call in journey.calls:
         if call.passes:
-            latest_s = math.inf if call.arrival_s is None else call.arrival_s
-            found.append(Window(halts - 1, next(passes_m), call.departure_s or 0.0, latest_s))
-            continue
-        at_m, halts = float(route.calls_m[halts]), halts + 1
-        if call.earliest_arrival_s:
-            found.append(Window(halts - 2, at_m, call.earliest_arrival_s, math.inf))
-        if call.latest_departure_s is not None:
-            found.append(Window(halts - 1, at_m, 0.0, call.latest_departure_s))
-    return [
-        Window(leg, at_m, max(earliest_s - instance.shift_s, 0.0), latest_s + instance.shift_s)
-        for leg, at_m, earliest_s, latest_s in found
-        if earliest_s or latest_s < math.inf
-    ]
+            add(halts - 1, next(passes_m), call.departure_s, call.arrival_s)
+        else:
+            at_m = float(route.calls_m[halts])
+            add(halts - 1, at_m, call.earliest_arrival_s, None)
+            add(halts, at_m, None, call.latest_departure_s)
+            halts += 1
+    return found

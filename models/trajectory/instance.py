@@ -1,12 +1,13 @@
 """The trajectory problem: how trains drive over a railway, and in what order."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import accumulate
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -24,6 +25,8 @@ from railopt.models.railway.supply import SupplySections
 from railopt.models.railway.timetable import Connection, Service
 from railopt.models.trajectory.objective import Objective
 from railopt.models.trajectory.ties import Tie, ties_of
+from railopt.models.trajectory.turning import KeptUses, kept_uses
+from railopt.models.wrong_types import names_wrong_fields, names_wrong_types
 
 DEFAULT_SUPPLEMENT_PERCENT = 10.0
 MOST_SHIFT_S = 600.0
@@ -35,6 +38,7 @@ def default_step_m(leg_length_m: float) -> float:
     return min(math.sqrt(leg_length_m) / 2, 200.0, leg_length_m / 20)
 
 
+@names_wrong_fields
 @dataclass(frozen=True)
 class TrajectoryInstance(Instance):
     """Journeys over a railway. A train joins it as it departs, and leaves it at its last stop.
@@ -115,7 +119,7 @@ class TrajectoryInstance(Instance):
         trains, links = {journey.train for journey in journeys}, self.network.links
         used = {
             "passing points": any(call.passes for call in calls),
-            "earliest arrivals": any(call.earliest_arrival_s for call in calls),
+            "earliest arrivals": any(call.earliest_arrival_s is not None for call in calls),
             "latest departures": any(call.latest_departure_s is not None for call in calls),
             "turnrounds": any(journey.follows for journey in journeys),
             "connections": self.connections,
@@ -181,12 +185,10 @@ class TrajectoryInstance(Instance):
 
     def leaves_from_s(self, journey: Journey) -> list[float]:
         """The earliest departure on each leg. A train that is late, or at speed, is not moved."""
-        times = [max((call.departure_s or 0.0) - self.shift_s, 0.0) for call in journey.halts[:-1]]
-        return (
-            [journey.ready_s, *times[1:]]
-            if journey.entry_delay_s or journey.start_speed_ms
-            else times
-        )
+        times = [(call.departure_s or 0.0) - self.shift_s for call in journey.halts[:-1]]
+        if journey.entry_delay_s or journey.start_speed_ms:
+            times[0] = journey.ready_s
+        return times
 
     def least_dwell_s(self, call: Call) -> float:
         return call.booked_dwell_s if self.shift_s else call.dwell_s
@@ -224,17 +226,56 @@ class TrajectoryInstance(Instance):
     def tracks_of(self, route: Route) -> Ints:
         return self._tracks[route.block_numbers]
 
+    @cached_property
+    def kept_uses(self) -> dict[str, KeptUses]:
+        """What a unit holds as it turns round, by the name of the journey that it works next.
+
+        In a station that is its track. Elsewhere it is all that it stands on, where other trains
+        run through. At any other stop it is taken to wait off the line.
+        """
+        followers = [journey for journey in self.journeys if journey.follows]
+        if not followers or self.signalling.system == "none":
+            return {}
+        by_name = {journey.name: journey for journey in self.journeys}
+        stations = blocks_of(self.network, self.signalling).of_station
+        through, found = self._running_through(), {}
+        for journey in followers:
+            stop = self.stop_names(journey)[0]
+            routes = self.route(by_name[journey.follows]), self.route(journey)
+            if stop in stations:
+                found[journey.name] = kept_uses(*routes, [stations[stop]])
+            elif len(through[stop]) > len(through[stop] & {journey.name, journey.follows}):
+                found[journey.name] = kept_uses(*routes, None)
+        return found
+
+    def _running_through(self) -> dict[str, set[str]]:
+        """For each stop, the journeys that come to it from one side and go on to the other."""
+        alike = defaultdict[Itinerary, set[str]](set)
+        for journey in self.journeys:
+            alike[self._itinerary(journey)].add(journey.name)
+        through = defaultdict[str, set[str]](set)
+        for itinerary, names in alike.items():
+            for path in paths_of(self.network, itinerary)[0]:
+                for stop, _ in path.places[1:-1]:
+                    through[stop] |= names
+        return through
+
     def with_only(self, journeys: Sequence[int]) -> Self:
         """Some of the journeys. They need no checking again, and share what is worked out."""
-        part = copy(self)
-        vars(part).update(
+        return self.unchecked(journeys=tuple(self.journeys[at] for at in journeys))
+
+    def unchecked(self, **changes: Any) -> Self:
+        """With other prices, or with fewer journeys. A tie may then lack one of its two."""
+        changed = copy(self)
+        vars(changed).update(
             extras=self.extras,
             _routes=self._routes,
             _tracks=self._tracks,
             station_blocks=self.station_blocks,
+            kept_uses=self.kept_uses,
+            **changes,
         )
-        object.__setattr__(part, "journeys", tuple(self.journeys[at] for at in journeys))
-        return part
+        return changed
 
     def handover_s(self, leader: BlockUse, follower: BlockUse) -> float:
         """From when one train clears a block until another may have it."""
@@ -261,6 +302,7 @@ class TrajectoryInstance(Instance):
         return replace(self, journeys=journeys, objective=Objective())
 
 
+@names_wrong_types
 def single_run(
     line: Line,
     train: Train,

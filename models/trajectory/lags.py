@@ -2,126 +2,175 @@
 
 At the release the train is on or under the braking curve to the block's signal. Whether it is far
 back and fast or close up and slow, it then needs at least this *lag* to each later place.
+
+The least over all places of the claim is enclosed: each stretch of places gets a time that none of
+them can beat, and is halved until that time is close to the best that one place gives.
 """
 
 import math
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from railopt.models.arrays import Floats, Ints
 from railopt.models.compiling import compiled
-from railopt.models.trajectory.force_tables import (
-    force_table,
-    nearest_speed,
-    steady_resistance,
-)
+from railopt.models.threads import in_parallel
+from railopt.models.trajectory.force_tables import steady_resistance
 from railopt.models.trajectory.layout import Layout
 from railopt.models.trajectory.leg import Leg
+from railopt.models.trajectory.reach import fastest_exit, pull_table
 
 # The timing points beyond the signal that are given a lag. The last is the end of the leg.
 _AHEAD = np.array([0, 1, 2, 3, 5, 9, 17, 33, 65, 2**40])
 _WORTHWHILE_S = 0.05
-# Claims are tried at this many places in a cell, and then so many times as closely around the best.
-# The lags allow for the places between.
-_PARTS, _FINER, _ROUNDING_S = 4, 8, 0.01
+# A lag is at most this much too short. That only weakens a bound.
+_ENCLOSED_S = 0.03
+_MOST_HALVINGS = 20
+# A train that has this share of the flat-out speed is taken to have all of it.
+_AS_GOOD_AS_FLAT_OUT = 0.9998
+_NO_LIMIT = 1e9
+
 # By a journey's first leg, which belongs to one route and one cutting into cells.
 _KNOWN = WeakKeyDictionary[Leg, tuple[Ints, Floats]]()
 
 
-@compiled()
-def _reached(forces: Floats, cells: Floats, node: int, share: float, speed: float) -> float:
-    """The most speed at the end of a cell, for a train that has this speed so far into it.
+class _Cells(NamedTuple):
+    """A leg's nodes, with the resistance after each, and flat out's speeds and times."""
 
-    A cell has one acceleration, and one that was entered slowly has the force of a slower train.
+    nodes_m: Floats
+    steady: Floats
+    ceiling: Floats
+    flat_out_s: Floats
+    pull: Floats
+    max_acceleration: float
+
+
+class _Approach(NamedTuple):
+    """Where a block can be claimed, and the nodes that get a lag.
+
+    `limits` has rows of the most v²/2 from the first claim on. Each is straight within a cell.
     """
-    length, steady, top = cells[0, node + 1] - cells[0, node], cells[1, node], cells[2, node + 1]
-    reached = nearest_speed(forces, 0, (1 - share) * length, steady, speed, top)
-    if share == 0:
-        return reached
-    # From a stand it gains most. Each better guess at its start still errs on that side.
-    start = gain = 0.0
-    for _ in range(3):
-        gain = nearest_speed(forces, 0, length, steady, start, top) ** 2 - start**2
-        start = math.sqrt(max(speed**2 - share * gain, 0.0))
-    return max(reached, min(math.sqrt(max(speed**2 + (1 - share) * gain, 0.0)), top))
+
+    claims: Ints
+    limits: Floats
+    targets: Ints
+
+
+@compiled(inline="always")
+def _fastest_claim(approach: _Approach, node: int, near: float, far: float) -> float:
+    """The most speed between these shares of the cell after the node."""
+    start = node - approach.claims[0]
+    end = start + (far > 0)
+    kinetic = _NO_LIMIT
+    for limit in approach.limits:
+        rise = limit[end] - limit[start]
+        kinetic = min(kinetic, limit[start] + max(near * rise, far * rise))
+    return math.sqrt(2 * max(kinetic, 0.0))
 
 
 @compiled()
-def _try_claim(
-    forces: Floats, cells: Floats, curve: Floats, place: float, targets: Ints, best: Floats
+def _soonest_s(
+    cells: _Cells, approach: _Approach, node: int, near: float, far: float, times_s: Floats
 ) -> None:
-    """Lower the lags in the first row of `best` to this claim's, and note it in the second."""
-    ceiling, elapsed_s = cells[2], cells[3]
-    node, share, time = int(place), place - int(place), 0.0
-    after = node + (share > 0)
-    flat_out = (1 - share) * ceiling[node] ** 2 + share * ceiling[after] ** 2
-    speed = math.sqrt(min(flat_out, 2 * ((1 - share) * curve[node] + share * curve[after])))
-    for index, target in enumerate(targets):
-        while node < target and (share > 0 or speed < ceiling[node]):
-            reached = _reached(forces, cells, node, share, speed)
-            length = (1 - share) * (cells[0, node + 1] - cells[0, node])
-            time += 2 * length / max(speed + reached, 1e-9)
-            node, speed, share = node + 1, reached, 0.0
-        lag = time + elapsed_s[target] - elapsed_s[node]
-        if lag < best[0, index]:
-            best[0, index], best[1, index] = lag, place
+    """Fill in times to the first targets that no claim between these shares of a cell can beat."""
+    speed, time_s = _fastest_claim(approach, node, near, far), 0.0
+    for index in range(len(times_s)):
+        target = approach.targets[index]
+        while node < target and (far > 0 or speed < _AS_GOOD_AS_FLAT_OUT * cells.ceiling[node]):
+            length = cells.nodes_m[node + 1] - cells.nodes_m[node]
+            left = (1 - far) * length, (1 - near) * length
+            reached = fastest_exit(
+                cells.pull, cells.max_acceleration, cells.steady[node], length, speed, left
+            )
+            reached = min(reached, cells.ceiling[node + 1])
+            time_s += 2 * left[0] / max(speed + reached, 1e-9)
+            node, speed, near, far = node + 1, reached, 0.0, 0.0
+        times_s[index] = time_s + cells.flat_out_s[target] - cells.flat_out_s[node]
+
+
+@compiled(inline="always")
+def _lower(least: Floats, values: Floats, first: int, last: int) -> None:
+    for index in range(first, last):
+        least[index] = min(least[index], values[index])
 
 
 @compiled()
-def _least_lags(
-    forces: Floats, cells: Floats, curve: Floats, claims: Ints, targets: Ints
-) -> Floats:
-    """`cells` has rows of places, steady resistance, flat-out speeds and flat-out times.
+def _enclose_cell(
+    cells: _Cells, approach: _Approach, node: int, tried_s: Floats, proved_s: Floats
+) -> None:
+    """Lower the `proved_s` lags to cover a cell. `tried_s` has the least at any single place."""
+    times_s = np.empty(len(tried_s))
+    # Each stretch has its two shares, and the number of targets for which it is still in doubt.
+    stretches = np.empty((_MOST_HALVINGS + 2, 3))
+    stretches[0, 0], stretches[0, 1], stretches[0, 2] = 0.0, 1.0, len(times_s)
+    count = 1
+    while count:
+        count -= 1
+        near, far, targets = stretches[count, 0], stretches[count, 1], int(stretches[count, 2])
+        _soonest_s(cells, approach, node, near, far, times_s[:targets])
+        in_doubt = targets if far - near > 0.5**_MOST_HALVINGS else 0
+        while in_doubt and times_s[in_doubt - 1] >= tried_s[in_doubt - 1] - _ENCLOSED_S:
+            in_doubt -= 1
+        _lower(proved_s, times_s, in_doubt, targets)
+        if in_doubt:
+            middle = (near + far) / 2
+            _soonest_s(cells, approach, node, middle, middle, times_s[:in_doubt])
+            _lower(tried_s, times_s, 0, in_doubt)
+            for start, end in ((near, middle), (middle, far)):
+                stretches[count, 0], stretches[count, 1], stretches[count, 2] = start, end, in_doubt
+                count += 1
 
-    All start at the first claim. Between two claims in a row, a train can claim anywhere.
-    """
-    ceiling, best = cells[2], np.full((2, len(targets)), np.inf)
-    is_open = np.zeros(len(curve), np.bool_)
-    for at, claim in enumerate(claims):
-        is_open[claim] = at + 1 < len(claims) and claims[at + 1] == claim + 1
-        for part in range(_PARTS if is_open[claim] else 1):
-            _try_claim(forces, cells, curve, claim + part / _PARTS, targets, best)
-        if is_open[claim]:
-            under = curve[claim] - ceiling[claim] ** 2 / 2
-            over = ceiling[claim + 1] ** 2 / 2 - curve[claim + 1]
-            if under > 0 and over > 0:  # Flat out crosses the curve here.
-                _try_claim(forces, cells, curve, claim + under / (under + over), targets, best)
-    centres = best[1].copy()
-    for index, centre in enumerate(centres):
-        if index and centre == centres[index - 1]:
-            continue
-        for step in range(1 - _FINER, _FINER):
-            place = centre + step / (_PARTS * _FINER)
-            if 0 <= place < len(curve) and is_open[int(place)]:
-                _try_claim(forces, cells, curve, place, targets, best)
-    return np.asarray(best[0])
+
+@compiled(nogil=True)
+def _least_lags(cells: _Cells, approach: _Approach) -> Floats:
+    """Between two claims in a row, a train can claim anywhere."""
+    claims, count = approach.claims, len(approach.targets)
+    tried_s, proved_s, times_s = np.empty(count), np.empty(count), np.empty(count)
+    # No curve holds a train back at the first claim. One that enters at speed may be over it.
+    for index, target in enumerate(approach.targets):
+        tried_s[index] = proved_s[index] = cells.flat_out_s[target] - cells.flat_out_s[claims[0]]
+    for claim in claims[1:]:
+        _soonest_s(cells, approach, claim, 0.0, 0.0, times_s)
+        _lower(tried_s, times_s, 0, count)
+    for at in range(len(claims) - 1):
+        if claims[at + 1] == claims[at] + 1:
+            _enclose_cell(cells, approach, claims[at], tried_s, proved_s)
+    _lower(proved_s, tried_s, 0, count)
+    return proved_s
+
+
+def _cells_of(leg: Leg, pull: Floats) -> _Cells:
+    steady = steady_resistance(leg.train, leg.track_n)
+    flat_out_s = leg.elapsed_s(leg.ceiling)
+    return _Cells(leg.nodes_m, steady, leg.ceiling, flat_out_s, pull, leg.train.max_acceleration)
 
 
 def _lags_of_journey(layout: Layout) -> tuple[Ints, Floats]:
     """For a layout of one journey."""
     enter, clear, _, _ = layout.reservations
     timed = np.unique(np.concatenate([enter, clear, layout.call_nodes]))
-    forces = force_table(layout.instance.journeys[0].train)[None]
-    nodes, lags = np.zeros((len(enter), len(_AHEAD)), np.int64), np.zeros((len(enter), len(_AHEAD)))
-    tables = [
-        np.array([leg.nodes_m, np.append(steady, 0.0), leg.ceiling, leg.elapsed_s(leg.ceiling)])
-        for leg in layout.legs
-        for steady in [steady_resistance(leg.train, leg.track_n)]
-    ]
-    for row, signal in enumerate(enter.tolist()):
-        index = layout.leg_of(signal)
-        (start, end), cells = layout.leg_node_starts[index : index + 2], tables[index]
+    pull, authority = pull_table(layout.instance.journeys[0].train), layout.routes[0].authority
+    legs = [_cells_of(leg, pull) for leg in layout.legs]
+
+    def lags_beyond(row: int) -> tuple[Ints, Floats]:
+        signal = enter[row]
+        number = layout.leg_of(signal)
+        start, end = layout.leg_node_starts[number : number + 2]
         ahead = timed[np.searchsorted(timed, signal) : np.searchsorted(timed, end)]
-        targets, claims = ahead[np.minimum(_AHEAD, len(ahead) - 1)], layout.claim_nodes(row)
-        curve = layout.curve(row, np.arange(claims[0], claims[-1] + 1))
-        onward = np.ascontiguousarray(cells[:, claims[0] - start :])
-        found = _least_lags(forces, onward, curve, claims - claims[0], targets - claims[0])
+        targets = ahead[np.minimum(_AHEAD, len(ahead) - 1)]
+        claims = layout.claim_nodes(row)
+        near = slice(claims[0], claims[-1] + 1)
+        curves = authority.curves(layout.uses[row].enter_m, layout.nodes_m[near])
+        limits = np.minimum([layout.ceiling[near] ** 2 / 2, *curves], _NO_LIMIT)
+        found = _least_lags(legs[number], _Approach(claims - start, limits, targets - start))
         # A lag that only repeats the flat-out time from the one before adds nothing.
-        gains = np.diff(found - cells[3, targets - start], prepend=-np.inf)
+        gains = np.diff(found - legs[number].flat_out_s[targets - start], prepend=-np.inf)
         kept = np.maximum.accumulate(np.arange(len(gains)) * (gains > _WORTHWHILE_S))
-        nodes[row], lags[row] = targets[kept], np.maximum(found[kept] - _ROUNDING_S, 0.0)
-    return nodes, lags
+        return targets[kept], found[kept]
+
+    nodes, lags = zip(*in_parallel(lags_beyond, range(len(enter))), strict=True)
+    return np.array(nodes), np.array(lags)
 
 
 def least_lags(layout: Layout) -> tuple[Ints, Floats]:

@@ -13,13 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from railopt.models.arrays import Flags, Floats, Ints
-from railopt.models.railway.blocks import blocks_of
 from railopt.models.railway.path import BlockUse
 from railopt.models.railway.route import Route
 from railopt.models.trajectory.deadlines import deadlines, journey_legs, windows_of
 from railopt.models.trajectory.instance import TrajectoryInstance
 from railopt.models.trajectory.leg import Leg
 from railopt.models.trajectory.ties import Tie
+from railopt.models.units import DAY
 
 
 class Reservations(NamedTuple):
@@ -33,6 +33,17 @@ class Reservations(NamedTuple):
     clear: Ints
     safe: Ints
     horizon: Ints
+
+
+class Kept(NamedTuple):
+    """A unit holds this reservation until its next journey, the `follower`, has left.
+
+    If that one starts in the same block, it holds it until its own reservation there ends.
+    """
+
+    reservation: int
+    follower: int
+    goes_on_as: int | None
 
 
 @lru_cache(maxsize=256)
@@ -69,11 +80,13 @@ def reservations_of(route: Route, legs: tuple[Leg, ...]) -> Reservations:
 class Layout:
     """Nodes and reservations are numbered through the whole instance, journey by journey.
 
-    Each `*_starts` array has one entry more than there are legs or journeys.
+    Each `*_starts` array has one entry more than there are legs or journeys. A part knows the
+    `whole` that it was taken from.
     """
 
     instance: TrajectoryInstance
     legs_by_journey: tuple[tuple[Leg, ...], ...]
+    whole: "Layout | None" = None
 
     @cached_property
     def legs(self) -> list[Leg]:
@@ -171,29 +184,31 @@ class Layout:
         return nodes.astype(np.int64), earliest_s, latest_s
 
     @cached_property
-    def handed_on(self) -> dict[int, int]:
-        """A unit that turns round keeps its station track: its next reservation by its last."""
-        found, starts = {}, self.journey_use_starts.tolist()
-        for tie in self.ties if self.instance.signalling.system != "none" else ():
-            stop = self.instance.stop_names(self.instance.journeys[tie.waiter])[0]
-            station = blocks_of(self.instance.network, self.instance.signalling).of_station.get(
-                stop
-            )
-            if tie.is_turnround and station is not None:
-                last, first = (
-                    (
-                        starts[own] + np.flatnonzero(self.routes[own].block_numbers == station)
-                    ).tolist()
-                    for own in (tie.feeder, tie.waiter)
-                )
-                found[last[-1]] = first[0]
-        return found
+    def kept(self) -> list[Kept]:
+        """The reservations that units keep while they turn round, with what ends each."""
+        instance, starts = self.instance, self.journey_use_starts
+        numbers = {journey.name: at for at, journey in enumerate(instance.journeys)}
+        return [
+            Kept(int(starts[numbers[journey.follows]] + own), follower, onward)
+            for follower, journey in enumerate(instance.journeys)
+            if journey.follows in numbers
+            for own, use in instance.kept_uses.get(journey.name, {}).items()
+            for onward in [None if use is None else int(starts[follower] + use)]
+        ]
 
     @cached_property
     def is_shared(self) -> Flags:
-        """Whether each reservation takes its turn with others."""
-        shared = np.full(self.journey_use_starts[-1], self.instance.signalling.system != "none")
-        shared[list(self.handed_on.values())] = False
+        """Whether each reservation takes its turn with others.
+
+        One that a unit has kept from its last journey does not. That holds without the last journey
+        too, since the turn was that one's, and a part must not ask what the whole does not.
+        """
+        instance, starts = self.instance, self.journey_use_starts
+        shared = np.full(starts[-1], instance.signalling.system != "none")
+        for first, journey in zip(starts.tolist(), instance.journeys, strict=False):
+            for use in instance.kept_uses.get(journey.name, {}).values():
+                if use is not None:
+                    shared[first + use] = False
         return shared
 
     @cached_property
@@ -206,8 +221,50 @@ class Layout:
                 for parts, starts in zip(zip(*own, strict=True), offsets, strict=True)
             )
         )
-        whole.clear[list(self.handed_on)] = whole.clear[list(self.handed_on.values())]
+        kept = {each.reservation: each for each in self.kept}
+        for reservation, last in kept.items():
+            # A short journey may never leave the block, and hand it on again.
+            while last.goes_on_as in kept:
+                last = kept[last.goes_on_as]
+            if last.goes_on_as is None:
+                whole.clear[reservation] = self.journey_node_starts[last.follower]
+            else:
+                whole.clear[reservation] = whole.clear[last.goes_on_as]
         return whole
+
+    @cached_property
+    def on_time_s(self) -> float:
+        """Lateness up to this is rounding. The bounds cover it, so that no plan gains from it.
+
+        A part has that of the whole, or a plan of the whole could be under the parts' bounds.
+        """
+        if self.whole is not None:
+            return self.whole.on_time_s
+        longest_s = max(sum(leg.flat_out_s for leg in legs) for legs in set(self.legs_by_journey))
+        return max(1e-7 * longest_s, 1e-3)
+
+    @cached_property
+    def horizon_s(self) -> float:
+        """The bounds cover the plans that end by this time.
+
+        It is a day after the trains could all have run in turn, from the last booked time on.
+        """
+        if self.whole is not None:
+            return self.whole.horizon_s
+        instance = self.instance
+        calls = [call for journey in instance.journeys for call in journey.calls]
+        booked_s = [
+            *(journey.ready_s for journey in instance.journeys),
+            *(call.departure_s or 0.0 for call in calls),
+            *(call.earliest_arrival_s or 0.0 for call in calls),
+            *self.deadlines_s[np.isfinite(self.deadlines_s)].tolist(),
+        ]
+        flat_out_s = {leg: leg.flat_out_s for leg in set(self.legs)}
+        points_s = max((each.point_time_s for each in instance.network.junctions), default=0.0)
+        handover_s = instance.block_margin_s + instance.signalling.delay_s + points_s
+        in_turn_s = sum(flat_out_s[leg] + handover_s for leg in self.legs)
+        in_turn_s += sum(call.booked_dwell_s for call in calls) + float(self.waits[2].sum())
+        return max(booked_s) + in_turn_s + (instance.objective.budget_s or 0.0) + DAY
 
     def journey_of(self, nodes: Ints) -> Ints:
         return self.journey_node_starts.searchsorted(nodes, "right") - 1
@@ -215,7 +272,7 @@ class Layout:
     def part(self, trains: Sequence[int]) -> "Layout":
         """These journeys, in rising order, with the railway to themselves."""
         legs = tuple(self.legs_by_journey[train] for train in trains)
-        return Layout(self.instance.with_only(trains), legs)
+        return Layout(self.instance.with_only(trains), legs, self.whole or self)
 
     def nodes_of(self, trains: Sequence[int]) -> Ints:
         starts = self.journey_node_starts
@@ -242,7 +299,14 @@ class Layout:
             return enter[reservation : reservation + 1]
         start = self.leg_node_starts[self.leg_of(enter[reservation])]
         nodes = start + np.flatnonzero(horizon[start : enter[reservation] + 1] > reservation)
-        return nodes[max(int(np.searchsorted(nodes, safe[reservation], "right")) - 1, 0) :]
+        nodes = nodes[max(int(np.searchsorted(nodes, safe[reservation], "right")) - 1, 0) :]
+        is_at_speed = nodes[0] == start and self.ceiling[start] > 0
+        if (
+            is_at_speed
+            and self.ceiling[start] ** 2 / 2 > self.curve(reservation, nodes[:1])[0] + 1e-6
+        ):
+            return nodes[:1]  # It enters too fast to stop short of the block.
+        return nodes
 
 
 def _starts(sizes: list[int]) -> Ints:

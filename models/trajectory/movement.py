@@ -7,8 +7,10 @@ import numpy as np
 from railopt.models.arrays import Floats
 from railopt.models.errors import require, require_finite
 from railopt.models.trajectory.cell import cell_times
+from railopt.models.wrong_types import names_wrong_fields
 
 
+@names_wrong_fields
 @dataclass(frozen=True, eq=False)
 class Movement:
     """A run from one stand to the next.

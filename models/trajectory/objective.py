@@ -12,8 +12,10 @@ from railopt.models.arrays import Floats
 from railopt.models.errors import require, require_not_negative, require_positive
 from railopt.models.railway import Journey
 from railopt.models.units import KWH
+from railopt.models.wrong_types import names_wrong_fields
 
 
+@names_wrong_fields
 @dataclass(frozen=True)
 class Targets:
     """Goodwin's (3.1) and (3.2): the shares by which energy and time pass their targets, blended.
@@ -37,6 +39,7 @@ class Targets:
         require_not_negative("targets: the price of waiting", self.per_wait_second)
 
 
+@names_wrong_fields
 @dataclass(frozen=True)
 class Objective:
     """What a plan costs.
@@ -90,6 +93,17 @@ class Objective:
         return not self.per_delay_second and self.targets is None
 
 
+def gap_scale(cost: float, per_kwh: float, drawn_kwh: float, returned_kwh: float) -> float:
+    """What a gap is a share of: the cost, with its parts kept from cancelling.
+
+    Traction stands in for net energy. Downhill that can be nothing too, and then a hundredth of
+    what is regenerated does. The rest is under zero where shifted trains end before they were due
+    to start, so it counts by its size.
+    """
+    rest = cost - per_kwh * (drawn_kwh - returned_kwh)
+    return abs(rest) + per_kwh * max(drawn_kwh, returned_kwh / 100)
+
+
 class Costs(NamedTuple):
     """Each row is linear in the net kWh of moving and in the call times.
 
@@ -115,14 +129,17 @@ class Costs(NamedTuple):
 
 
 def costs_of(
-    objective: Objective, journeys: Sequence[Journey], due_s: Sequence[Sequence[float]]
+    objective: Objective,
+    journeys: Sequence[Journey],
+    ready_s: Sequence[float],
+    due_s: Sequence[Sequence[float]],
 ) -> Costs:
-    """`due_s` holds each journey's deadline at each call after its first."""
+    """For each journey, `ready_s` has when it may first leave, and `due_s` its later deadlines."""
     count = 2 * sum(len(journey.halts) - 1 for journey in journeys)
     linear, offset, first = np.zeros(count), 0.0, 0
     rows: list[tuple[float, dict[int, float], float]] = []
     targets, auxiliaries = objective.targets, np.zeros(count)
-    for journey, due in zip(journeys, due_s, strict=True):
+    for journey, leaves_s, due in zip(journeys, ready_s, due_s, strict=True):
         auxiliaries[[first, first + 2 * len(due) - 1]] = (
             np.array([-1, 1]) * journey.train.auxiliary_power_w / KWH
         )
@@ -134,7 +151,7 @@ def costs_of(
                 price = targets.per_wait_second * journey.priority
                 linear[first] += price
                 if leg == 0:
-                    offset -= price * journey.ready_s
+                    offset -= price * leaves_s
                 else:
                     linear[first - 1] -= price
                     offset -= price * call.booked_dwell_s

@@ -16,10 +16,12 @@ from railopt.models.trajectory.instance import TrajectoryInstance
 from railopt.models.trajectory.movement import Movement
 from railopt.models.trajectory.power import Sections, drawn_and_peak, joined
 from railopt.models.trajectory.score import score_run
+from railopt.models.wrong_types import names_wrong_fields
 
 SAME_PLACE_M = 0.01
 
 
+@names_wrong_fields
 @dataclass(frozen=True)
 class JourneyPlan:
     """How one journey is driven.
@@ -37,6 +39,7 @@ class JourneyPlan:
         require(bool(self.movements), f"journey {self.journey!r}: it has no movement")
 
 
+@names_wrong_fields
 @dataclass(frozen=True)
 class TrajectoryPlan(Plan):
     """How all the journeys are driven.
@@ -106,4 +109,5 @@ class TrajectoryPlan(Plan):
         )
         cost = score.objective + prices.per_kwh * (drawn_kwh - score.figures["energy_kwh"])
         cost += prices.per_peak_kw * peak_kw
-        return Score(cost, cost, score.figures | {"drawn_kwh": drawn_kwh, "peak_kw": peak_kw})
+        scale = abs(cost - prices.per_kwh * drawn_kwh) + prices.per_kwh * drawn_kwh
+        return Score(cost, scale, score.figures | {"drawn_kwh": drawn_kwh, "peak_kw": peak_kw})

@@ -6,12 +6,13 @@ from railopt.models.arrays import Floats
 from railopt.models.problem import Score
 from railopt.models.trajectory.deadlines import deadlines
 from railopt.models.trajectory.instance import TrajectoryInstance
-from railopt.models.trajectory.objective import Costs, costs_of
+from railopt.models.trajectory.objective import Costs, costs_of, gap_scale
 from railopt.models.units import KWH
 
 
 def instance_costs(instance: TrajectoryInstance) -> Costs:
-    return costs_of(instance.objective, instance.journeys, _priced_deadlines(instance))
+    ready_s = [instance.leaves_from_s(journey)[0] for journey in instance.journeys]
+    return costs_of(instance.objective, instance.journeys, ready_s, _priced_deadlines(instance))
 
 
 def _priced_deadlines(instance: TrajectoryInstance) -> list[list[float]]:
@@ -37,10 +38,7 @@ def score_run(
     objective += instance.objective.per_delay_second * float(lates_s @ priorities)
     if abs(objective) < 1e-12:  # Targets that are met leave only rounding.
         objective = 0.0
-    # Net energy can cancel to nothing, so gaps are a share of traction energy. Downhill
-    # that can be nothing too, and then a hundredth of what is regenerated stands in.
-    stand_in = max(drawn_kwh, float(returned_j) / KWH / 100)
-    scale = objective + instance.objective.per_kwh * (stand_in - net_kwh)
+    scale = gap_scale(objective, instance.objective.per_kwh, drawn_kwh, float(returned_j) / KWH)
     arrivals = call_times_s[1::2]
     lasts = np.cumsum([len(journey.halts) - 1 for journey in instance.journeys]) - 1
     time_s = sum(map(lambda j, at: j.running_time(at), instance.journeys, arrivals[lasts]))

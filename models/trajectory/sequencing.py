@@ -41,7 +41,10 @@ def handovers_by_time(layout: Layout, from_s: Floats, until_s: Floats) -> tuple[
     for block, users in layout.users.items():
         last: list[int] = []
         for user in sorted(users, key=from_s.__getitem__):
-            if len(last) == layout.instance.blocks[block].tracks:
+            own = [each for each in last if layout.holders[each] == layout.holders[user]]
+            if own:
+                last.remove(own[0])  # A train that comes back takes its own track again.
+            elif len(last) == layout.instance.blocks[block].tracks:
                 handovers.append(Handover(leader := min(last, key=until_s.__getitem__), user))
                 last.remove(leader)
             last.append(user)
@@ -69,7 +72,7 @@ def runs_of(layout: Layout, a: int, b: int) -> list[tuple[Ints, Ints]]:
         for laps in product(first.laps, second.laps)
         for own, other in _shared_runs(first, second, *laps, layout.instance.station_blocks)
     ]
-    if not layout.handed_on:
+    if not layout.instance.kept_uses:
         return runs
     kept = (layout.is_shared[own] & layout.is_shared[other] for own, other in runs)
     return [

@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 
 from railopt.models.arrays import Flags, Floats
 from railopt.models.programmes.sparse import SparseModel
-from railopt.solvers.engines.highs import new_highs
+from railopt.solvers.engines.highs import new_highs, run_highs
 
 _Status = highspy.HighsModelStatus
 _VERDICTS = (_Status.kOptimal, _Status.kInfeasible, _Status.kObjectiveBound)
@@ -48,7 +48,7 @@ class GrowingLp:
     def _run(self) -> object:
         for presolve in ("off", "off", "on"):
             self._highs.setOptionValue("presolve", presolve)
-            self._highs.run()
+            run_highs(self._highs)
             steps = max(self._highs.getInfo().simplex_iteration_count, 0)
             self.work += (_STEPS_A_START + steps) * (300 + len(self._held))
             if (status := self._highs.getModelStatus()) in _VERDICTS:

@@ -11,6 +11,7 @@ import numpy as np
 from railopt.models.arrays import Floats, Ints
 from railopt.models.programmes.linear import Rows
 from railopt.models.programmes.matrix import LinearProgramme, PyomoMatrix
+from railopt.models.threads import thread_count
 
 _Status = highspy.HighsModelStatus
 # From here on, the simplex method's cold start grows faster than the interior-point method's.
@@ -24,11 +25,20 @@ if hasattr(os, "register_at_fork"):
 def new_highs() -> Any:
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
+    if thread_count() == 1:
+        highs.setOptionValue("threads", 1)
     # The default of 1e-9 would silently drop the terms of very short cells.
     highs.setOptionValue("small_matrix_value", 1e-12)
     # Devex pricing. Steepest edge would recompute every weight after each round of cuts.
     highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
     return highs
+
+
+def run_highs(highs: Any) -> None:
+    """Solve. HiGHS keeps its threads between runs, and refuses a run that asks for fewer."""
+    if highs.run() == highspy.HighsStatus.kError and highs.getModelStatus() == _Status.kNotset:
+        highspy.Highs.resetGlobalScheduler(True)
+        highs.run()
 
 
 def highs_with(programme: LinearProgramme, cost_scale: float = 1.0) -> Any:
@@ -145,7 +155,7 @@ class Highs:
         highs.setOptionValue("solve_relaxation", relaxed)
         large_and_cold = highs.getNumRow() > self._most_cold_rows and not highs.getBasis().valid
         highs.setOptionValue("solver", "ipm" if large_and_cold and not branches else "choose")
-        highs.run()
+        run_highs(highs)
         status, info = highs.getModelStatus(), highs.getInfo()
         if status == _Status.kInfeasible:
             return Verdict(math.inf, False, True)

@@ -14,7 +14,7 @@ from scipy.sparse import eye_array, hstack
 
 from railopt.models.arrays import Floats, Ints
 from railopt.models.programmes.matrix import LinearProgramme
-from railopt.solvers.engines.highs import highs_with
+from railopt.solvers.engines.highs import highs_with, run_highs
 
 _ROUNDING = 1e-6
 # Breaking a clause says less about the cause than breaking the row that it switches on.
@@ -123,7 +123,7 @@ def _solution(programme: LinearProgramme) -> Floats:
     # With the default, a binary that is all but 0 would switch a row off by its big number.
     highs.setOptionValue("mip_feasibility_tolerance", 1e-9)
     highs.setOptionValue("mip_rel_gap", 0.0)
-    highs.run()
+    run_highs(highs)
     status = highs.getModelStatus()
     if status != highspy.HighsModelStatus.kOptimal:
         raise RuntimeError(f"the audit came to no verdict: {highs.modelStatusToString(status)}")

@@ -7,7 +7,7 @@ import highspy
 import numpy as np
 
 from railopt.models.programmes.sparse import SparseModel
-from railopt.solvers.engines.highs import new_highs
+from railopt.solvers.engines.highs import new_highs, run_highs
 from railopt.solvers.ordering.branching import Solution
 
 _Status = highspy.HighsModelStatus
@@ -33,7 +33,7 @@ def branch_and_cut(
     for option, value in options.items():
         highs.setOptionValue(option, value)
     highs.cbMipInterrupt += lambda e: e.interrupt(is_over() or e.data_out.mip_primal_bound < cutoff)
-    highs.run()
+    run_highs(highs)
     status, info = highs.getModelStatus(), highs.getInfo()
     bound = cutoff if status in (_Status.kInfeasible, _Status.kObjectiveBound) else -math.inf
     if status in _ENDED and whole.any():

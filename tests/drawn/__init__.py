@@ -52,7 +52,7 @@ def _document(wishes):
     if wishes.has("Trajectory.service", "Service."):
         more = {"route_name": "Red", "route_type": 2, "agency": ["x"], "places": [["A", 50, 8]]}
         document["service"] = {"route": "R", "date": "2026-02-03"} | more
-    if wishes.has("listed order", rate=0.2):
+    if wishes.has("listed order", rate=0.3):
         document["order"] = "listed"
     elif wishes.has("Trajectory.order", rate=0.8):
         document["order"] = "free"

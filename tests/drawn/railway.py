@@ -31,10 +31,10 @@ def _branches(wishes, has_diamond):
 
 
 def _stations(wishes, names):
-    if not wishes.has("Trajectory.stations", "Station.", rate=0.45):
+    if not wishes.has("Trajectory.stations", "Station.", rate=0.55):
         return {}
-    chosen = [name for name in names if wishes.chance(0.4)] or names[1:2]
-    tracks = (1, 2, 2, 2, 3)
+    chosen = [name for name in names if wishes.chance(0.8 if name == "B" else 0.3)] or ["B"]
+    tracks = (1, 1, 2, 2, 2, 3)
     return {
         "stations": [
             {"name": name, "tracks": wishes.one_of(*tracks), "length_m": 320} for name in chosen
@@ -62,7 +62,7 @@ def _line(wishes, name, stops):
         line["block_boundaries_m"] = np.unique(cuts).tolist()
     if wishes.has("Line.block_length_m", rate=0.9) and "block_boundaries_m" not in line:
         line["block_length_m"] = wishes.one_of(400, 700, 1000)
-    if wishes.has("Line.double_track", rate=0.4):
+    if wishes.has("Line.double_track", rate=0.5):
         line["double_track"] = True
     line |= wishes.some("Line", altitude_m=120, chainage_start_m=42_000, chainage_falls=True)
     return line | _features(wishes, length)

@@ -12,7 +12,7 @@ _TIMES = ("arrival", "departure", "earliest_arrival", "latest_departure")
 def drawn_timetable(wishes, document, ways, instance_of):
     count = 1 if wishes.has("one train", rate=0.06) else wishes.one_of(2, 2, 3, 3, 4)
     journeys = [_journey(wishes, f"train {at}", at, ways) for at in range(count)]
-    if wishes.has("Journey.follows", "Journey.turnround_s", "turning on the way", rate=0.3):
+    if wishes.has("Journey.follows", "Journey.turnround_s", "turning on the way", rate=0.4):
         _add_turnrounds(wishes, journeys, ways)
     unbooked = instance_of(document | {"journeys": journeys, "objective": {"per_second": 1}})
     legs = {each.name: journey_legs(unbooked, each) for each in unbooked.journeys}
@@ -86,13 +86,15 @@ def _add_turnrounds(wishes, journeys, ways):
 def _book(wishes, journeys, legs):
     """Times that each could keep alone, with the next one close behind."""
     leaves_s = 0.0 if wishes.has("midnight", rate=0.25) else wishes.one_of(8 * 3600.0, 86_200.0)
+    # Hard times that are as close as that could seldom be kept.
+    apart = 1 if wishes.has("Objective.per_delay_second", rate=0.75) else wishes.one_of(1, 3, 5)
     ends_s = {}
     for place, journey in enumerate(journeys):
         start_s = leaves_s
         if "follows" in journey:
             start_s = ends_s[journey["follows"]] + journey["turnround_s"] + wishes.one_of(0, 200)
         else:
-            leaves_s += wishes.one_of(45, 75, 100, 150, 250, 400)
+            leaves_s += apart * wishes.one_of(45, 75, 100, 150, 250, 400)
         ends_s[journey["name"]] = _book_calls(
             wishes, journey, legs[journey["name"]], start_s, place
         )

@@ -84,7 +84,7 @@ def _trains(
     instance: TrajectoryInstance, replay: TrajectoryReplay, speed_step: float
 ) -> list[dict[str, Any]]:
     blocks: dict[int, list[tuple[float, ...]]] = {}
-    for (train, use, _, from_s, until_s), *_ in turns_of(instance, replay):
+    for (train, use, _, from_s, until_s, _), *_ in turns_of(instance, replay):
         last_s, length_m = replay.traces[train].times_s[-1], replay.traces[train].route.length_m
         box = (
             use.enter_m,

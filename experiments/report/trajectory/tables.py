@@ -146,7 +146,9 @@ def profile_frame(replay: TrajectoryReplay) -> "pd.DataFrame":
 @lru_cache(maxsize=1)
 def turns_of(instance: TrajectoryInstance, replay: TrajectoryReplay) -> list[Turn]:
     has_blocks = instance.signalling.system != "none"
-    return allot_tracks(instance, blocking_times(replay.traces)) if has_blocks else []
+    return (
+        allot_tracks(instance, replay.traces, blocking_times(replay.traces)) if has_blocks else []
+    )
 
 
 def block_rows(instance: TrajectoryInstance, replay: TrajectoryReplay) -> list[Row]:

@@ -42,7 +42,7 @@ def _calls(
         row |= dict.fromkeys(("arrival", "departure", "pass", "shift_s"))
         at_m = next(passes_m if call.passes else halts_m)
         onward = int(starts_m.searchsorted(at_m + SAME_PLACE_M)) - 1
-        move, booked_s, time_s = moves[onward], call.arrival_s, 0
+        move, booked_s, time_s = moves[onward], call.arrival_s, -math.inf
         if call.passes:
             elapsed_s = np.append(0.0, np.cumsum(cell_times(move.distances_m, move.speeds_ms)))
             passing_s = move.departure_s + np.interp(at_m, move.distances_m, elapsed_s)

@@ -72,7 +72,9 @@ def _holds(
     """`turns` are those in which it took a block as soon as that was free."""
     journey, times_s = instance.journeys[train], trace.call_times_s
     dwells_s = np.array([instance.least_dwell_s(call) for call in journey.halts[1:-1]])
-    ready_s = np.maximum(instance.leaves_from_s(journey), np.append(0, times_s[1:-1:2] + dwells_s))
+    ready_s = np.maximum(
+        instance.leaves_from_s(journey), np.append(-np.inf, times_s[1:-1:2] + dwells_s)
+    )
     for at, leg in enumerate(journey_legs(instance, journey)):
         (leaves_s, arrives_s) = times_s[2 * at : 2 * at + 2]
         own = (each for each in turns if leaves_s - _HELD_S <= each.blocking.from_s < arrives_s)

@@ -129,5 +129,6 @@ def score_of(objective: Objective, accounts: Sequence[Account]) -> Score:
     figures = {"energy_kwh": float(net), "time_s": float(running_s), "traction_kwh": float(drawn)}
     if objective.per_delay_second or objective.most_delay_s is not None:
         figures["delay_s"] = float(late_s)
-    scale = cost + objective.per_kwh * (max(drawn, returned / 100) - drawn + returned)
+    besides_moving = cost - objective.per_kwh * (drawn - returned)
+    scale = abs(besides_moving) + objective.per_kwh * max(drawn, returned / 100)
     return Score(float(cost) if abs(cost) >= 1e-12 else 0.0, float(scale), figures)

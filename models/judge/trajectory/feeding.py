@@ -87,7 +87,9 @@ def on_supply(instance: TrajectoryInstance, score: Score, power: Power) -> Score
     drawn_kwh, peak_kw = float(power.drawn_kw.sum()) * KW / KWH, float(power.drawn_kw.max())
     cost = score.objective + instance.objective.per_peak_kw * peak_kw
     cost += instance.objective.per_kwh * (drawn_kwh - score.figures["energy_kwh"])
-    return Score(cost, cost, score.figures | {"drawn_kwh": drawn_kwh, "peak_kw": peak_kw})
+    for_energy = instance.objective.per_kwh * drawn_kwh
+    scale = for_energy + abs(cost - for_energy)
+    return Score(cost, scale, score.figures | {"drawn_kwh": drawn_kwh, "peak_kw": peak_kw})
 
 
 def on_circuit(circuit: Supply, traces: Sequence[Trace]) -> dict[str, float]:

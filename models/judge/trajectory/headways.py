@@ -28,7 +28,7 @@ def aspects_met(instance: TrajectoryInstance, traces: Sequence[Trace]) -> list[l
     """
     most, sighting_m = instance.signalling.aspects - 1, instance.signalling.sighting_m
     free_s: dict[tuple[int, float], float] = {}
-    for blocking, _, before, _ in allot_tracks(instance, blocking_times(traces)):
+    for blocking, _, before, _ in allot_tracks(instance, traces, blocking_times(traces)):
         signal = (blocking.train, blocking.use.enter_m)
         free_s[signal] = max(free_s.get(signal, -math.inf), before.until_s if before else -math.inf)
     met: list[list[int]] = []

@@ -21,13 +21,17 @@ _CLOSE_S = 1.0
 
 
 class Blocking(NamedTuple):
-    """A block had to be this train's from `from_s`, when it was at `claim_m`, until `until_s`."""
+    """A block had to be this train's from `from_s`, when it was at `claim_m`, until `until_s`.
+
+    It is `freed_by` a train as that moves on from a place: this one, unless its unit turns round.
+    """
 
     train: int
     use: Use
     claim_m: float
     from_s: float
     until_s: float
+    freed_by: tuple[int, float]
 
 
 class Turn(NamedTuple):
@@ -64,35 +68,72 @@ def blocking_times(
             claim_m = signals.claims_m(enter_m, trace.distances_m, trace.speeds_ms, slack)
         entered = int(np.isfinite(trace.moves_on_at(enter_m)).sum())
         times = (trace.moves_on_at(at_m).tolist() for at_m in (claim_m, clear_m))
-        found += map(Blocking, [train] * entered, uses, claim_m.tolist(), *times)
+        freed_by = [(train, use.clear_m) for use in uses]
+        found += map(Blocking, [train] * entered, uses, claim_m.tolist(), *times, freed_by)
     return found
 
 
-def _with_turnrounds(instance: TrajectoryInstance, blockings: list[Blocking]) -> list[Blocking]:
-    """A unit holds its station track from one journey's arrival until the next has left it."""
+def _stands_on(
+    traces: Sequence[Trace],
+    feeder: int,
+    follower: int,
+    through: dict[str, set[int]],
+    held: list[Blocking],
+) -> list[Blocking]:
+    """Of the feeder's blockings, those that go on while its unit turns round."""
+    way = traces[feeder].route
+    stop = way.stops[-1]
+    at_the_end = [each for each in held if each.use.clear_m == way.length_m]
+    tracks = [each for each in at_the_end if each.use.block.name == f"station {stop}"]
+    if tracks or all(train in (feeder, follower) for train in through[stop]):
+        return tracks
+    return at_the_end
+
+
+def _with_turnrounds(
+    instance: TrajectoryInstance, traces: Sequence[Trace], blockings: list[Blocking]
+) -> list[Blocking]:
+    """A unit holds its station track from one journey's arrival until the next has left it.
+
+    Outside a station it holds all that it stands on, if other trains run through that stop.
+    """
     numbers = {journey.name: at for at, journey in enumerate(instance.journeys)}
-    firsts, lasts, joined = dict[int, int](), dict[int, int](), dict(enumerate(blockings))
-    for at, each in joined.items():
-        if each.use.block.name.startswith("station "):
-            lasts[each.train] = at
-            if each.use.enter_m == 0:
-                firsts.setdefault(each.train, at)
-    for train, journey in enumerate(instance.journeys):
-        first, last = firsts.get(train, -1), lasts.get(numbers.get(journey.follows, -1), -1)
-        if first in joined and last in joined and joined[first].use.block == joined[last].use.block:
-            joined[last] = joined[last]._replace(until_s=joined.pop(first).until_s)
-    return list(joined.values())
+    next_of = {numbers[j.follows]: at for at, j in enumerate(instance.journeys) if j.follows}
+    if not next_of:
+        return blockings
+    through = defaultdict[str, set[int]](set)
+    for train, trace in enumerate(traces):
+        for stop in trace.route.run_through:
+            through[stop].add(train)
+    held: list[list[Blocking]] = [[] for _ in traces]
+    for each in blockings:
+        held[each.train].append(each)
+    # A unit's last journey goes first, so that a block that it never leaves is handed all the way.
+    for feeder in TopologicalSorter({at: [own] for at, own in next_of.items()}).static_order():
+        if (follower := next_of.get(feeder)) is None:
+            continue
+        starting = {each.use.block: each for each in held[follower] if each.use.enter_m == 0}
+        for kept in _stands_on(traces, feeder, follower, through, held[feeder]):
+            until_s, freed_by = traces[follower].moves_on_s(0.0), (follower, 0.0)
+            if onward := starting.get(kept.use.block):
+                until_s, freed_by = onward.until_s, onward.freed_by
+                held[follower].remove(onward)
+            longer = kept._replace(until_s=until_s, freed_by=freed_by)
+            held[feeder][held[feeder].index(kept)] = longer
+    return [each for own in held for each in own]
 
 
-def allot_tracks(instance: TrajectoryInstance, blockings: list[Blocking]) -> list[Turn]:
-    """The first track that is well clear, or else the one that is free soonest."""
+def allot_tracks(
+    instance: TrajectoryInstance, traces: Sequence[Trace], blockings: list[Blocking]
+) -> list[Turn]:
+    """A train's own last track, else the first that is well clear, else the one free soonest."""
     turns, last_users = [], defaultdict[Block, list[Blocking]](list)
 
     def place_in_queue(each: Blocking) -> tuple[float, float]:
         listed = not instance.free_order and each.use.block.tracks == 1
         return (each.train if listed else each.from_s), each.until_s
 
-    for blocking in sorted(_with_turnrounds(instance, blockings), key=place_in_queue):
+    for blocking in sorted(_with_turnrounds(instance, traces, blockings), key=place_in_queue):
         last = last_users[blocking.use.block]
         frees_s = [
             -math.inf
@@ -103,8 +144,9 @@ def allot_tracks(instance: TrajectoryInstance, blockings: list[Blocking]) -> lis
         frees_s += [-math.inf] * (len(last) < blocking.use.block.tracks)
         track = 0
         if len(frees_s) > 1:
+            own = (at for at, each in enumerate(last) if each.train == blocking.train)
             clear = (at for at, free_s in enumerate(frees_s) if free_s < blocking.from_s - _CLOSE_S)
-            track = next(clear, frees_s.index(min(frees_s)))
+            track = next(own, next(clear, frees_s.index(min(frees_s))))
         before = last[track] if track < len(last) else None
         turns.append(Turn(blocking, track + 1, before, frees_s[track]))
         if before is None or blocking.until_s >= before.until_s:
@@ -120,7 +162,7 @@ def block_conflicts(
         return []
     conflicts, close = [], []
     for blocking, _, before, free_s in allot_tracks(
-        instance, blocking_times(traces, False, tolerances)
+        instance, traces, blocking_times(traces, False, tolerances)
     ):
         if before is None or free_s < blocking.from_s - _CLOSE_S:
             continue
@@ -143,7 +185,7 @@ def _swaps(traces: Sequence[Trace], handovers: list[tuple[Blocking, Blocking]]) 
     """Trains that each move only once the next has moved pass through each other."""
     waits = defaultdict[tuple[int, float], list[tuple[int, float]]](list)
     for leader, follower in handovers:
-        waits[follower.train, follower.use.enter_m].append((leader.train, leader.use.clear_m))
+        waits[follower.train, follower.use.enter_m].append(leader.freed_by)
     for before, after in pairwise(sorted({*waits, *(at for own in waits.values() for at in own)})):
         if before[0] == after[0]:
             waits[after].append(before)

@@ -55,6 +55,8 @@ class Way:
             for at, (a, b) in enumerate(pairwise(hops), 1)
             if (a.link, a.to_m, a.from_m) == (b.link, b.from_m, b.to_m)
         ]
+        # The stops that it comes to from one side and leaves on the other.
+        self.run_through = {hop.start for at, hop in enumerate(hops) if at and at not in turns}
         self._runs = [
             Run(survey, self.train, hops[a:b], places_m[a : b + 1])
             for a, b in pairwise([0, *turns, len(hops)])

@@ -142,6 +142,10 @@ class Auditor:
 def _broken_in_model(group: Group, run: Run, most_cost: float) -> list[BrokenRow]:
     model, readings = group.model(), Readings(group.layout, run)
     lower, upper = model.bounds({})
+    if group.timing.budget:
+        # The judge allows each call its rounding, and these add up.
+        journeys = group.layout.instance.journeys
+        upper[model.index["budget"]] += 2 * TIME_ERROR_S * sum(len(j.calls) for j in journeys)
     known = {}
     for key, column in model.index.items():
         if (reading := readings.of_key(key)) is not None:

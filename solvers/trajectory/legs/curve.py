@@ -24,9 +24,9 @@ from railopt.models.trajectory.leg import Leg
 from railopt.models.units import KWH
 from railopt.solvers.options import Options
 from railopt.solvers.trajectory.legs.certificate import Certificate, Cut
-from railopt.solvers.trajectory.legs.joint import LegCells, Scales, solve_jointly
+from railopt.solvers.trajectory.legs.joint import JointProgramme, LegCells, Scales
 
-_ACCURACY = 2e-6
+ACCURACY = 2e-6
 # As multiples of the leg's mean power flat out. Past these, energy and time hardly trade.
 _LEAST_PRICE, _MOST_PRICE = 1e-5, 300.0
 
@@ -81,17 +81,21 @@ class Curve:
         drawn, returned = leg.energies_j(speeds)
         return Point(float(leg.elapsed_s(speeds)[-1]), (drawn - returned) / KWH, speeds)
 
-    def solve(self, time_s: float, options: Options) -> tuple[Point, Certificate, float]:
-        """The best driving in this time, its certificate, and the work that they took."""
+    def programme(self, time_s: float) -> JointProgramme:
+        """The leg alone, for least energy in this time."""
         model, last = SparseModel(), len(self.leg.track_n)
         model.variable(("time", 0), 0.0, 0.0)
         model.variable(("time", last), -math.inf, time_s, _LEAST_PRICE * self.power)
         model.variable(("energy", last), -math.inf, math.inf, 1.0)
         speeds = self.leg.drivable(self.leg.ceiling * self.flat_out_s / time_s)
         cells = LegCells(0, self.relaxed, self.cones, speeds, self.leg.elapsed_s(speeds))
-        scales = Scales(self.size_kwh, _ACCURACY, _MOST_PRICE * self.power)
+        scales = Scales(self.size_kwh, ACCURACY, _MOST_PRICE * self.power)
         start = np.array([0.0, time_s, 0.0])
-        joint = solve_jointly(model, {}, start, [cells], scales, options.is_over)
+        return JointProgramme(model, {}, start, [cells], scales)
+
+    def solve(self, time_s: float, options: Options) -> tuple[Point, Certificate, float]:
+        """The best driving in this time, its certificate, and the work that they took."""
+        joint = self.programme(time_s).solve(options.is_over)
         (driven,) = joint.legs
         return self._point(self.leg.drivable(driven.speeds)), driven.certificate(), joint.work
 

@@ -4,10 +4,10 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array, eye_array, vstack
+from scipy.sparse import csr_array
 
 from railopt.models.arrays import Floats, Ints
-from railopt.models.programmes.sparse import Kind, SparseModel
+from railopt.models.programmes.sparse import Kind, Matrix, SparseModel
 from railopt.models.trajectory.cell import cell_energies_j
 from railopt.models.trajectory.formulations.cones import (
     CONSTANT,
@@ -85,99 +85,142 @@ def _first_point(cells: LegCells) -> tuple[Floats, Floats]:
     return np.column_stack([cells.times_s, speeds**2 / 2, speeds, energy]), free
 
 
-def _cell_rows(cones: Cones, columns: Ints, size: int, linear: bool) -> tuple[csr_array, Floats]:
-    part = slice(cones.linear) if linear else slice(cones.linear, None)
-    rows, present = cones.rows[part, :CONSTANT], cones.rows[part, :CONSTANT] != 0
-    if not linear:
+class _Rows(NamedTuple):
+    """Some rows of the programme: each one's number of entries, those entries, and its limit."""
+
+    counts: Ints
+    columns: Ints
+    values: Floats
+    limits: Floats
+
+
+def _cell_rows(cones: Cones, columns: Ints, is_linear: bool) -> _Rows:
+    """The linear rows or the cones of a leg. The three rows of a cone get one pattern."""
+    part = slice(cones.linear) if is_linear else slice(cones.linear, None)
+    rows = cones.rows[part, :CONSTANT]
+    present = rows != 0
+    if not is_linear:
         present = present.reshape(-1, 3, CONSTANT).any(axis=1).repeat(3, axis=0)
-    at = np.hstack([columns[:-1], columns[1:]])[cones.cells[part]]
-    starts = np.append(0, np.cumsum(present.sum(axis=1)))
-    matrix = csr_array((rows[present], at[present], starts), shape=(len(rows), size))
-    return matrix, -cones.rows[part, CONSTANT]
+    of_cells = np.hstack([columns[:-1], columns[1:]])[cones.cells[part]]
+    return _Rows(present.sum(axis=1), of_cells[present], rows[present], -cones.rows[part, CONSTANT])
 
 
-def solve_jointly(
-    model: SparseModel,
-    fixed: Mapping[int, int],
-    start: Floats,
-    legs: Sequence[LegCells],
-    scales: Scales,
-    is_over: Callable[[], bool],
-) -> Joint:
-    """The cells take the place of the model's cuts, and its ties may be broken at a price.
+class JointProgramme:
+    """A model of times and the cells of some of its legs, as one `conic` programme.
 
-    `fixed` must hold every binary. `start` has a guess for each of the model's variables.
+    The cells take the place of the model's cuts, and its ties may be broken at a price. The columns
+    are the model's variables, then four for each node of the cells, and then the breaches.
     """
-    own, (lower, upper) = model.matrix(fixed, without=Kind.CUT), model.bounds(fixed)
-    count, free = len(lower), upper - lower > 1e-9
-    # Times may pass their upper bounds at a price too, and cells keep their own ranges.
-    firsts = np.cumsum([0, *(len(cells.speeds) for cells in legs)])
-    columns = count + np.arange(4 * firsts[-1]).reshape(-1, 4)
-    nodes = np.concatenate([cells.first + np.arange(len(cells.speeds)) for cells in legs])
-    when, is_time, bounded = np.full(count, -np.inf), np.zeros(count, bool), free.copy()
-    for key, column in model.index.items():
-        if isinstance(key, tuple) and key[0] in NAMES:
-            place, is_time[column] = int(nodes.searchsorted(key[1])), key[0] == "time"
-            when[column] = start[model.index["time", key[1]]]
-            if place < len(nodes) and nodes[place] == key[1]:
-                columns[place, NAMES[key[0]]], bounded[column] = (
-                    column,
-                    free[column] and is_time[column],
-                )
 
-    above, below = (np.flatnonzero(bounded & np.isfinite(limit)) for limit in (upper, lower))
-    unit, is_tie = eye_array(count, format="csr"), np.array(model.kinds, int) == Kind.TIE
-    used = np.flatnonzero(abs(own.rows) @ free)
-    rows = vstack([own.rows[used], unit[above], -unit[below]], format="coo")
-    limits = np.concatenate([own.upper[used], upper[above], -lower[below]])
-    ties = np.flatnonzero(np.append(is_tie[own.numbers[used]], is_time[above]))
-    size = count + columns.size + len(ties)
-    breaches, height = np.arange(size - len(ties), size), len(limits) + len(ties)
-    places = (
-        np.concatenate([rows.row, ties, np.arange(len(limits), height)]),
-        np.concatenate([rows.col, breaches, breaches]),
-    )
-    # A breach is counted in what it costs, which keeps its multiplier near the others.
-    per_unit = scales.size / size / scales.per_breach
-    values = np.concatenate([rows.data / _AMPLE, *np.outer([-per_unit / _AMPLE, -1], ties >= 0)])
-    parts = [(coo_array((values, places), shape=(height, size)).tocsr(), limits / _AMPLE)]
-    parts[0] = parts[0][0], np.append(parts[0][1], np.zeros(len(ties)))
-    by_leg = np.split(columns, firsts[1:-1])
-    for linear in (True, False):
-        parts += [_cell_rows(c.cones, at, size, linear) for c, at in zip(legs, by_leg, strict=True)]
+    def __init__(
+        self,
+        model: SparseModel,
+        fixed: Mapping[int, int],
+        start: Floats,
+        legs: Sequence[LegCells],
+        scales: Scales,
+    ) -> None:
+        """`fixed` must hold every binary. `start` has a guess for each of the model's variables."""
+        self._model, self._legs, self._scales = model, legs, scales
+        self._lower, self._upper = model.bounds(fixed)
+        self._is_free = self._upper - self._lower > 1e-9
+        self._find_columns(start)
+        parts = [self._model_rows(model.matrix(fixed, without=Kind.CUT))]
+        for is_linear in (True, False):
+            for cells, columns in zip(legs, self._leg_columns, strict=True):
+                parts.append(_cell_rows(cells.cones, columns, is_linear))
+        self._heights = np.cumsum([len(part.limits) for part in parts])
+        counts, columns, values, limits = map(np.concatenate, zip(*parts, strict=True))
+        starts = np.append(0, np.cumsum(counts))
+        rows = csr_array((values, columns, starts), shape=(len(limits), self._width))
+        linear = int(self._heights[len(legs)])
+        self.conic = ConicProgramme(rows, limits, linear, *self._costs_start_and_order(start))
 
-    point, costs, is_free = np.zeros(size), np.zeros(size), np.zeros(size, bool)
-    point[:count], costs[:count], is_free[:count] = np.clip(start, lower, upper), model.costs, free
-    costs[breaches], is_free[breaches] = scales.per_breach * per_unit, True
-    ranks = np.append(when, np.full(size - count, -np.inf))
-    for cells, at in zip(legs, by_leg, strict=True):
-        (guess, movable), shared = _first_point(cells), at < count
-        given = shared & ~is_free[at] & (np.arange(4) == TIME)
-        point[at], is_free[at] = np.where(given, point[at], guess), (movable > 0) & ~given
-        costs[at] += 0.0 if cells.costs is None else cells.costs
-        # Nodes that the model does not see go first, and the others by time: that fills in least.
-        ranks[at] = np.where(shared.any(axis=1), cells.times_s, -1e300)[:, None]
-    order = np.flatnonzero(is_free)
-    order = order[np.argsort(ranks[order], kind="stable")]
+    def _find_columns(self, start: Floats) -> None:
+        """A node's variable shares the column of the model's, where the model has one."""
+        model, count = self._model, len(start)
+        nodes = np.concatenate([cells.first + np.arange(len(cells.speeds)) for cells in self._legs])
+        columns = count + np.arange(4 * len(nodes)).reshape(-1, 4)
+        self._times_s = np.full(count, -np.inf)
+        self._is_time = np.zeros(count, bool)
+        self._keeps_bounds = self._is_free.copy()
+        for key, column in model.index.items():
+            if isinstance(key, tuple) and key[0] in NAMES:
+                name, node = key
+                self._is_time[column] = name == "time"
+                self._times_s[column] = start[model.index["time", node]]
+                place = int(nodes.searchsorted(node))
+                if place < len(nodes) and nodes[place] == node:
+                    columns[place, NAMES[name]] = column
+                    # The cells keep their own ranges of speed and energy.
+                    self._keeps_bounds[column] &= name == "time"
+        self._first_breach = count + columns.size
+        firsts = np.cumsum([len(cells.speeds) for cells in self._legs])
+        self._leg_columns = np.split(columns, firsts[:-1])
 
-    heights = np.cumsum([len(limit) for _, limit in parts])
-    programme = ConicProgramme(
-        vstack([matrix for matrix, _ in parts], format="csr"),
-        np.concatenate([limit for _, limit in parts]),
-        int(heights[len(legs)]),
-        *(costs, point, order),
-    )
-    point, multipliers, converged, work = solve_conic(programme, *scales[:2], is_over)
-    prices, (first, *rest) = np.zeros(len(is_tie)), np.split(multipliers, heights[:-1])
-    prices[own.numbers[used]] = first[: len(used)] / _AMPLE
-    driven = [
-        Driven(
-            cells,
-            np.clip(np.sqrt(2 * np.abs(point[at[:, KINETIC]])), cells.leg.floor, cells.leg.ceiling),
-            point[at[:, TIME]],
-            np.append(rest[index], rest[len(legs) + index]),
+    def _model_rows(self, matrix: Matrix) -> _Rows:
+        """Its rows and bounds. Ties and latest times get a breach, which is at least zero."""
+        own, count = matrix.rows, matrix.rows.shape[0]
+        row_of = np.repeat(np.arange(count), np.diff(own.indptr))
+        is_moved = self._is_free[own.indices] & (own.data != 0)
+        is_used = np.bincount(row_of[is_moved], minlength=count) > 0
+        is_kept = is_used[row_of]
+        self._row_numbers = matrix.numbers[is_used]
+        above = np.flatnonzero(self._keeps_bounds & np.isfinite(self._upper))
+        below = np.flatnonzero(self._keeps_bounds & np.isfinite(self._lower))
+        limits = np.concatenate([matrix.upper[is_used], self._upper[above], -self._lower[below]])
+        is_tie = np.array(self._model.kinds, int)[self._row_numbers] == Kind.TIE
+        ties = np.flatnonzero(np.append(is_tie, self._is_time[above]))
+        self._width = self._first_breach + len(ties)
+        # A breach is counted in what it costs, which keeps its multiplier near the others.
+        self._breach_unit = self._scales.size / self._width / self._scales.per_breach
+        breaches = np.arange(self._first_breach, self._width)
+        further = np.arange(len(self._row_numbers), len(limits) + len(ties))
+        rows = np.concatenate([(np.cumsum(is_used) - 1)[row_of[is_kept]], further, ties])
+        columns = np.concatenate([own.indices[is_kept], above, below, breaches, breaches])
+        factors = np.array([1, -1, -_AMPLE, -self._breach_unit])
+        values = np.repeat(factors, [len(above), len(below), len(ties), len(ties)])
+        values = np.append(own.data[is_kept], values) / _AMPLE
+        order = np.argsort(rows, kind="stable")
+        limits = np.append(limits / _AMPLE, np.zeros(len(ties)))
+        return _Rows(
+            np.bincount(rows, minlength=len(limits)), columns[order], values[order], limits
         )
-        for index, (cells, at) in enumerate(zip(legs, by_leg, strict=True))
-    ]
-    breach = float(point[breaches].sum() * per_unit)
-    return Joint(driven, point[:count], prices, breach, converged, work)
+
+    def _costs_start_and_order(self, start: Floats) -> tuple[Floats, Floats, Ints]:
+        count, breaches = len(start), slice(self._first_breach, None)
+        costs, point = np.zeros((2, self._width))
+        costs[:count] = self._model.costs
+        costs[breaches] = self._scales.per_breach * self._breach_unit
+        point[:count] = np.clip(start, self._lower, self._upper)
+        is_free = np.zeros(self._width, bool)
+        is_free[:count] = self._is_free
+        is_free[breaches] = True
+        ranks = np.append(self._times_s, np.full(self._width - count, -np.inf))
+        for cells, columns in zip(self._legs, self._leg_columns, strict=True):
+            guess, is_movable = _first_point(cells)
+            is_shared = columns < count
+            is_given = is_shared & ~is_free[columns] & (np.arange(4) == TIME)
+            point[columns] = np.where(is_given, point[columns], guess)
+            is_free[columns] = (is_movable > 0) & ~is_given
+            if cells.costs is not None:
+                costs[columns] += cells.costs
+            # Nodes that the model does not see go first, and the others by time: least fill-in.
+            ranks[columns] = np.where(is_shared.any(axis=1), cells.times_s, -1e300)[:, None]
+        free = np.flatnonzero(is_free)
+        return costs, point, free[np.argsort(ranks[free], kind="stable")]
+
+    def solve(self, is_over: Callable[[], bool]) -> Joint:
+        size, accuracy, _ = self._scales
+        point, multipliers, converged, work = solve_conic(self.conic, size, accuracy, is_over)
+        of_model, *of_legs = np.split(multipliers, self._heights[:-1])
+        prices = np.zeros(len(self._model.kinds))
+        prices[self._row_numbers] = of_model[: len(self._row_numbers)] / _AMPLE
+        driven = []
+        for index, (cells, columns) in enumerate(zip(self._legs, self._leg_columns, strict=True)):
+            speeds = np.sqrt(2 * np.abs(point[columns[:, KINETIC]]))
+            speeds = np.clip(speeds, cells.leg.floor, cells.leg.ceiling)
+            own = np.append(of_legs[index], of_legs[len(self._legs) + index])
+            driven.append(Driven(cells, speeds, point[columns[:, TIME]], own))
+        breach = float(point[self._first_breach :].sum() * self._breach_unit)
+        return Joint(driven, point[: len(self._lower)], prices, breach, converged, work)

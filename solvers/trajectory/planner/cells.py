@@ -12,7 +12,7 @@ from railopt.models.trajectory.leg import Leg
 from railopt.solvers.options import Options
 from railopt.solvers.trajectory.legs.certificate import Certificate
 from railopt.solvers.trajectory.legs.curve import refine
-from railopt.solvers.trajectory.legs.joint import Joint, LegCells, Scales, solve_jointly
+from railopt.solvers.trajectory.legs.joint import Joint, JointProgramme, LegCells, Scales
 from railopt.solvers.trajectory.planner.run import Run
 from railopt.solvers.trajectory.planner.timing import Timing
 from railopt.solvers.trajectory.planner.tuning import TUNING
@@ -97,7 +97,7 @@ def solve_in_cells(
     fixed |= {model.index[key]: on for key, on in choices.items() if key in model.index}
     accuracy = 1e-8 if timing.layout.instance.objective.targets else accuracy
     scales = Scales(timing.size, accuracy, firmness * _PER_BREACH * timing.per_second)
-    joint = solve_jointly(model, fixed, start, cells, scales, options.is_over)
+    joint = JointProgramme(model, fixed, start, cells, scales).solve(options.is_over)
 
     run = timing.run_at(model, joint.values, None)
     if work := refine_curves(timing, run, legs, options):

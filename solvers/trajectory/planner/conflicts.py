@@ -12,7 +12,7 @@ import numpy as np
 from railopt.models.arrays import Floats, Ints
 from railopt.models.trajectory.sequencing import keeps_ahead, runs_of
 from railopt.solvers.ordering.choices import Choice, Choices, Precedence
-from railopt.solvers.trajectory.planner.signals import Signals
+from railopt.solvers.trajectory.planner.signals import ROUNDING_S, Signals
 
 _BROKEN_S = 0.01
 # Of a long run of blocks, so that following a train closely takes few rounds to learn.
@@ -71,7 +71,7 @@ class Conflicts:
     def _require(self, leader: int, follower: int, lag: int, when: When) -> bool:
         nodes, lags_s = self.signals.lags
         precedence = Precedence(int(self.signals.clear[leader]), int(nodes[follower, lag]), when)
-        gap_s = self.layout.handover_s(leader, follower) + lags_s[follower, lag]
+        gap_s = self.layout.handover_s(leader, follower) + lags_s[follower, lag] - ROUNDING_S
         if is_news := self.choices.require(precedence, float(gap_s)):
             self.handovers[precedence] = int(leader), int(follower)
         return is_news

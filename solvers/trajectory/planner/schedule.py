@@ -5,13 +5,11 @@ import numpy as np
 from railopt.models.arrays import Floats
 from railopt.models.trajectory.discretise import push
 from railopt.solvers.trajectory.planner.run import Run
-from railopt.solvers.trajectory.planner.signals import Handovers, Signals
+from railopt.solvers.trajectory.planner.signals import ROUNDING_S, Handovers, Signals
 from railopt.solvers.trajectory.planner.timing import Timing
 
 # A movement may start this much sooner than its solution has it, which takes up small errors.
 _SOONER_S = 0.5
-# Trains that wait for each other in mid-movement can agree only to within the solver's accuracy.
-ROUNDING_S = 2e-3
 _MOST_PASSES = 200
 # Shares of the way to flat out.
 _HURRIES = (1e-4, 3e-3, 1.0)
@@ -54,7 +52,9 @@ def schedule(
         np.maximum.at(
             starts_s, movement[holds], timing.earliest_s[holds] - elapsed[holds] - rounding_s / 4
         )
-        least_s = gaps_s[kept] - rounding_s * (kept >= len(later))
+        least_s = gaps_s[kept] - rounding_s * (
+            (kept >= len(later)) & (kept < len(later) + len(clears))
+        )
         if push(starts_s, before[kept], after[kept], least_s, _MOST_PASSES):
             times_s = starts_s[movement] + elapsed
             if timing.allows(times_s) and (times_s[frozen] <= timing.latest_s[frozen] + 1e-6).all():

@@ -39,9 +39,8 @@ def shortfall(layout: Layout, curves: Curves, trouble: str, options: Options) ->
     names += f" and {len(instance.journeys) - 6} more" * (len(instance.journeys) > 6)
     journeys = tuple(replace(journey, priority=1.0) for journey in instance.journeys)
     prices = Objective(per_kwh=0.0, per_delay_second=1.0)
-    group = Group(
-        replace(layout, instance=replace(instance, journeys=journeys, objective=prices)), curves
-    )
+    lenient = instance.unchecked(journeys=journeys, objective=prices)
+    group = Group(replace(layout, instance=lenient), curves)
     while group.rounds < _ROUNDS and not group.is_spent and group.gap > 0.02:
         group.order(0.01, options)
         group.improve(0.01, options, drives=False)

@@ -16,6 +16,9 @@ from railopt.solvers.trajectory.planner.run import Run
 
 # Trains that only touch may be passing through each other, so that counts as a clash.
 LEAST_SLACK_S = 0.01
+# Trains that wait for each other in mid-movement can agree only to within the solver's accuracy.
+# A plan's handovers may be this much too close, so the bound's may too.
+ROUNDING_S = 2e-3
 
 
 class Handovers(NamedTuple):
@@ -135,10 +138,9 @@ class Signals:
         holders, until_s = self.layout.holders, times_s[self.clear]
         listed = (self.tracks == 1) & (not self.layout.instance.free_order)
         ranks = np.where(listed, holders, np.round(claims_s, 2))
-        followers, crowds = turns(self.blocks, self.tracks, ranks, until_s)
-        others = holders[crowds[:, 0]] != holders[followers]
-        leaders, followers = crowds[others, 0], followers[others]
-        return Handovers(leaders, followers, self.gaps_s(leaders, followers), crowds[others])
+        followers, crowds = turns(self.blocks, self.tracks, holders, ranks, until_s)
+        leaders = crowds[:, 0]
+        return Handovers(leaders, followers, self.gaps_s(leaders, followers), crowds)
 
     def slacks_s(self, handovers: Handovers, claims_s: Floats, times_s: Floats) -> Floats:
         released_s = times_s[self.clear[handovers.leaders]] + handovers.gaps_s

@@ -17,7 +17,7 @@ from railopt.solvers.trajectory.planner.dips import Dip
 from railopt.solvers.trajectory.planner.idling import Idle, idle_s, idles
 from railopt.solvers.trajectory.planner.relaxing import Relaxed
 from railopt.solvers.trajectory.planner.run import Run
-from railopt.solvers.trajectory.planner.signals import Handovers
+from railopt.solvers.trajectory.planner.signals import ROUNDING_S, Handovers
 from railopt.solvers.trajectory.planner.timing import Timing
 from railopt.solvers.trajectory.planner.tuning import TUNING
 
@@ -63,7 +63,7 @@ class Splits:
         when = (*conditions(model, precedence.when), (under, 0))
         released, gap_s = (
             {timing.time(model, precedence.before): 1.0},
-            layout.handover_s(leader, follower),
+            layout.handover_s(leader, follower) - ROUNDING_S,
         )
         known = timing.time(model, self._last_known(follower, node))
         model.row("claimed_before_the_curve", released | {known: -1.0}, -gap_s, Kind.TIE, when)
@@ -71,8 +71,11 @@ class Splits:
             # It crossed in the last cell, and took a least time to get this far over the curve.
             leg = timing.leg_at(node)
             rise = leg.curve.reach(node - 1 - leg.first, node - leg.first)[0]
-            fastest = math.sqrt(2 * (curve[0] + rise))
-            per_kinetic = layout.lengths_m[node - 1] / fastest / (rise + curve[0] - curve[-1])
+            fastest = math.sqrt(2 * (curve[0] + max(rise, 0.0)))
+            # Where the approach speed ends, the curve falls faster than it does on average.
+            potentials = layout.routes[layout.holders[follower]].authority.potential
+            closing = max(rise, 0.0) + float(np.diff(potentials(layout.nodes_m[behind]))[0])
+            per_kinetic = layout.lengths_m[node - 1] / fastest / closing
             terms = released | {timing.time(model, node): -1.0, kinetic: per_kinetic}
             before = model.binary(("braking", follower, node - 1))
             model.row(

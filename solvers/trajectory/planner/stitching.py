@@ -13,7 +13,7 @@ from railopt.solvers.trajectory.planner.run import Run
 from railopt.solvers.trajectory.planner.signals import Signals
 from railopt.solvers.trajectory.planner.tuning import TUNING
 
-# No block stays locked for longer than this after its train has ended.
+# Besides the margin, no block stays locked for longer than this after its train has ended.
 _AFTERMATH_S = 600.0
 _GAP = 0.004
 
@@ -29,10 +29,13 @@ class Stitcher:
 
     def _around(self, trains: set[int]) -> list[int]:
         """These trains, and the placed ones that are still about when the first is ready."""
-        ends_s = self.run.times_s[self.layout.journey_node_starts[1:] - 1]
-        since_s = (
-            self._ready_s[list(trains)].min() - _AFTERMATH_S - self.layout.waits[2].max(initial=0.0)
-        )
+        layout = self.layout
+        ends_s = self.run.times_s[layout.journey_node_starts[1:] - 1]
+        for kept in layout.kept:
+            feeder = layout.holders[kept.reservation]
+            ends_s[feeder] = max(ends_s[feeder], ends_s[kept.follower])
+        since_s = self._ready_s[list(trains)].min() - layout.instance.shift_s - _AFTERMATH_S
+        since_s -= layout.instance.block_margin_s + layout.waits[2].max(initial=0.0)
         return sorted(trains | {train for train in self.placed if ends_s[train] > since_s})
 
     def _rivals(self, trains: set[int]) -> set[int]:

@@ -19,15 +19,16 @@ from railopt.models.programmes.sparse import Kind, SparseModel
 from railopt.models.trajectory.deadlines import longest_s
 from railopt.models.trajectory.discretise import grid_of
 from railopt.models.trajectory.layout import Layout
-from railopt.models.units import DAY, clock
+from railopt.models.trajectory.objective import gap_scale
+from railopt.models.units import clock
 from railopt.solvers.trajectory.legs.certificate import Certificate, Cut
 from railopt.solvers.trajectory.legs.curve import Curve, Curves
 from railopt.solvers.trajectory.planner.budget import Budget
 from railopt.solvers.trajectory.planner.run import Run
 
-# Lateness up to this is rounding. The bound covers it, so that no plan gains from it.
-_ON_TIME_S = 1e-3
 _NO_CUT = 1e-7
+# A journey's drivings take their times to within this.
+_DRIVING_ERROR_S = 1e-4
 
 
 @dataclass
@@ -67,7 +68,7 @@ class Timing:
             ]
         ]
         grid = grid_of(self.own, [])
-        self.costs, self.on_time_s = grid.costs, max(grid.on_time_s, _ON_TIME_S)
+        self.costs, self.on_time_s = grid.costs, layout.on_time_s
         self.call_nodes = np.array([(leg.first, leg.last) for leg in self.legs]).ravel()
         self.nodes = layout.nodes_of(self.trains)
         self.earliest_s = given.times_s.copy() if given else np.zeros(starts[-1])
@@ -82,13 +83,10 @@ class Timing:
             if leg.curve.leg.ceiling[0] > 0:
                 self.latest_s[leg.first] = by_s
         self._take_windows()
-        booked = [call.arrival_s or 0.0 for j in layout.instance.journeys for call in j.halts]
-        finite = self.latest_s[np.isfinite(self.latest_s)]
-        horizon_s = max(self.earliest_s.max(), finite.max(initial=0.0), *booked) + DAY
         self.budget: Budget | None = None
         if (budget_s := layout.instance.objective.budget_s) is not None:
-            self.budget, horizon_s = Budget(layout, budget_s), horizon_s + budget_s
-        self.windows_s = np.minimum(self.latest_s, horizon_s)
+            self.budget = Budget(layout, budget_s)
+        self.windows_s = np.minimum(self.latest_s, layout.horizon_s)
         self.fit_budget()
 
         self.per_kwh = float(self.costs.per_kwh.sum())
@@ -132,7 +130,10 @@ class Timing:
             for at in self.trains
             if (most_s := longest_s(layout.instance, journeys[at])) < math.inf
         ]
-        self.holds, self._dues = self.marks[earliest_s > 0], list[tuple[int, float, float]]()
+        self.holds, self._dues = (
+            self.marks[np.isfinite(earliest_s)],
+            list[tuple[int, float, float]](),
+        )
         for node, from_s, due_s in zip(self.marks.tolist(), earliest_s, latest_s, strict=True):
             journey = layout.instance.journeys[int(layout.journey_of(np.array(node)))]
             if price and due_s < math.inf:
@@ -152,7 +153,8 @@ class Timing:
         """Whether a run keeps its latest times, and its windows."""
         nodes = np.append(self.call_nodes, self.marks)
         is_early = times_s[self.holds] < self.earliest_s[self.holds] - self.on_time_s
-        is_longer = any(times_s[b] - times_s[a] > s + self.on_time_s for a, b, s, _ in self.spans)
+        allowed_s = self.on_time_s / 2 + _DRIVING_ERROR_S
+        is_longer = any(times_s[b] - times_s[a] > s + allowed_s for a, b, s, _ in self.spans)
         if is_longer and not self.layout.instance.objective.allows_lateness:
             return False
         if self.budget and not self.budget.allows(times_s, self.on_time_s):
@@ -167,7 +169,7 @@ class Timing:
             price * max(run.times_s[node] - due_s, 0.0) for node, due_s, price in self._dues
         )
         cost += sum(p * max(run.times_s[b] - run.times_s[a] - s, 0.0) for a, b, s, p in self.spans)
-        return cost, cost + self.costs.per_kwh[0] * (max(drawn, returned / 100) - drawn + returned)
+        return cost, gap_scale(cost, self.costs.per_kwh[0], drawn, returned)
 
     def narrow(self, most_costs: Floats) -> None:
         """No train need be so late that it alone would cost more than this."""
@@ -181,6 +183,9 @@ class Timing:
             if prices.per_second:
                 latest_s = spare / prices.per_second - journey.running_time(0.0)
             if prices.per_delay_second:
+                # With a shift, the running time can be under zero and leave more for lateness.
+                least_running_s = journey.running_time(self.earliest_s[legs[-1].last])
+                spare -= prices.per_second * min(least_running_s, 0.0)
                 late_s = spare / (prices.per_delay_second * journey.priority)
                 latest_s = min(latest_s, self.own.deadlines_s[last - 1] + late_s)
             for leg in reversed(legs):
@@ -232,6 +237,10 @@ class Timing:
                 self._define_spans(model, leg, [leg.first, *inner, leg.last], in_cells is None)
         self._define_costs(model, energies)
         self._define_timetable(model)
+        if in_cells is None:
+            # A plan may be this early, and the bound must cover it.
+            for node in set(self.holds.tolist()):
+                model.lower[self.time(model, node)] -= self.on_time_s
         return model
 
     def _define_timetable(self, model: SparseModel) -> None:

@@ -169,7 +169,8 @@ class TargetSpeeds:
             self.watched[stage + 1],
         )
         self.evaluations += len(picks)
-        costs = costs_of(instance.objective, [instance.journeys[train]], [self._due_s[train]])
+        journey = instance.journeys[train]
+        costs = costs_of(instance.objective, [journey], [journey.ready_s], [self._due_s[train]])
         stalled = ~np.isfinite(energy_j)
         energy_cost = costs.per_kwh[0] * np.where(stalled, 0.0, energy_j) / KWH
         total = energy_cost + costs.total(0.0 * energy_cost, times.T) * (

@@ -71,7 +71,10 @@ def _rival_rows(
     if handovers is None:
         stations = (users for block, users in layout.users.items() if blocks[block].tracks > 1)
         rows += [
-            np.array([(*pair, SHARED)]) for users in stations for pair in permutations(users, 2)
+            np.array([(a, b, SHARED)])
+            for users in stations
+            for a, b in permutations(users, 2)
+            if layout.holders[a] != layout.holders[b]
         ]
         listed = () if layout.instance.free_order else handovers_in_turn(layout)
         handovers = [h for h in listed if blocks[layout.uses[h.leader].block].tracks == 1]
@@ -184,10 +187,10 @@ class Dispatcher:
         self.everyone = np.arange(len(instance.journeys))
 
         enter, clear, _, horizons = layout.reservations
-        starts, clear, also_frees = layout.leg_node_starts, clear.copy(), np.arange(len(clear))
-        # A track that a unit turns round on is freed together with its next journey's first.
-        clear[list(layout.handed_on)] = len(layout.nodes_m)
-        also_frees[list(layout.handed_on.values())] = list(layout.handed_on)
+        starts = layout.leg_node_starts
+        # A block that a unit turns round in is cleared by its next journey.
+        by_clear = np.argsort(clear, kind="stable")
+        first_clears = clear[by_clear].searchsorted(layout.journey_node_starts)
         tracks = [instance.blocks[use.block].tracks for use in layout.uses]
         uses = [starts[np.searchsorted(starts, enter, "right") - 1], enter, clear]
         curves = [
@@ -206,9 +209,9 @@ class Dispatcher:
         self.railway = Railway(
             nodes,
             horizons,
-            np.column_stack([*uses, np.lexsort((clear, layout.holders)), tracks, also_frees]),
+            np.column_stack([*uses, by_clear, tracks]),
             np.concatenate(curves),
-            np.column_stack([layout.journey_node_starts, layout.journey_use_starts]),
+            np.column_stack([layout.journey_node_starts, layout.journey_use_starts, first_clears]),
             tables,
             np.searchsorted(rows[:, 0], np.arange(len(enter) + 1)),
             np.ascontiguousarray(rows[:, 1:]),
@@ -229,28 +232,38 @@ class Dispatcher:
         return Traffic(self.layout, record, winners, orders.wanted)
 
     def run_with_foresight(self, orders: Orders) -> Traffic:
-        """After a deadlock, run again with the trains in it keeping their order of entry."""
-        winners, ranks = orders.winners.copy(), np.argsort(entry_order(self.layout))
+        """After a deadlock, run again with the trains in it keeping their order of entry.
+
+        If that fails too, as where a unit turns round in the way, the last to go first gives way.
+        """
+        ranks = np.argsort(entry_order(self.layout))
         earlier = np.take_along_axis(
             self.contestants, ranks[self.contestants].argmin(axis=1, keepdims=True), axis=1
         )[:, 0]
+        traffic = self._run_reversing(orders, earlier)
+        if WAITING not in traffic.record.states:
+            return traffic
+        in_turn = Dispatcher(self.layout, handovers_in_turn(self.layout))
+        fallback = in_turn.run(orders._replace(winners=in_turn.orders().winners))
+        # A train that comes in at speed cannot be made to wait for its turn.
+        first_nodes = self.layout.journey_node_starts[:-1]
+        if fallback.completed and not self.layout.ceiling[first_nodes].any():
+            return fallback
+        reversed_ = self._run_reversing(orders, np.full(len(earlier), UNDECIDED))
+        return reversed_ if reversed_.completed and len(self.layout.ties) else traffic
+
+    def _run_reversing(self, orders: Orders, kept: Ints) -> Traffic:
+        """Reverse the last contest in each deadlock, unless its winner is the one to be `kept`."""
+        winners = orders.winners.copy()
         while True:
             traffic = self.run(orders._replace(winners=winners))
             caught = (traffic.record.states == WAITING)[self.contestants].all(axis=1)
             to_blame = caught & (winners == UNDECIDED) & (traffic.winners != UNDECIDED)
-            to_blame &= traffic.winners != earlier
+            to_blame &= traffic.winners != kept
             if not to_blame.any():
-                break
+                return traffic
             last = np.flatnonzero(to_blame)[traffic.record.decided_s[to_blame].argmax()]
-            winners[last] = earlier[last]
-        if WAITING in traffic.record.states:
-            in_turn = Dispatcher(self.layout, handovers_in_turn(self.layout))
-            fallback = in_turn.run(orders._replace(winners=in_turn.orders().winners))
-            # A train that comes in at speed cannot be made to wait for its turn.
-            first_nodes = self.layout.journey_node_starts[:-1]
-            if fallback.completed and not self.layout.ceiling[first_nodes].any():
-                return fallback
-        return traffic
+            winners[last] = self.contestants[last].sum() - traffic.winners[last]
 
 
 def first_come_traffic(layout: Layout) -> Traffic:

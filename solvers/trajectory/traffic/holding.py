@@ -29,7 +29,7 @@ def _slowed(leg: Leg, speeds: Floats, nodes: slice, least_s: float) -> Floats:
 def not_early(layout: Layout, wanted: Floats) -> Floats:
     """The wanted speeds, lowered as for a train that is alone and leaves as soon as it may."""
     nodes, earliest_s, _ = layout.windows
-    if not earliest_s.any():
+    if not np.isfinite(earliest_s).any():
         return wanted
     speeds = wanted.copy()
     for journey, first in zip(layout.instance.journeys, layout.journey_leg_starts, strict=False):
@@ -37,7 +37,7 @@ def not_early(layout: Layout, wanted: Floats) -> Floats:
         for at, call in enumerate(journey.halts[:-1], first):
             leg, (start, end), since = layout.legs[at], layout.leg_node_starts[at : at + 2], 0
             now_s, own = max(now_s + call.dwell_s, call.departure_s or 0.0), speeds[start:end]
-            within = (nodes > start) & (nodes < end) & (earliest_s > 0)
+            within = (nodes > start) & (nodes < end) & np.isfinite(earliest_s)
             for node, from_s in zip(nodes[within] - start, earliest_s[within], strict=True):
                 if leg.elapsed_s(own)[node] < from_s - now_s:
                     own[:] = _slowed(leg, own, slice(since, node), from_s - now_s + _MARGIN_S)

@@ -19,9 +19,9 @@ UNDECIDED = -1
 _CRUISING_NODES = 30
 _CREEP_SPEED = 2.0
 LENGTH, STEADY, CEILING, POTENTIAL, DWELL, BOOKED, TABLE, TIED = range(8)
-LEG_START, ENTER, CLEAR, BY_CLEAR, TRACKS, ALSO_FREES = range(6)
+LEG_START, ENTER, CLEAR, BY_CLEAR, TRACKS = range(5)
 STOP_POTENTIAL, APPROACH_POTENTIAL = range(2)
-FIRST_NODE, FIRST_USE = range(2)
+FIRST_NODE, FIRST_USE, FIRST_CLEAR = range(3)
 FEEDER, ARRIVAL, DEPARTURE, LEAST_S = range(4)
 RIVAL, CONTEST = range(2)
 RUNNING, WAITING, ARRIVED, STALLED = range(4)
@@ -106,7 +106,7 @@ def _on_tick(time_s: float, tick_s: float) -> float:
 @compiled()
 def _tied_until(ties: Floats, node: int, reached: Ints, times_s: Floats) -> float:
     """When this departure's turnround and connections let it go; infinite if that is not known."""
-    until_s = 0.0
+    until_s = -math.inf
     for tie in ties:
         if tie[DEPARTURE] == node:
             if reached[int(tie[FEEDER])] < tie[ARRIVAL]:
@@ -140,7 +140,8 @@ def drive(railway: Railway, orders: Orders, record: Record, active: Ints) -> Non
     next_clear, misplaced, held = np.zeros(trains, np.int64), misplaced_m.copy(), np.zeros(trains)
     for train in active:
         reached[train], next_use[train] = journeys[train, FIRST_NODE], journeys[train, FIRST_USE]
-        next_clear[train], clock[train], asked_s[train] = next_use[train], ready_s[train], math.inf
+        next_clear[train] = journeys[train, FIRST_CLEAR]
+        clock[train], asked_s[train] = ready_s[train], math.inf
         speeds[reached[train]] = nodes[reached[train], CEILING]
         energy[train], hindered[train], states[train] = 0.0, False, RUNNING
         for use in range(next_use[train], journeys[train + 1, FIRST_USE]):
@@ -237,11 +238,11 @@ def drive(railway: Railway, orders: Orders, record: Record, active: Ints) -> Non
                 energy[train] += net_energy_j(forces, table, length, steady, speed, exit_speed)
 
             times[node] = now
-            while next_clear[train] < last_use:
+            while next_clear[train] < journeys[train + 1, FIRST_CLEAR]:
                 cleared = uses[next_clear[train], BY_CLEAR]
                 if uses[cleared, CLEAR] > node:
                     break
-                released[cleared] = released[uses[cleared, ALSO_FREES]] = _on_tick(now, tick_s)
+                released[cleared] = _on_tick(now, tick_s)
                 next_clear[train] += 1
                 for other in active:
                     if states[other] == WAITING:

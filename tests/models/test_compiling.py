@@ -1,0 +1,48 @@
+"""The cache of compiled code never gives stale code, and never stops a run."""
+
+import os
+import subprocess
+import sys
+
+CALLER = """
+from callee import gain
+from railopt.models.compiling import compiled
+
+@compiled()
+def twice():
+    return 2 * gain()
+
+print(twice())
+"""
+CALLEE = "import numba\n@numba.njit\ndef gain():\n    return {}\n"
+
+
+def printed(folder, cache):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
+    command = [sys.executable, "-B", "caller.py"]
+    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout.strip()
+
+
+def written(folder, gain):
+    (folder / "callee.py").write_text(CALLEE.format(gain))
+    if not (folder / "caller.py").exists():
+        (folder / "caller.py").write_text(CALLER)
+    return folder
+
+
+def test_a_cache_folder_that_cannot_be_written_gives_no_stale_code(tmp_path):
+    (tmp_path / "a file").touch()
+    cache = tmp_path / "a file" / "cache"
+    assert printed(written(tmp_path, 1), cache) == "2"
+    assert printed(written(tmp_path, 4), cache) == "8"
+    assert not list(tmp_path.rglob("*.nbi"))
+
+
+def test_a_cache_that_is_cut_off_is_compiled_and_written_again(tmp_path):
+    assert printed(written(tmp_path, 1), tmp_path / "cache") == "2"
+    (index,) = (tmp_path / "cache").rglob("*.nbi")
+    index.write_bytes(b"")
+    assert printed(tmp_path, tmp_path / "cache") == "2"
+    assert index.stat().st_size > 100
