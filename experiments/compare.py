@@ -162,6 +162,8 @@ def planned_tasks(
     """
     require(runs >= 1, f"runs: must be at least 1, not {runs}")
     names = main_methods(instance) if methods is None else methods
+    if methods is None and "solver" in settings:
+        names = list(dict.fromkeys([*names, "milp"]))
     if list(names) == ["all"]:
         names = methods_for(instance)
     tasks, skipped = [], []

@@ -14,6 +14,10 @@ class InputError(ValueError):
         super().__init__(" ".join(message.splitlines()))
 
 
+class TooLarge(InputError):
+    """An instance is past the size that a written model can have."""
+
+
 class InputWarning(UserWarning):
     """The input is valid but looks like a slip, such as a value in the wrong unit."""
 

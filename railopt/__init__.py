@@ -35,6 +35,7 @@ __all__ = [
     "MetroRun",
     "Movement",
     "Network",
+    "NlpModel",
     "Objective",
     "Operation",
     "RegulationInstance",
@@ -59,6 +60,8 @@ __all__ = [
     "check",
     "compare",
     "export",
+    "formulate",
+    "formulate_nlp",
     "json_schema",
     "list_instances",
     "load",
@@ -81,6 +84,8 @@ if TYPE_CHECKING:
         check,
         compare,
         export,
+        formulate,
+        formulate_nlp,
         list_instances,
         load,
         pareto,
@@ -113,12 +118,15 @@ if TYPE_CHECKING:
     from railopt.models.trajectory.instance import TrajectoryInstance, single_run
     from railopt.models.trajectory.objective import Objective, Targets
     from railopt.models.trajectory.plan import JourneyPlan, Movement, TrajectoryPlan
+    from railopt.models.trajectory.written.nlp import NlpModel
 else:
     _HOMES = {
         "railopt.api": (
             "check",
             "compare",
             "export",
+            "formulate",
+            "formulate_nlp",
             "list_instances",
             "load",
             "pareto",
@@ -165,6 +173,7 @@ else:
         "railopt.models.railway.line": ("Restriction", "TimingPoint", "Tunnel"),
         "railopt.models.railway.timetable": ("Connection", "Service"),
         "railopt.experiments.result": ("Result",),
+        "railopt.models.trajectory.written.nlp": ("NlpModel",),
     }
     _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 

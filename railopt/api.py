@@ -5,9 +5,10 @@ Bad input raises `InputError`. An instance that cannot be solved gives a result 
 
 import os
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, overload
+from typing import TYPE_CHECKING, Any, cast, overload
 
 from railopt.experiments import compare as comparing
 from railopt.experiments import pareto as sweeping
@@ -31,21 +32,25 @@ from railopt.instances.native.railway_files import FilePath
 from railopt.instances.tables.references import read_references
 from railopt.loading import Source
 from railopt.loading import load as load
-from railopt.models.errors import InputError, require
+from railopt.models.errors import InputError, require, require_positive
 from railopt.models.judge.replay import replay
 from railopt.models.judge.verdict import Replay
 from railopt.models.problem import Instance, Plan
 from railopt.models.trajectory.instance import TrajectoryInstance
-from railopt.models.wrong_types import names_wrong_types
+from railopt.models.wrong_types import names_wrong_types, require_type
 from railopt.solvers import simulate as simulating
+from railopt.solvers import written
 from railopt.solvers.answer import Answer
 from railopt.solvers.options import Options, Progress, silent
-from railopt.solvers.registry import DEFAULT_METHOD, milp_of
+from railopt.solvers.registry import DEFAULT_METHOD
 from railopt.solvers.solve import run_method, typed_settings
 from railopt.solvers.trajectory.long_trains import gradient_advice
 
 if TYPE_CHECKING:
     import pandas as pd
+    from pyomo.environ import ConcreteModel
+
+    from railopt.models.trajectory.written.nlp import NlpModel
 
 
 def list_instances() -> "pd.DataFrame":
@@ -62,7 +67,7 @@ def _advised(answer: Answer) -> Result:
 
 @names_wrong_types
 def solve(
-    instance: Source = None,
+    instance: "Source | NlpModel | ConcreteModel" = None,
     method: str = DEFAULT_METHOD,
     *,
     seed: int = 0,
@@ -71,12 +76,14 @@ def solve(
     jobs: int | None = None,
     progress: Progress = silent,
     gap_percent: float | None = None,
+    solver: str | None = None,
     **settings: Any,
 ) -> Result:
     """Solve by one method, and replay the plan.
 
     Args:
-        instance: An instance, a bundled name or a file. `ditto-pair` by default.
+        instance: An instance, a bundled name or a file. `ditto-pair` by default. Or a model from
+            `formulate` or `formulate_nlp`, whose variables then take the plan's values.
         method: One that `list_instances` shows for it. `exact` by default.
         seed: For the methods that draw at random. 0 by default.
         time_limit_s: For each solve, in seconds. The best plan so far comes back. None by default.
@@ -84,10 +91,58 @@ def solve(
         jobs: The most threads to use. All the cores by default.
         progress: It is called with a line of text as the work goes on. Silent by default.
         gap_percent: The gap at which an exact search ends. By default 0.1, which is optimal.
+        solver: Any MILP solver that Pyomo can call, such as `scip`. `highs` by default. With
+            another, the method is `milp`.
         settings: The method's own, such as `population` for `ga`.
     """
     options = Options(seed, time_limit_s, step_m, jobs, progress, None, gap_percent)
-    return _advised(run_method(load(instance), method, options, settings)[0])
+    if written.is_model(instance):
+        return _advised(written.solve_model(instance, method, solver, options, settings))
+    require_type("instance", instance, Source)
+    method, settings = written.with_solver(method, solver, settings)
+    return _advised(run_method(load(cast(Source, instance)), method, options, settings)[0])
+
+
+@names_wrong_types
+def formulate(instance: Source = None, step_m: float | None = None) -> "ConcreteModel":
+    """An instance's MILP as a Pyomo model, to read, to change and to give to `solve`.
+
+    It solves nothing. An instance that is plainly infeasible raises `Infeasible`.
+
+    Args:
+        instance: An instance, a bundled name or a file. `ditto-pair` by default.
+        step_m: The longest cell, in metres. By default it is chosen from the line.
+    """
+    require_positive("step", step_m)
+    return written.formulate(load(instance), step_m)
+
+
+@names_wrong_types
+def formulate_nlp(
+    instance: Source = None,
+    start: Plan | Result | FilePath | None = None,
+    step_m: float | None = None,
+) -> "NlpModel":
+    """The driving in one order as a CasADi model, to add nonlinear terms to and give to `solve`.
+
+    Args:
+        instance: An instance, a bundled name or a file. `ditto-pair` by default.
+        start: A plan, a result or a plan's file, whose order is kept. By default the trains go
+            first come, first served.
+        step_m: The longest cell, in metres. By default it is chosen from the line.
+    """
+    require_positive("step", step_m)
+    plan = None if start is None else _plan_in(start, "start from")
+    return written.formulate_nlp(load(instance), plan, step_m)
+
+
+def _plan_in(source: Plan | Result | FilePath, purpose: str) -> Plan:
+    if isinstance(source, str | os.PathLike):
+        return read_plan(source)
+    plan = source.plan if isinstance(source, Result) else source
+    if plan is None:
+        raise InputError(f"the result holds no plan to {purpose}")
+    return plan
 
 
 def _names(methods: Sequence[str] | str) -> list[str]:
@@ -168,7 +223,7 @@ def compare(
         gap_percent: The gap at which an exact search ends. By default 0.1, which is optimal.
         reference: A table with the columns `instance` and `best_known`, to measure a benchmark
             against. None by default.
-        settings: Each goes to the methods that have it.
+        settings: Each goes to the methods that have it, as `solver` does to `milp`.
     """
     options = Options(seed, time_limit_s, step_m, jobs, progress, None, gap_percent)
     names = None if methods is None else _names(methods)
@@ -232,6 +287,10 @@ def pareto(
     runner = _runner(jobs, scheduler, resume_in, progress)
     own = {key: settings.pop(key) for key in ("share", "sweep") if key in settings}
     request = Request(points, max_supplement_percent, against, **own)
+    if method == DEFAULT_METHOD:
+        method, settings = written.with_solver(
+            DEFAULT_METHOD, settings.pop("solver", None), settings
+        )
     return sweeping.pareto(load(instance), _names(method), request, options, settings, runner)
 
 
@@ -319,15 +378,9 @@ def check(instance: Source, plan: Plan | Result | FilePath) -> Replay:
         instance: An instance, a bundled name or a file.
         plan: A plan, a result that holds one, or a file. A DISPLIB solution will do.
     """
-    loaded = load(instance)
-    if isinstance(plan, str | os.PathLike):
-        read = read_plan(plan)
-        with about(plan):
-            return replay(loaded, read)
-    found = plan.plan if isinstance(plan, Result) else plan
-    if found is None:
-        raise InputError("the result holds no plan to check")
-    return replay(loaded, found)
+    loaded, found = load(instance), _plan_in(plan, "check")
+    with about(plan) if isinstance(plan, str | os.PathLike) else nullcontext():
+        return replay(loaded, found)
 
 
 @names_wrong_types
@@ -344,7 +397,8 @@ def export(
         instance: An instance, a bundled name or a file.
         file: Ending in .yaml or .json for the instance, and in .mps or .lp for the MILP.
         step_m: The MILP's longest cell, in metres. By default it is chosen from the line.
-        time_limit_s: For finding the MILP's cuts, in seconds. None by default.
+        time_limit_s: For the search that stands in where the whole model is too large, in
+            seconds. None by default.
     """
     loaded, path = load(instance), Path(file)
     suffix = path.suffix.lower()
@@ -357,6 +411,6 @@ def export(
         return
     from railopt.models.programmes.linear import write_model
 
-    model = milp_of(loaded, Options(time_limit_s=time_limit_s, step_m=step_m))
+    model = written.exported_milp(loaded, Options(time_limit_s=time_limit_s, step_m=step_m))
     with replacing(path) as scratch:
         write_model(model, scratch)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from railopt.models.errors import require, require_not_negative, require_positive
-from railopt.models.problem import Plan
+from railopt.models.problem import Plan, Score
 from railopt.models.wrong_types import require_type
 
 OPTIMAL_GAP = 1e-3
@@ -43,7 +43,8 @@ class Outcome:
     `details` are the method's own counts. `state` is whatever would let the same method start
     warm on a neighbouring instance. `history` is a search's best cost after each generation.
     `fallbacks` are tried in turn if the plan fails its replay. `stages` show a gap closing.
-    `series` are arrays for figures, too long for `details`.
+    `series` are arrays for figures, too long for `details`. Where the objective is not the
+    instance's, `rescore` turns the score of the plan that is accepted into the right one.
     """
 
     plan: Plan | None
@@ -55,11 +56,15 @@ class Outcome:
     fallbacks: Iterable[Plan] = ()
     stages: Sequence[Stage] = ()
     series: dict[str, Any] = field(default_factory=dict)
+    rescore: Callable[[Plan, Score], Score] | None = None
 
 
 @dataclass(frozen=True)
 class Options:
-    """The options that all methods share. The time limit runs from when they are made."""
+    """The options that all methods share. The time limit runs from when they are made.
+
+    `start` is a plan of the user's to begin from.
+    """
 
     seed: int = 0
     time_limit_s: float | None = None
@@ -70,6 +75,7 @@ class Options:
     gap_percent: float | None = None
     is_cancelled: Callable[[], bool] = bool
     started: float = field(default_factory=time.perf_counter)
+    start: Plan | None = None
 
     def __post_init__(self) -> None:
         require_type("progress", self.progress, Progress)

@@ -11,11 +11,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from railopt.models.errors import InputError, suggestion
+from railopt.models.errors import Infeasible, InputError, suggestion
 from railopt.models.problem import Instance
 from railopt.models.trajectory.instance import BUDGET, TrajectoryInstance
 from railopt.solvers.headway.sizes import enumeration_objection, network_objection
-from railopt.solvers.options import Options, Outcome, too_large
+from railopt.solvers.options import Outcome, too_large
+from railopt.solvers.trajectory.sizes import milp_objection, nlp_objection
 
 DEFAULT_METHOD = "exact"
 _COASTING = ("golden", "fibonacci", "gradient", "nelder-mead", "coast-ga")
@@ -139,8 +140,8 @@ def _imported(function: str, prepared: bool = True) -> Callable[..., Any]:
 
 METHODS = (
     Method("trajectory", "exact", "trajectory.exact:solve_exact"),
-    Method("trajectory", "nlp", "trajectory.exact:solve_nlp"),
-    Method("trajectory", "milp", "trajectory.exact:solve_milp"),
+    Method("trajectory", "nlp", "trajectory.programmes:solve_nlp"),
+    Method("trajectory", "milp", "trajectory.programmes:solve_milp"),
     Method("trajectory", "dp", "trajectory.reference.dp:solve_dp", _one_train),
     Method("trajectory", "ga", "trajectory.reference.ga:solve_ga", seeded=True),
     Method(
@@ -213,7 +214,7 @@ METHODS = (
         True,
     ),
     Method("regulation", "exact", "regulation.milp:solve_exact"),
-    Method("regulation", "milp", "regulation.milp:solve_milp"),
+    Method("regulation", "milp", "regulation.written:solve_milp"),
     Method("regulation", "nlp", "regulation.nlp:solve_nlp"),
     Method("regulation", "regional", "regulation.milp:solve_regional", _several_regions),
     Method(
@@ -230,28 +231,15 @@ METHODS = (
     ),
     Method("regulation", "ga", "regulation.ga:solve_ga", _stepped, True),
     Method("headway", "exact", "headway.milp:solve_milp", network_objection),
-    Method("headway", "milp", "headway.milp:solve_milp", network_objection),
+    Method("headway", "milp", "headway.written:solve_milp", network_objection),
     Method("headway", "dp", "headway.dp:solve_dp", network_objection),
     Method("headway", "exhaustive", "headway.exhaustive:solve_exhaustive", enumeration_objection),
     Method("headway", "ga", "headway.ga:solve_ga", seeded=True),
     Method("dispatch", "exact", "dispatch.exact:solve_exact"),
-    Method("dispatch", "milp", "dispatch.exact:solve_milp"),
+    Method("dispatch", "milp", "dispatch.written:solve_milp"),
     Method("dispatch", "fcfs", "dispatch.fcfs:solve_fcfs"),
     Method("dispatch", "lns", "dispatch.lns:solve_lns", seeded=True),
 )
-
-_EXPORTED_MILPS = {
-    "trajectory": "trajectory.exact:exported_milp",
-    "regulation": "regulation.milp:exported_milp",
-    "headway": "headway.milp:exported_milp",
-    "dispatch": "dispatch.exact:exported_milp",
-}
-
-
-def milp_of(instance: Instance, options: Options) -> Any:
-    """The instance's MILP, as a Pyomo model."""
-    find_method(instance, "milp")
-    return _imported(_EXPORTED_MILPS[instance.problem])(instance, options.restarted())
 
 
 def methods_for(instance: Instance) -> list[str]:
@@ -265,7 +253,18 @@ def main_methods(instance: Instance) -> list[str]:
     names = methods_for(instance)
     if not isinstance(instance, TrajectoryInstance):
         return [name for name in names if (instance.problem, name) != ("dispatch", "milp")]
-    return [name for name in names if name in (_MAIN if instance.has_plain_order else _CONTENDED)]
+    if instance.has_plain_order:
+        return [name for name in names if name in _MAIN]
+    return [name for name in names if name in _CONTENDED or _differs_from_exact(instance, name)]
+
+
+def _differs_from_exact(instance: TrajectoryInstance, name: str) -> bool:
+    """Past their sizes `milp` and `nlp` would only run the planner again."""
+    objection = {"milp": milp_objection, "nlp": nlp_objection}.get(name)
+    try:
+        return objection is not None and not objection(instance, None)
+    except Infeasible:
+        return False
 
 
 def cannot_finish(instance: Instance, name: str) -> str:

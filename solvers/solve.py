@@ -52,14 +52,23 @@ def run_method(
             instance, entry.name, options, lambda own: function(instance, own, **typed)
         )
     seed = {"seed": options.seed} if entry.seeded else {}
-    result = replace(
-        result,
-        details=result.details | seed,
-        history=tuple(outcome.history),
-        stages=tuple(outcome.stages),
-        series=outcome.series,
-    )
-    return result.with_bound(outcome.bound), outcome.state or options.warm_state
+    result = replace(result, details=result.details | seed)
+    return _with_claims(result, outcome), outcome.state or options.warm_state
+
+
+def run_once(
+    instance: Instance, method: str, options: Options, run: Callable[[Options], Outcome]
+) -> Answer:
+    """Run something that has its own cells, and replay its plan."""
+    options = options.restarted()
+    with thread_limit(options.jobs):
+        return _with_claims(*_attempt(instance, method, options, run))
+
+
+def _with_claims(result: Answer, outcome: Outcome) -> Answer:
+    history, stages = tuple(outcome.history), tuple(outcome.stages)
+    result = replace(result, history=history, stages=stages, series=outcome.series)
+    return result.with_bound(outcome.bound)
 
 
 def _on_fitting_cells(
@@ -104,6 +113,8 @@ def _attempt(
     if not result.ok:
         others = (judged(instance, method, plan, outcome.message) for plan in outcome.fallbacks)
         result = next((other for other in others if other.ok), result)
+    if outcome.rescore and result.plan and result.score:
+        result = replace(result, score=outcome.rescore(result.plan, result.score))
     return replace(result, solve_seconds=seconds, details=outcome.details), outcome
 
 

@@ -11,7 +11,7 @@ import warnings
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
-from itertools import combinations
+from itertools import combinations, product
 from typing import NamedTuple
 
 import numpy as np
@@ -117,6 +117,18 @@ def _twin_faults(instance, result, plans, random):
     return faults + [f"in the twin, {fault}" for fault in _own_faults(other)]
 
 
+def _second_opinions(instance, plans):
+    """The results of the written MILP and NLP. Their plans are added to the others."""
+    results = []
+    for formulate in () if instance.supply else (railopt.formulate, railopt.formulate_nlp):
+        with suppress(Infeasible):
+            model = formulate(instance, step_m=STEP_M)
+            results.append(railopt.solve(model, time_limit_s=3 * SECONDS, gap_percent=1, jobs=1))
+            if results[-1].ok:
+                plans[f"{results[-1].method}'s plan"] = results[-1].plan
+    return results
+
+
 def _faults(instance, random, plans):
     result = solved(instance)
     if result.ok:
@@ -129,8 +141,9 @@ def _faults(instance, random, plans):
     faults = _own_faults(result) + _twin_faults(instance, result, plans, random)
     if (strict := solved(stricter(instance, random), SECONDS / 2)).ok:
         plans["the stricter instance's plan"] = strict.plan
-    for whose, plan in plans.items():
-        faults += refutations(result, instance, plan, whose)
+    results = [result, *(_second_opinions(instance, plans) if random.random() < 0.34 else ())]
+    for (whose, plan), own in product(plans.items(), results):
+        faults += [f"{own.method}: {fault}" for fault in refutations(own, instance, plan, whose)]
     has_given_up = result.status == "no_solution" and "time limit" not in result.message
     if plans and has_given_up and result.replay is None:
         faults.append(f"no solution ({result.message}), but {next(iter(plans))} passes")
@@ -147,7 +160,7 @@ def _audited(instance, plans, seed):
 
 
 def examined(instance, seed):
-    """Audit the rows, and solve a twin and a stricter instance."""
+    """Audit the rows, and solve a twin, a stricter instance, and at times the written models."""
     plans = {}
     with warnings.catch_warnings(record=True) as warned:
         warnings.simplefilter("always", FalseClaimWarning)

@@ -49,7 +49,9 @@ def under_noise(
     """Each sample's cost, delay and validity. Trains keep the plan's order, under signals."""
     plan, layout = plan_of(result), lay_out(instance)
     blockings = blocking_times(replay_trajectory(instance, plan).traces)
-    order = handovers_by_time(layout, *np.array([each[3:] for each in blockings]).T)
+    order = handovers_by_time(
+        layout, *np.array([(each.from_s, each.until_s) for each in blockings]).T
+    )
     dispatcher, moves = Dispatcher(layout, order), leg_movements(layout, plan)
     trains = [
         j.train
@@ -164,7 +166,7 @@ def robustness(
         Task(
             f"hindsight from sample {first}",
             with_hindsight,
-            (trains, "nlp", mean_dwell_s, seed, part),
+            (trains, "exact", mean_dwell_s, seed, part),
         )
         for first in range(0, count, _HINDSIGHT_A_TASK)
         for part in [range(first, min(first + _HINDSIGHT_A_TASK, count))]

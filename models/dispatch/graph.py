@@ -102,3 +102,11 @@ def graph_of(instance: DispatchInstance) -> Graph:
         _starts(np.bincount(priced, minlength=len(operations)).tolist()),
         costs.reshape(-1, 3)[np.argsort(priced, kind="stable")],
     )
+
+
+def horizon_of(graph: Graph) -> float:
+    """A plan in which nothing could start sooner ends by then, and some best plan is such a one."""
+    releases = np.zeros(len(graph.trains), np.int64)
+    holders = np.repeat(np.arange(len(releases)), np.diff(graph.use_starts))
+    np.maximum.at(releases, holders, graph.releases)
+    return float(graph.lows.max() + graph.durations.sum() + releases.sum())

@@ -1,13 +1,17 @@
 """Variables and cuts from arrays. A solver can take the cuts without any Pyomo expression."""
 
+import re
+import unicodedata
+from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from railopt.models.arrays import Floats, Ints
 from railopt.models.programmes.modelling import ProblemFormat, WriterFactory, pyo
+
+_BRACKETS = str.maketrans("[]", "()", "'")
+_LONGEST_LABEL = 200
 
 
 class Term(NamedTuple):
@@ -23,16 +27,6 @@ class Rows(NamedTuple):
 
     terms: tuple[Term, ...]
     upper: Floats
-
-
-def one_row(upper: float, *terms: Term) -> Rows:
-    """A single row, in which each term is a whole sum."""
-    singles = (
-        Term(variable, indices[at : at + 1], coefficients[at : at + 1])
-        for variable, indices, coefficients in terms
-        for at in range(len(indices))
-    )
-    return Rows(tuple(singles), np.array([upper]))
 
 
 def bounded(lower: Floats, upper: Floats) -> Any:
@@ -53,8 +47,24 @@ def add_to_model(model: Any, cuts: Iterable[Rows]) -> None:
             model.cuts.add(total <= limit)
 
 
+class _Labels:
+    """Names that any solver reads: ASCII, not too long, and no two alike."""
+
+    def __init__(self) -> None:
+        self._counts = Counter[str]()
+
+    def __call__(self, component: Any) -> str:
+        letters = unicodedata.normalize("NFKD", component.getname(True)).translate(_BRACKETS)
+        plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
+        label = re.sub(r"[^A-Za-z0-9_(),]+", "_", plain)[:_LONGEST_LABEL]
+        self._counts[label] += 1
+        # No name has a full stop of its own, so this one cannot be taken.
+        return label if self._counts[label] == 1 else f"{label}.{self._counts[label]}"
+
+
 def write_model(model: Any, path: Path) -> None:
     """As LP or MPS, by the name's ending. `model.write` would print a warning."""
     formats = {".lp": ProblemFormat.cpxlp, ".mps": ProblemFormat.mps}
+    model.name = re.sub(r"[^A-Za-z0-9_]+", "_", str(model.name))  # It stands in a comment.
     writer = WriterFactory(formats[path.suffix.lower()])
-    writer(model, str(path), lambda _: True, {"symbolic_solver_labels": True})
+    writer(model, str(path), lambda _: True, {"labeler": _Labels()})

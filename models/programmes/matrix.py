@@ -1,16 +1,19 @@
 """A mixed-integer linear programme as arrays, whichever way it was written."""
 
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, vstack
 
-from railopt.models.arrays import Flags, Floats
-from railopt.models.errors import InputError
-from railopt.models.programmes.modelling import generate_standard_repn, pyo
+from railopt.models.arrays import Flags, Floats, Ints
+from railopt.models.errors import InputError, require
+from railopt.models.programmes.modelling import LinearExpression, generate_standard_repn, pyo
 from railopt.models.programmes.sparse import SparseModel
+
+_HUGE = 1e30
 
 
 class LinearProgramme(NamedTuple):
@@ -27,8 +30,57 @@ class LinearProgramme(NamedTuple):
     is_whole: Flags
     costs: Floats
     offset: float
-    row_name: Callable[[int], str]
-    column_name: Callable[[int], str]
+    row_name: Callable[[int], str] = str
+    column_name: Callable[[int], str] = str
+
+    def with_rows(self, numbers: Ints) -> "LinearProgramme":
+        """Only these rows."""
+        return self._replace(
+            rows=self.rows[numbers],
+            row_lower=self.row_lower[numbers],
+            row_upper=self.row_upper[numbers],
+            row_name=lambda row: self.row_name(int(numbers[row])),
+        )
+
+    def with_more(self, rows: csr_array, lower: Floats, upper: Floats) -> "LinearProgramme":
+        """With these rows after its own."""
+        return self._replace(
+            rows=vstack([self.rows, rows], format="csr"),
+            row_lower=np.append(self.row_lower, lower),
+            row_upper=np.append(self.row_upper, upper),
+        )
+
+    def with_columns(self, kept: Flags, values: Floats) -> "LinearProgramme":
+        """Only these columns. Each of the others is fixed at its entry of `values`."""
+        numbers, known = np.flatnonzero(kept), np.where(kept, 0.0, values)
+        known_part = self.rows @ known
+        return LinearProgramme(
+            self.rows[:, numbers],
+            self.row_lower - known_part,
+            self.row_upper - known_part,
+            self.lower[kept],
+            self.upper[kept],
+            self.is_whole[kept],
+            self.costs[kept],
+            self.offset + float(self.costs @ known),
+            self.row_name,
+            lambda column: self.column_name(int(numbers[column])),
+        )
+
+    def can_bind(self) -> Flags:
+        """The rows that the columns' bounds alone do not make sure of."""
+        lower, upper = np.maximum(self.lower, -_HUGE), np.minimum(self.upper, _HUGE)
+        rising, falling = self.rows.maximum(0), self.rows.minimum(0)
+        least, most = rising @ lower + falling @ upper, rising @ upper + falling @ lower
+        return np.asarray((least < self.row_lower - 1e-7) | (most > self.row_upper + 1e-7))
+
+    def excesses(self, values: Floats) -> Floats:
+        """By how much these values break each row. It is negative where they have room."""
+        sums = self.rows @ values
+        return np.asarray(np.maximum(self.row_lower - sums, sums - self.row_upper))
+
+    def cost_of(self, values: Floats) -> float:
+        return float(self.costs @ values) + self.offset
 
 
 def of_sparse_model(model: SparseModel, describe: Callable[[Hashable], str]) -> LinearProgramme:
@@ -58,6 +110,39 @@ def of_sparse_model(model: SparseModel, describe: Callable[[Hashable], str]) -> 
     )
 
 
+def objective_of(model: Any) -> Any:
+    """The one that is active, which must be minimised."""
+    active = list(model.component_data_objects(pyo.Objective, active=True))
+    names = ", ".join(objective.name for objective in active) or "none"
+    require(len(active) == 1, f"model: it needs one active objective, but has {names}")
+    require(active[0].is_minimizing(), f"{names}: it must be minimised, so give it a minus sign")
+    return active[0]
+
+
+def in_pyomo(programme: LinearProgramme) -> Any:
+    """As a model whose variables `x` and whose rows go by their numbers."""
+    model, rows = pyo.ConcreteModel(name="railopt"), programme.rows
+    model.x = pyo.Var(range(len(programme.costs)))
+    columns = list(model.x.values())
+    ranges = programme.lower.tolist(), programme.upper.tolist(), programme.is_whole.tolist()
+    for variable, lower, upper, is_whole in zip(columns, *ranges, strict=True):
+        variable.domain = pyo.Integers if is_whole else pyo.Reals
+        variable.bounds = lower, upper
+
+    def total(numbers: Ints, coefficients: Floats) -> Any:
+        own = [columns[number] for number in numbers.tolist()]
+        return LinearExpression(linear_coefs=coefficients.tolist(), linear_vars=own)
+
+    model.rows = pyo.ConstraintList()
+    limits = zip(programme.row_lower.tolist(), programme.row_upper.tolist(), strict=True)
+    for (first, end), (lower, upper) in zip(pairwise(rows.indptr), limits, strict=True):
+        if first < end:
+            model.rows.add((lower, total(rows.indices[first:end], rows.data[first:end]), upper))
+    everything = np.arange(len(columns))
+    model.cost = pyo.Objective(expr=total(everything, programme.costs) + programme.offset)
+    return model
+
+
 class PyomoMatrix:
     """The active part of a Pyomo model as a `programme`, with its variables and constraints.
 
@@ -68,17 +153,16 @@ class PyomoMatrix:
         self.variables = list(model.component_data_objects(pyo.Var))
         self.constraints = list(model.component_data_objects(pyo.Constraint, active=True))
         self._columns = {id(variable): column for column, variable in enumerate(self.variables)}
-        (objective,) = model.component_data_objects(pyo.Objective, active=True)
-        costs = np.zeros(len(self.variables))
-        columns, prices, offset = self.linear(objective.expr, objective)
-        costs[columns] = prices
+        objective = objective_of(model)
+        costs, offset = self.costs_of(objective.expr, objective)
         bounds = [
             (variable.value, variable.value) if variable.fixed else variable.bounds
             for variable in self.variables
         ]
         lower, upper = np.array(bounds, float).reshape(-1, 2).T
+        bounded = (row.to_bounded_expression(evaluate_bounds=True) for row in self.constraints)
         self.programme = LinearProgramme(
-            *self._rows(),
+            *self.rows_of(bounded, self.constraints),
             np.where(np.isnan(lower), -math.inf, lower),
             np.where(np.isnan(upper), math.inf, upper),
             np.array([variable.is_integer() for variable in self.variables], bool),
@@ -89,27 +173,38 @@ class PyomoMatrix:
         )
 
     def column_of(self, variable: Any) -> int:
+        if id(variable) not in self._columns:
+            raise InputError("model: one of its own variables has been deleted; fix it instead")
         return self._columns[id(variable)]
+
+    def costs_of(self, expression: Any, owner: Any) -> tuple[Floats, float]:
+        """An expression's coefficient on every column, and its constant."""
+        costs = np.zeros(len(self.variables))
+        columns, prices, offset = self.linear(expression, owner)
+        costs[columns] = prices
+        return costs, offset
 
     def linear(self, expression: Any, owner: Any) -> tuple[list[int], list[float], float]:
         """An expression's columns, coefficients and constant. The `owner` is named in errors."""
         # Pyomo's own matrix compiler would load `scipy.stats`, which takes a second.
         form = generate_standard_repn(expression, quadratic=False)
         if not form.is_linear():
-            raise InputError(f"{owner.name}: it is not linear")
+            raise InputError(f"{owner.name}: it is not linear; formulate_nlp takes such terms")
         try:
             columns = [self._columns[id(variable)] for variable in form.linear_vars]
         except KeyError:
             raise InputError(f"{owner.name}: it uses a variable of another model") from None
         return columns, list(form.linear_coefs), float(form.constant)
 
-    def _rows(self) -> tuple[csr_array, Floats, Floats]:
+    def rows_of(
+        self, bounded: Iterable[tuple[float | None, Any, float | None]], owners: Iterable[Any]
+    ) -> tuple[csr_array, Floats, Floats]:
+        """Rows with their limits, from each one's least, expression and most."""
         lower, upper, starts = [], [], [0]
         columns: list[int] = []
         values: list[float] = []
-        for constraint in self.constraints:
-            least, body, most = constraint.to_bounded_expression(evaluate_bounds=True)
-            used, coefficients, constant = self.linear(body, constraint)
+        for (least, body, most), owner in zip(bounded, owners, strict=False):
+            used, coefficients, constant = self.linear(body, owner)
             lower.append(-math.inf if least is None else least - constant)
             upper.append(math.inf if most is None else most - constant)
             columns.extend(used)

@@ -16,8 +16,15 @@ def _import_pyomo_without_scipy() -> None:
 _import_pyomo_without_scipy()
 
 import pyomo.environ as pyo  # noqa: E402
-from pyomo.core.expr import LinearExpression  # noqa: E402
+from pyomo.core.expr import EqualityExpression, LinearExpression  # noqa: E402
 from pyomo.opt import ProblemFormat, WriterFactory  # noqa: E402
 from pyomo.repn import generate_standard_repn  # noqa: E402
 
-__all__ = ["LinearExpression", "ProblemFormat", "WriterFactory", "generate_standard_repn", "pyo"]
+__all__ = [
+    "EqualityExpression",
+    "LinearExpression",
+    "ProblemFormat",
+    "WriterFactory",
+    "generate_standard_repn",
+    "pyo",
+]

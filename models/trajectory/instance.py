@@ -196,6 +196,11 @@ class TrajectoryInstance(Instance):
     def stop_names(self, journey: Journey) -> list[str]:
         return [name for name, halts in self._itinerary(journey) if halts]
 
+    def places_of(self, journey: Journey) -> list[tuple[str, float]]:
+        """Every stop on its way, whether it calls or not, with the distance run to there."""
+        first, *later = paths_of(self.network, self._itinerary(journey))[0]
+        return first.places + [place for path in later for place in path.places[1:]]
+
     @cached_property
     def _routes(self) -> dict[str, Route]:
         return {}

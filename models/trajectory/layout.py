@@ -266,7 +266,7 @@ class Layout:
         in_turn_s += sum(call.booked_dwell_s for call in calls) + float(self.waits[2].sum())
         return max(booked_s) + in_turn_s + (instance.objective.budget_s or 0.0) + DAY
 
-    def journey_of(self, nodes: Ints) -> Ints:
+    def journey_of(self, nodes: Ints | int) -> Ints:
         return self.journey_node_starts.searchsorted(nodes, "right") - 1
 
     def part(self, trains: Sequence[int]) -> "Layout":

@@ -91,6 +91,10 @@ class Leg:
         """The least speeds of any plan: zero wherever the train can stand and start again."""
         return self.floor_over(0.0)
 
+    def with_every_speed(self) -> "Leg":
+        """The same leg with its floor at the least speeds, as a bound on all plans needs it."""
+        return replace(self, floor=self.least)
+
     def floor_over(self, speed: float) -> Floats:
         """The least speeds of a train that keeps this one between the two ends, where it can."""
         floor = np.maximum(np.minimum(speed, self.ceiling / 2), self.slowest)

@@ -103,10 +103,15 @@ class Solving:
     gap_percent: Annotated[
         float | None, _option("--gap", "PERCENT", "End an exact search at this gap.", _SOLVING)
     ] = None
+    solver: Annotated[
+        str | None, _option("--solver", "NAME", "For milp: any that Pyomo can call.", _SOLVING)
+    ] = None
 
     def keywords(self, function: Callable[..., Any]) -> dict[str, Any]:
         """These options as keywords of `solve`, `compare` or `pareto`."""
         shared = {name: value for name, value in vars(self).items() if name != "settings"}
+        if self.solver is None:
+            del shared["solver"]
         return shared | setting_keywords(self.settings, function)
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
 from railopt.models.arrays import Floats
-from railopt.models.dispatch.graph import Graph
-from railopt.solvers.dispatch.milp import Milp, horizon_of
+from railopt.models.dispatch.graph import Graph, horizon_of
+from railopt.solvers.dispatch.milp import Milp
 from railopt.solvers.dispatch.path_tree import PathTree
 from railopt.solvers.dispatch.routes import Routes
 from railopt.solvers.dispatch.timeline import NOBODY, Timeline

@@ -161,7 +161,7 @@ def solve_milp(instance: DispatchInstance, options: Options) -> Outcome:
     return Dispatching(instance, options).outcome(with_search=False)
 
 
-def exported_milp(instance: DispatchInstance, options: Options) -> Any:
+def searched_milp(instance: DispatchInstance, options: Options) -> Any:
     """With every conflict, and with the time windows that the heuristics' plan leaves."""
     dispatching = Dispatching(instance, options)
     sizes = dispatching.graph.resource_starts[1:] - dispatching.graph.resource_starts[:-1]

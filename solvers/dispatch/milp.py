@@ -7,8 +7,6 @@ from graphlib import CycleError, TopologicalSorter
 from itertools import combinations, pairwise
 from typing import Any
 
-import numpy as np
-
 from railopt.models.dispatch.graph import NEVER, Graph
 from railopt.models.programmes.sparse import SparseModel
 from railopt.solvers.dispatch.routes import Routes, When
@@ -19,14 +17,6 @@ from railopt.solvers.ordering.choices import Choices, Precedence
 _TRACE_COST = 0.05
 # With one conflict come the others of its two trains within so many seconds of it.
 _NEAR_S = 600
-
-
-def horizon_of(graph: Graph) -> float:
-    """A plan in which nothing could start sooner ends by then, and some best plan is such a one."""
-    releases = np.zeros(len(graph.trains), np.int64)
-    holders = np.repeat(np.arange(len(releases)), np.diff(graph.use_starts))
-    np.maximum.at(releases, holders, graph.releases)
-    return float(graph.lows.max() + graph.durations.sum() + releases.sum())
 
 
 class Milp:

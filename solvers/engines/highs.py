@@ -129,10 +129,6 @@ class Highs:
         columns = self._columns_of(variable)
         self._highs.changeColsBounds(len(columns), columns, lower, upper)
 
-    def set_row_limits(self, limits: dict[int, float]) -> None:
-        for row, upper in limits.items():
-            self._highs.changeRowBounds(row, -math.inf, upper)
-
     def cap(self, variable: Any, weights: Floats, most: float) -> None:
         """Add the rule that the weighted sum of an indexed variable is at most this."""
         columns = self._columns_of(variable)

@@ -11,7 +11,8 @@ from railopt.models.programmes.nonlinear import Programme
 
 ca.load_nlpsol("ipopt")
 
-_ALWAYS = {
+QUIET = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
+SETTINGS: dict[str, Any] = {
     "print_level": 0,
     "sb": "yes",
     "tol": 1e-6,
@@ -47,7 +48,7 @@ class LocalOptimum(NamedTuple):
 
 class Ipopt:
     def __init__(self, programme: Programme, **settings: Any) -> None:
-        self._settings = _ALWAYS | settings
+        self._settings = SETTINGS | settings
         self._functions = programme.functions()
         self._solvers: dict[bool, Any] = {}
         self._last: dict[str, Any] = {}
@@ -70,9 +71,8 @@ class Ipopt:
             settings = self._settings | (_WARM if warm else {})
             if time_limit_s < math.inf:
                 settings["max_wall_time"] = time_limit_s
-            quiet = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
             self._solvers[warm] = ca.nlpsol(
-                "nlp", "ipopt", self._functions, quiet | {"ipopt": settings}
+                "nlp", "ipopt", self._functions, QUIET | {"ipopt": settings}
             )
         solver = self._solvers[warm]
         found = solver(**limits, **(self._last if warm else {"x0": start}))

@@ -12,7 +12,7 @@ import highspy
 import numpy as np
 from scipy.sparse import eye_array, hstack
 
-from railopt.models.arrays import Floats, Ints
+from railopt.models.arrays import Floats
 from railopt.models.programmes.matrix import LinearProgramme
 from railopt.solvers.engines.highs import highs_with, run_highs
 
@@ -43,10 +43,10 @@ def broken_rows(
 ) -> list[BrokenRow]:
     """The bounds and rows that these readings break. The cost must not pass `most_cost` either."""
     broken = list(_broken_bounds(programme, readings))
-    rest, numbers = _rest_of(programme, readings)
-    excesses = _least_excesses(rest)
+    rest = _rest_of(programme, readings)
+    excesses = least_excesses(rest)
     for row in np.flatnonzero(excesses > _ROUNDING).tolist():
-        broken.append(BrokenRow(programme.row_name(int(numbers[row])), float(excesses[row])))
+        broken.append(BrokenRow(rest.row_name(row), float(excesses[row])))
     if not broken and (cost := _least_cost(rest, excesses)) > most_cost:
         broken.append(BrokenRow("cost", cost - most_cost))
     return broken
@@ -62,39 +62,25 @@ def _broken_bounds(
             yield BrokenRow(f"most[{programme.column_name(column)}]", over)
 
 
-def _rest_of(
-    programme: LinearProgramme, readings: Mapping[int, Reading]
-) -> tuple[LinearProgramme, Ints]:
-    """The programme in its unknown columns, and the numbers of the rows that are left in it."""
+def _rest_of(programme: LinearProgramme, readings: Mapping[int, Reading]) -> LinearProgramme:
+    """The programme in its unknown columns, with the rows that those could still break."""
     values, errors = np.zeros((2, len(programme.costs)))
     is_unknown = np.ones(len(values), bool)
     for column, reading in readings.items():
         values[column], errors[column] = reading
         is_unknown[column] = False
-    known_part = programme.rows @ values
     allowed = abs(programme.rows) @ errors + _ROUNDING
-    row_lower = programme.row_lower - known_part - allowed
-    row_upper = programme.row_upper - known_part + allowed
-    rows = programme.rows[:, np.flatnonzero(is_unknown)]
-    has_unknowns = np.diff(rows.indptr) > 0
-    numbers = np.flatnonzero(has_unknowns | (row_lower > 0) | (row_upper < 0))
-    rest = programme._replace(
-        rows=rows[numbers],
-        row_lower=row_lower[numbers],
-        row_upper=row_upper[numbers],
-        lower=programme.lower[is_unknown],
-        upper=programme.upper[is_unknown],
-        is_whole=programme.is_whole[is_unknown],
-        costs=programme.costs[is_unknown],
-        offset=programme.offset + float(programme.costs @ values),
-    )
-    return rest, numbers
+    rest = programme.with_columns(is_unknown, values)
+    rest = rest._replace(row_lower=rest.row_lower - allowed, row_upper=rest.row_upper + allowed)
+    return rest.with_rows(np.flatnonzero(rest.can_bind()))
 
 
-def _least_excesses(programme: LinearProgramme) -> Floats:
+def least_excesses(programme: LinearProgramme) -> Floats:
     """By how much each row is broken, where their sum is least."""
     count, width = programme.rows.shape
-    is_clause = (abs(programme.rows) @ ~programme.is_whole == 0) & (programme.row_upper % 1 < 1e-5)
+    has_only_binaries = abs(programme.rows) @ ~programme.is_whole == 0
+    has_unit_terms = abs(programme.rows).sum(axis=1) == np.diff(programme.rows.indptr)
+    is_clause = has_only_binaries & has_unit_terms & (np.diff(programme.rows.indptr) > 0)
     weights = np.where(is_clause, _CLAUSE_WEIGHT, 1.0)
     unit = eye_array(count, format="csr")
     elastic = programme._replace(

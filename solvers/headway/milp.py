@@ -1,19 +1,16 @@
 """The `milp` method for headways: least cost first, then least transition time at that cost."""
 
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from railopt.models.headway.instance import HeadwayInstance
-from railopt.models.headway.milp import build_headway_milp
+from railopt.models.headway.milp import Arcs, build_headway_milp
 from railopt.models.headway.network import networks_of
 from railopt.models.headway.plan import HeadwayPlan
 from railopt.solvers.engines.highs import Highs, Verdict
 from railopt.solvers.options import Options, Outcome
-
-
-def exported_milp(instance: HeadwayInstance, _: Options) -> Any:
-    return build_headway_milp(networks_of(instance))[0]
 
 
 def _solve(highs: Highs, taken: Any, options: Options) -> tuple[Verdict, bool]:
@@ -37,7 +34,8 @@ def solve_milp(instance: HeadwayInstance, options: Options) -> Outcome:
     building = options.share(0.9 if instance.metro else 1 / 3)
     if not all(building.remaining_s for network in networks for _ in network.nodes()):
         return _in_one_step(instance)
-    model, arcs = build_headway_milp(networks)
+    keyed = Arcs(networks)
+    model, arcs = build_headway_milp(keyed), list(keyed.all.values())
     highs = Highs(model, instance.threshold_kva)
     options.progress(f"solving over {len(arcs):,} arcs")
     verdict, by_relaxation = _solve(highs, model.taken, options)
@@ -46,17 +44,14 @@ def solve_milp(instance: HeadwayInstance, options: Options) -> Outcome:
     taken = highs.values(model.taken) > 0.5
     settled = verdict.finished
     if settled:
-        excess = np.array([arc.excess_kva for _, arc in arcs])
+        excess = np.array([arc.excess_kva for arc in arcs])
         if by_relaxation:
             dearer = highs.reduced_costs(model.taken) > 1e-4
             highs.set_bounds(model.taken, np.zeros(len(arcs)), np.where(dearer, 0.0, 1.0))
         highs.cap(model.taken, excess, float(excess[taken].sum()) + 1e-7)
-        highs.minimise(model.taken, np.array([arc.duration_s for _, arc in arcs]))
+        highs.minimise(model.taken, np.array([arc.duration_s for arc in arcs]))
         if settled := _solve(highs, model.taken, options)[0].finished:
             taken = highs.values(model.taken) > 0.5
-    chosen = [arcs[index] for index in np.flatnonzero(taken)]
-    plan = HeadwayPlan(
-        tuple(n.sequence([arc for change, arc in chosen if change == n.change]) for n in networks)
-    )
+    plan = HeadwayPlan(keyed.sequences(compress(keyed.all, taken)))
     message = "" if settled else "stopped at the time limit"
     return Outcome(plan, max(verdict.bound, 0.0), message, {"arcs": len(arcs)})

@@ -23,7 +23,8 @@ _BUILDING_S_A_MOVE = 4e-4
 DEFAULT_EFFORT_S = 120.0
 
 
-def exported_milp(instance: RegulationInstance, _: Options) -> Any:
+def searched_milp(instance: RegulationInstance, _: Options) -> Any:
+    """The model that `milp` solves, at any size."""
     return build_regulation_milp(Traffic(instance))
 
 

@@ -1,10 +1,10 @@
-"""The `exact` and `milp` methods for trajectories: a plan, and a bound that closes in on it."""
+"""The `exact` method for trajectories: a plan, and a bound that closes in on it."""
 
 import math
 from dataclasses import replace
 from typing import Any
 
-from railopt.models.errors import Infeasible, require
+from railopt.models.errors import Infeasible
 from railopt.models.programmes.linear import add_to_model
 from railopt.models.trajectory.discretise import discretise
 from railopt.models.trajectory.grid import Grid
@@ -27,7 +27,6 @@ _BINARY_ROUNDS = 6
 _CELLS_SPLIT_A_ROUND = 12
 # Past this, one LP of all the cells is slower than proving the legs piece by piece.
 _MOST_CELLS = 2500
-_DRIVING_GAP_PERCENT = 1.0
 
 
 class Proof:
@@ -146,7 +145,7 @@ def prepare_for(instance: TrajectoryInstance) -> None:
         sharing.prepare()
 
 
-def _needs_decomposing(instance: TrajectoryInstance, options: Options) -> bool:
+def needs_the_planner(instance: TrajectoryInstance, options: Options) -> bool:
     return (
         len(instance.journeys) > 1
         or bool(instance.extras)
@@ -171,7 +170,7 @@ def solve_exact(instance: TrajectoryInstance, options: Options) -> Outcome:
     """The NLP finds the plan. Where the problem is convex, cuts along it prove it in one round."""
     if instance.supply:
         return sharing.plan_with_supply(instance, options)
-    if _needs_decomposing(instance, options):
+    if needs_the_planner(instance, options):
         return _decomposed(instance, options)
     proof = _begin(instance, options)
     if proof.gap > 0:
@@ -192,38 +191,16 @@ def _prove_from_cold(instance: TrajectoryInstance, options: Options) -> Proof:
     return proof
 
 
-def solve_milp(instance: TrajectoryInstance, options: Options) -> Outcome:
-    """Cutting planes alone find both plan and bound, unless the relaxation stays loose."""
-    if instance.supply:
-        return sharing.plan_with_supply(instance, options)
-    if _needs_decomposing(instance, options):
-        return _decomposed(instance, options)
+def solve_by_cuts(instance: TrajectoryInstance, options: Options) -> Outcome:
+    """For one train. Cuts alone find the plan and the bound, unless the relaxation stays loose."""
     return _prove_from_cold(instance, options).outcome()
 
 
-def exported_milp(instance: TrajectoryInstance, options: Options) -> Any:
+def searched_milp(instance: TrajectoryInstance, options: Options) -> Any:
     """The Pyomo model with the cuts that `milp` ends on, so that its optimum is the bound."""
-    require(not instance.supply, "supply: what its sections draw has no MILP to export")
     if len(instance.journeys) > 1 or instance.extras:
         return ordering_milp(lay_out(instance, options.step_m), options)
     proof = _prove_from_cold(instance, options)
     proof.relaxation.cut_along(proof.best.speeds)
     add_to_model(proof.relaxation.model, proof.relaxation.cuts)
     return proof.relaxation.model
-
-
-def solve_nlp(instance: TrajectoryInstance, options: Options) -> Outcome:
-    if instance.supply:
-        return replace(sharing.plan_with_supply(instance, options), bound=None, stages=())
-    if not instance.has_plain_order:
-        # No NLP chooses an order. This is the planner's driving, without the work on a proof.
-        rough = replace(options, gap_percent=options.gap_percent or _DRIVING_GAP_PERCENT)
-        return replace(_decomposed(instance, rough), bound=None)
-    best = Incumbent(discretise(instance, options.step_m))
-    polisher = options.warm_state
-    if not (isinstance(polisher, Polisher) and polisher.grid.has_cells_of(best.grid)):
-        polisher = Polisher(best.grid)
-    polisher.iterations = 0
-    message = polisher.polish(best, options)
-    details = {"cells": best.grid.cell_count, "iterations": polisher.iterations}
-    return Outcome(best.plan, None, message, details, polisher)

@@ -7,7 +7,7 @@ import railopt
 from railopt.solvers.registry import methods_for
 from support import quick_settings
 
-RIVALS = ("fcfs", "orders", "g4", "g6", "speed-ga", "dp", "nlp")
+RIVALS = ("milp", "fcfs", "orders", "g4", "g6", "speed-ga", "dp", "nlp")
 
 
 def cross_examine(instance, rivals=RIVALS, seconds=2):

@@ -6,18 +6,18 @@ that w ≥ v²/2, and that a cell takes at least its length over its mean speed.
 """
 
 from collections.abc import Iterator
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from railopt.models.arrays import Flags, Floats, Ints
-from railopt.models.hull import upper_hull
-from railopt.models.railway.physics import (
-    Envelope,
-    available_forces,
-    is_concave,
-    running_resistance,
+from railopt.models.railway.physics import running_resistance
+from railopt.models.trajectory.formulations.force_limits import (
+    PINNED_MS,
+    Limit,
+    best_efficiencies,
+    braking_limits_of,
+    supplied_limits_of,
 )
 from railopt.models.trajectory.leg import Leg
 from railopt.models.units import KWH
@@ -25,9 +25,6 @@ from railopt.models.units import KWH
 TIME, KINETIC, SPEED, ENERGY = range(4)
 # A row has a coefficient on each of these at a cell's start, the same at its end, and a constant.
 WIDTH, CONSTANT = 9, 8
-# A range of speed narrower than this is one speed.
-PINNED_MS = 1e-4
-_MOST_LINES = 8
 _AMPLE_MS2 = 0.1
 _ROOM_MS2 = 1e-8
 
@@ -59,84 +56,26 @@ class _Cells:
         air = (train.davis_c + leg.more_drag)[:, None]
         drag = train.davis_b * self.speed + air * (unit[KINETIC] + unit[4 + KINETIC])
         self.force = self.acceleration + drag / train.inertia + self.steady[:, None] * self.one
-        self.slowest, self.fastest = leg.mean_speed_range
+        self.fastest = leg.mean_speed_range[1]
         self.all = np.ones(len(per_m), bool)
 
-    def limits(self, envelope: Envelope) -> Iterator[tuple[Floats, Flags]]:
-        """Rows that are at least the envelope's force, each with the cells where it matters."""
-        speeds, forces = envelope.speeds, envelope.forces / self.inertia
-        top, fastest = float(self.fastest.max()), self.fastest
-        corners, heights = upper_hull(speeds, forces, 0.0, top)
-        slopes = np.diff(heights) / np.diff(corners)
-        kept = np.unique(np.linspace(0, len(slopes) - 1, _MOST_LINES).round().astype(int))
-        for at, before in zip(kept, [-1, *kept], strict=False):
-            line = (heights[at] - slopes[at] * corners[at]) * self.one + slopes[at] * self.speed
-            yield line, fastest > corners[before + 1]
-        if not is_concave(envelope, top):
-            yield from self._hyperbolas(speeds, forces, top)
-            yield self._chords(speeds, forces, np.interp(fastest, speeds, forces)), self.all
-        if envelope.power < top * envelope.forces.max():
-            power = envelope.power / self.inertia
-            base = np.maximum(self.slowest, power / forces.max())
-            chord = ((base + fastest)[:, None] * self.one - self.speed) / (base * fastest)[:, None]
-            yield power * self.pace, fastest > power / forces.max()
-            yield power * chord, fastest > base + PINNED_MS
-
-    def _chords(self, speeds: Floats, forces: Floats, at_fastest: Floats) -> Floats:
-        """The lowest lines over the curve that meet it at each cell's fastest speed."""
-        behind = self.fastest[:, None] - speeds
-        slopes = np.where(behind > 0, (at_fastest[:, None] - forces) / np.maximum(behind, 1e-9), 9)
-        slope = slopes.min(axis=1, keepdims=True)
-        return (at_fastest[:, None] - slope * self.fastest[:, None]) * self.one + slope * self.speed
-
-    def _hyperbolas(
-        self, speeds: Floats, forces: Floats, top: float
-    ) -> Iterator[tuple[Floats, Flags]]:
-        """A curve that is not concave is mostly a power limit, and so nearly straight in pace."""
-        slopes, within = np.diff(forces) / np.diff(speeds), speeds[:-1] < top
-        ends = np.geomspace(max(speeds[:-1][slopes < 0].min(initial=top), top / 20), top, 6)
-        for low, high in pairwise(ends):
-            drop = np.interp(low, speeds, forces) - np.interp(high, speeds, forces)
-            if drop > 0 and high > low:
-                power = drop / (1 / low - 1 / high)
-                # On each straight piece, curve − power/speed peaks where their slopes agree.
-                peaks = np.sqrt(power / np.maximum(-slopes, 1e-12))
-                peaks = np.clip(peaks, speeds[:-1], np.minimum(speeds[1:], top))[within]
-                offset = (np.interp(peaks, speeds, forces) - power / peaks).max()
-                yield offset * self.one + power * self.pace, self.fastest > low
-
-    def _supplied(self, envelope: Envelope) -> Iterator[tuple[Floats, Flags]]:
-        """The same, for a force that needs the supply."""
-        is_powered = self.leg.is_powered
-        yield from ((most, cells & is_powered) for most, cells in self.limits(envelope))
-        if not is_powered.all():
-            yield 0 * self.force, ~is_powered
-
-    def _best_efficiency(self, row: int) -> Floats:
-        """At any speed that the cell can have."""
-        speeds, shares = self.leg.train.efficiencies[[0, row]]
-        within = (speeds >= self.slowest[:, None]) & (speeds <= self.fastest[:, None])
-        ends = np.interp([self.slowest, self.fastest], speeds, shares).max(axis=0)
-        return np.asarray(np.maximum(ends, (within * shares).max(axis=1))[:, None])
+    def _row_of(self, limit: Limit) -> Floats:
+        constant, per_speed, per_pace = (terms[:, None] for terms in limit[:3])
+        return np.asarray(constant * self.one + per_speed * self.speed + per_pace * self.pace)
 
     def rules(self) -> Iterator[tuple[Floats, Flags]]:
-        train, force, one = self.leg.train, self.force, self.one
-        returns = self._best_efficiency(2)
-        yield force / self._best_efficiency(1) - self.energy, self.all
-        for most, cells in self._supplied(train.traction):
-            yield force - most, cells
-        regenerated = list(self._supplied(train.regeneration))
+        """Rows that come to at most zero, each with the cells where it matters."""
+        leg, train, force, one = self.leg, self.leg.train, self.force, self.one
+        drawing, returning = (shares[:, None] for shares in best_efficiencies(leg))
+        yield force / drawing - self.energy, self.all
+        for limit in supplied_limits_of(leg, train.traction):
+            yield force - self._row_of(limit), limit.matters
         if train.regeneration.forces.any():
-            yield returns * force - self.energy, self.all
-        for most, cells in regenerated:
-            yield -returns * most - self.energy, cells
-
-        speeds = np.append(train.friction.speeds, self.fastest.max())
-        weakest = available_forces(train.friction, speeds[speeds <= speeds[-1]]).min()
-        brakes_bind = weakest / self.inertia + self.steady < self.leg.decelerations
-        for friction, some in self.limits(train.friction) if brakes_bind.any() else ():
-            for regeneration, others in regenerated:
-                yield -force - friction - regeneration, some & others & brakes_bind
+            yield returning * force - self.energy, self.all
+        for limit in supplied_limits_of(leg, train.regeneration):
+            yield -returning * self._row_of(limit) - self.energy, limit.matters
+        for limit in braking_limits_of(leg):
+            yield -force - self._row_of(limit), limit.matters
         brisk = self.leg.may_pass_acceleration_limits()
         yield -self.acceleration - self.leg.decelerations[:, None] * one, brisk
         pull = train.traction.forces.max() / self.inertia - self.steady

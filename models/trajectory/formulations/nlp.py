@@ -4,6 +4,7 @@ Everything is per kilogram of inertia, so forces are accelerations and energies 
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import casadi as ca
@@ -119,19 +120,8 @@ class TrajectoryNlp:
     def _limit_by_speed(
         self, leg: Leg, envelope: Envelope, force: Expression, mean_speed: Expression
     ) -> None:
-        """Add the power limit and the curve, in the cells that are fast enough to meet them."""
-        inertia, fastest = leg.train.inertia, leg.mean_speed_range[1]
-        if cells := _listed(np.flatnonzero(fastest * envelope.forces.max() > envelope.power)):
-            power = force[cells] * mean_speed[cells]
-            self.programme.constrain(power, upper=envelope.power / inertia)
-        slopes = np.diff(envelope.forces) / np.diff(envelope.speeds)
-        if not is_concave(envelope, fastest.max()):
-            self.programme.constrain(force - rounded(envelope, mean_speed) / inertia, upper=0.0)
-            return
-        for speed, height, slope in zip(envelope.speeds, envelope.forces, slopes, strict=False):
-            if slope and (cells := _listed(np.flatnonzero(fastest > speed))):
-                line = (height + slope * (mean_speed[cells] - speed)) / inertia
-                self.programme.constrain(force[cells] - line, upper=0.0)
+        for excess in excesses_over(leg, envelope, force, mean_speed):
+            self.programme.constrain(excess, upper=0.0)
 
     def limits(self, grid: Grid, may_idle: bool = False) -> dict[str, Floats]:
         """The bounds for any grid with the same cells.
@@ -189,6 +179,22 @@ class TrajectoryNlp:
 
 def _listed(indices: Ints) -> list[int]:
     return list(indices.tolist())
+
+
+def excesses_over(
+    leg: Leg, envelope: Envelope, force: Expression, mean_speed: Expression
+) -> Iterator[Expression]:
+    """A force less its power limit and its curve, in the cells that are fast enough for them."""
+    inertia, fastest = leg.train.inertia, leg.mean_speed_range[1]
+    if cells := _listed(np.flatnonzero(fastest * envelope.forces.max() > envelope.power)):
+        yield force[cells] * mean_speed[cells] - envelope.power / inertia
+    if not is_concave(envelope, fastest.max()):
+        yield force - rounded(envelope, mean_speed) / inertia
+        return
+    slopes = np.diff(envelope.forces) / np.diff(envelope.speeds)
+    for speed, height, slope in zip(envelope.speeds, envelope.forces, slopes, strict=False):
+        if slope and (cells := _listed(np.flatnonzero(fastest > speed))):
+            yield force[cells] - (height + slope * (mean_speed[cells] - speed)) / inertia
 
 
 def rounded(envelope: Envelope, speed: Expression) -> Expression:

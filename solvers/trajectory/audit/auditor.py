@@ -10,12 +10,14 @@ from railopt.models.judge.replay import replay
 from railopt.models.judge.trajectory.occupation import blocking_times
 from railopt.models.judge.trajectory.replay import traces_as_written
 from railopt.models.judge.trajectory.tolerances import Tolerances
+from railopt.models.programmes.changed import ChangedModel
 from railopt.models.programmes.matrix import PyomoMatrix, of_sparse_model
 from railopt.models.trajectory.instance import TrajectoryInstance
 from railopt.models.trajectory.lags import least_lags
 from railopt.models.trajectory.layout import Layout
 from railopt.models.trajectory.plan import TrajectoryPlan
-from railopt.solvers.engines.witness import BrokenRow, broken_rows
+from railopt.models.trajectory.written.milp import trajectory_milp
+from railopt.solvers.engines.witness import BrokenRow, Reading, broken_rows
 from railopt.solvers.options import Options
 from railopt.solvers.trajectory import exact
 from railopt.solvers.trajectory.audit.dominance import in_dominant_order
@@ -29,18 +31,22 @@ from railopt.solvers.trajectory.planner.search import Planner
 from railopt.solvers.trajectory.planner.timing import Timing
 from railopt.solvers.trajectory.sharing.methods import for_net_energy
 from railopt.solvers.trajectory.traffic.dispatcher import plan_of
+from railopt.solvers.trajectory.written.columns import NO_NODE, Columns
 
 # The judge finds where a block is claimed with next to no slack, so that the lags are held exactly.
 _EXACTLY = Tolerances(1e-5, 1e-4, 0.0, 0.0)
 # A bound may pass a plan by this share, through the solvers' tolerances.
 _COST_SHARE = 1e-5
 _MOST_PARTS = 3
+# In the written model: how much more exactly a cell is known than a time, and the share of its size
+# by which the judge lets a plan break a rule.
+_FINER_IN_CELLS, _ROUNDING_A_RULE = 5, 0.1
 
 
 class Auditor:
     """Searches an instance once, and then audits any number of plans on the same cells.
 
-    A rule is audited as soon as `Group.model` writes it. Every variable but the times, speeds and
+    A rule is audited as soon as `Group.model` or the written model has it. Every variable but the times, speeds and
     energies is left free for the audit to fill in.
     """
 
@@ -54,9 +60,10 @@ class Auditor:
         self.planner.run()
         self.layout = self.planner.layout
         sketch_curves(self.planner.timing, Options())
+        self._written = Columns(ChangedModel(trajectory_milp(self.instance, options.step_m)))
         self._one_train: PyomoMatrix | None = None
         if len(instance.journeys) == 1 and not self.instance.extras:
-            self._one_train = PyomoMatrix(exact.exported_milp(self.instance, options.restarted()))
+            self._one_train = PyomoMatrix(exact.searched_milp(self.instance, options.restarted()))
 
     def has_cells_of(self, plan: TrajectoryPlan) -> bool:
         """Whether the bounds are about this plan. One on other cells may be under them."""
@@ -68,7 +75,9 @@ class Auditor:
         run = run_of_plan(self.layout, plan)
         require(run is not None, "audit: the plan is on other cells")
         assert run is not None
-        run, broken = in_dominant_order(self.layout, run)
+        broken = self._broken_in_written_model(run)
+        run, undominated = in_dominant_order(self.layout, run)
+        broken += undominated
         broken += self._broken_lags(run)
         broken += self._broken_totals(run)
         broken += self._broken_for_one_train(run)
@@ -131,6 +140,24 @@ class Auditor:
             broken.append(BrokenRow("bound", group.bound - cost))
         names = ", ".join(journey.name for journey in group.layout.instance.journeys)
         return [BrokenRow(f"{row.name} in the group of {names}", row.excess) for row in broken]
+
+    def _broken_in_written_model(self, run: Run) -> list[BrokenRow]:
+        columns = self._written
+        values = columns.values_in(run)
+        errors = TIME_ERROR_S * columns.typical
+        for of_cells in (
+            columns.speed,
+            columns.kinetic,
+            columns.used,
+            columns.force,
+            columns.moving,
+        ):
+            errors[of_cells] /= _FINER_IN_CELLS
+        is_known = columns.nodes != NO_NODE
+        known = {at: Reading(values[at], errors[at]) for at in np.flatnonzero(is_known).tolist()}
+        cost, scale = self.planner.timing.cost_of(run)
+        programme = columns.widened(_ROUNDING_A_RULE)
+        return broken_rows(programme, known, cost + _COST_SHARE * max(abs(scale), 1.0))
 
     def _broken_for_one_train(self, run: Run) -> list[BrokenRow]:
         """That model is only for plans that keep moving. The planner answers for the others."""

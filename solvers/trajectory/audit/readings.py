@@ -19,8 +19,11 @@ class Readings:
     def __init__(self, layout: Layout, run: Run) -> None:
         self._layout = layout
         kinetic, used_kwh = run.speeds**2 / 2, run.used_kwh(layout)
+        firsts = layout.journey_node_starts[layout.journey_of(np.arange(len(kinetic)))]
+        clock_s = np.append(0.0, np.cumsum(run.moving_s(layout)))
+        moving_s = clock_s - clock_s[firsts]
         self._columns = {
-            "time": (run.times_s, np.full(len(kinetic), TIME_ERROR_S)),
+            "time": (run.times_s, TIME_ERROR_S + _SHARE * moving_s),
             "speed": (run.speeds, 1e-3 + _SHARE * run.speeds),
             "kinetic": (kinetic, _KINETIC_ERROR + _SHARE * kinetic),
             "energy": (used_kwh, _ENERGY_ERROR_KWH + _SHARE * np.abs(used_kwh)),

@@ -12,12 +12,12 @@ from railopt.models.trajectory.formulations.cones import (
     CONSTANT,
     ENERGY,
     KINETIC,
-    PINNED_MS,
     SPEED,
     TIME,
     Cones,
     energy_range_kwh,
 )
+from railopt.models.trajectory.formulations.force_limits import PINNED_MS
 from railopt.models.trajectory.leg import Leg
 
 # At a stand the price of kinetic energy has no limit, so it is taken at this speed.

@@ -4,7 +4,6 @@ import math
 from bisect import bisect_right
 from collections.abc import Hashable, Iterable
 from copy import copy
-from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -43,7 +42,7 @@ class Curve:
     """Its `points` lie on or above the true curve, and its `tangents` on or below it."""
 
     def __init__(self, leg: Leg) -> None:
-        self.leg, self.relaxed = leg, replace(leg, floor=leg.least)
+        self.leg, self.relaxed = leg, leg.with_every_speed()
         self.points = [self._point(leg.ceiling)]
         self.certificates: list[Certificate] = []
         self.tangents: list[Cut] = []

@@ -13,10 +13,10 @@ from railopt.models.trajectory.formulations.cones import (
     CONSTANT,
     ENERGY,
     KINETIC,
-    PINNED_MS,
     TIME,
     Cones,
 )
+from railopt.models.trajectory.formulations.force_limits import PINNED_MS
 from railopt.models.trajectory.leg import Leg
 from railopt.models.units import KWH
 from railopt.solvers.engines.conic import ConicProgramme, solve_conic

@@ -62,28 +62,6 @@ class Relaxation:
         self.cuts[kept:] = [rows for speeds in profiles for rows in self._cuts_along(speeds)]
         self._highs.replace_rows(first_row, self.cuts[kept:])
 
-    def price(self, times: Floats, ends: Floats) -> None:
-        """For a single leg, add prices on each cell's time and on v²/2 at the two ends."""
-        ((block, leg),) = self._legs
-        self._highs.minimise(block.pace, times * leg.lengths_m / KM)
-        self._highs.minimise(block.kinetic, np.concatenate([ends[:1], 0 * times[1:], ends[1:]]))
-
-    def add_row(self, row: Rows) -> int:
-        self._add([row])
-        return self._highs.row_count - 1
-
-    def limit_rows(self, limits: dict[int, float]) -> None:
-        self._highs.set_row_limits(limits)
-
-    def limit_kinetic(self, most: list[Floats]) -> None:
-        for (block, leg), own in zip(self._legs, most, strict=True):
-            self._highs.set_bounds(
-                block.kinetic, leg.floor**2 / 2, np.maximum(own, leg.floor**2 / 2)
-            )
-
-    def times_s(self) -> Floats:
-        return self._highs.values(self.model.time)
-
     def solve(self, grid: Grid, time_limit_s: float) -> Verdict:
         # The bound must hold for every plan that counts as on time.
         self._highs.set_bounds(self.model.time, grid.earliest_s, grid.latest_s + grid.on_time_s)

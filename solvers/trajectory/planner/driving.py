@@ -263,13 +263,17 @@ class Driver:
         self._stands = {node for node in self._stands if standing_s[node - 1] > 0.05}
         return solved
 
+    def _scheduled(self) -> Run | None:
+        """The last solution as a plan, if any times fit its speeds."""
+        return schedule_in_time(self.timing, self.signals, self.handovers, self.run)
+
     def plans(self, worthwhile: float, to_beat: float, options: Options) -> Iterator[Run]:
         """After the planned passes, more follow while they gain this much or give no plan."""
         moves_m, before = TUNING.claim_moves_m if self.signals.supervised else (0.0,), np.inf
         for count, move_m in enumerate([*moves_m, *[0.0] * _MOST_EXTRA_PASSES], 1):
             if options.is_over() or not (solved := self._solve(move_m, options)):
                 return
-            plan = schedule_in_time(self.timing, self.signals, self.handovers, self.run)
+            plan = self._scheduled()
             if plan:
                 yield plan
             is_real = (

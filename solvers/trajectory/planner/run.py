@@ -45,6 +45,15 @@ class Run(NamedTuple):
             used.append(np.append(0.0, np.cumsum(drawn - returned)))
         return np.concatenate(used) / KWH
 
+    def movements(self, layout: Layout) -> tuple[Ints, Ints, Floats]:
+        """Each movement's first node, and each node's movement and its seconds into that."""
+        begins = self.speeds == 0
+        begins[layout.leg_node_starts[1:] - 1] = False
+        begins[layout.leg_node_starts[:-1]] = True
+        firsts, movement = np.flatnonzero(begins), np.cumsum(begins) - 1
+        clock = np.append(0.0, np.cumsum(self.moving_s(layout)))
+        return firsts, movement, clock - clock[firsts][movement]
+
     def moving_s(self, layout: Layout) -> Floats:
         """The time in motion from each node to the next. It is 0 from a call's arrival."""
         sums = self.speeds[:-1] + self.speeds[1:]

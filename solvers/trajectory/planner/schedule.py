@@ -1,5 +1,7 @@
 """From speeds to a plan: each movement starts as soon as its train and its blocks allow."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from railopt.models.arrays import Floats
@@ -20,21 +22,18 @@ def schedule(
 ) -> Run | None:
     """The `near` run's speeds, which must be drivable, in this order. None if no times fit."""
     layout, speeds = timing.layout, near.speeds
-    begins = speeds == 0
-    begins[layout.leg_node_starts[1:] - 1], begins[layout.leg_node_starts[:-1]] = False, True
-    firsts, movement = np.flatnonzero(begins), np.cumsum(begins) - 1
-    clock = np.append(0.0, np.cumsum(near.moving_s(layout)))
-    elapsed = clock - clock[firsts][movement]
+    firsts, movement, elapsed = near.movements(layout)
 
     dwells = np.zeros(len(speeds))
     dwells[[leg.first for leg in timing.legs]] = [leg.dwell_s or 0.0 for leg in timing.legs]
+    took_s = np.add.reduceat(np.append(near.moving_s(layout), 0.0), firsts)
     later = np.flatnonzero(~np.isin(firsts, layout.journey_node_starts))
     places = signals.claim_places(speeds)[handovers.followers]
     clears, claims = signals.clear[handovers.leaders], places.astype(np.int64)
     waits_s: Floats = elapsed[clears] + handovers.gaps_s + margin_s
     waits_s -= elapsed[claims] + signals.seconds_into_cell(speeds, places)
     before, after = np.append(later - 1, movement[clears]), np.append(later, movement[claims])
-    gaps_s = np.append(np.diff(clock[firsts])[later - 1] + dwells[firsts[later]], waits_s)
+    gaps_s = np.append(took_s[later - 1] + dwells[firsts[later]], waits_s)
     arrivals, departures, least_s = layout.waits
     before, after = np.append(before, movement[arrivals]), np.append(after, movement[departures])
     gaps_s = np.append(gaps_s, elapsed[arrivals] + least_s)
@@ -63,20 +62,24 @@ def schedule(
     return None
 
 
-def schedule_in_time(
-    timing: Timing, signals: Signals, handovers: Handovers, near: Run
-) -> Run | None:
-    """Where there is no time to spare, rounding is made up for by driving a little faster."""
-    plan, layout = schedule(timing, signals, handovers, near), timing.layout
-    can_be_late = timing.budget or np.isfinite(timing.latest_s[timing.nodes]).any()
-    for share in _HURRIES if can_be_late else ():
-        if plan:
-            break
+def hurried(timing: Timing, near: Run) -> Iterator[Run]:
+    """The run, and then the same driven ever faster, to make up for rounding."""
+    yield near
+    for share in _HURRIES:
         speeds = near.speeds.copy()
         for leg in timing.legs:
             own = speeds[leg.nodes]
             if own[1:-1].all():
-                squares = own**2 + share * (layout.ceiling[leg.nodes] ** 2 - own**2)
+                squares = own**2 + share * (timing.layout.ceiling[leg.nodes] ** 2 - own**2)
                 own[:] = leg.curve.leg.drivable(np.sqrt(squares))
-        plan = schedule(timing, signals, handovers, Run(speeds, near.times_s))
-    return plan
+        yield Run(speeds, near.times_s)
+
+
+def schedule_in_time(
+    timing: Timing, signals: Signals, handovers: Handovers, near: Run
+) -> Run | None:
+    """As `schedule`. Where there is no time to spare, the trains may drive a little faster."""
+    can_be_late = timing.budget or np.isfinite(timing.latest_s[timing.nodes]).any()
+    runs = hurried(timing, near) if can_be_late else [near]
+    plans = (schedule(timing, signals, handovers, run) for run in runs)
+    return next(filter(None, plans), None)
