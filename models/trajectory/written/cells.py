@@ -20,6 +20,7 @@ from railopt.models.trajectory.formulations.force_limits import (
     braking_limits_of,
     supplied_limits_of,
 )
+from railopt.models.trajectory.layout import Layout
 from railopt.models.trajectory.leg import Leg
 from railopt.models.trajectory.written.names import Names, NodeKey
 from railopt.models.units import DAY, KN, KWH
@@ -28,8 +29,9 @@ from railopt.models.units import DAY, KN, KWH
 # worth most. Those of the two relations lie between each other, so that their errors do not add up.
 _TIME_TOUCHES = (1, 0.96, 0.915, 0.865, 0.81, 0.75, 0.685, 0.615, 0.54, 0.455, 0.36, 0.25, 0.12)
 _KINETIC_TOUCHES = (1, 0.94, 0.84, 0.72, 0.58, 0.41, 0.19)
-# With no binaries to branch on, a model can afford this many times the tangents.
-_DENSER_ALONE = 5
+# With no binaries to branch on, a model can afford about this many tangents, and up to this many
+# times the usual.
+_TANGENTS_OF_AN_LP, _MOST_DENSER = 100_000, 5
 _OTHER_ROWS_A_CELL = 9
 # A kN over a metre, in kWh.
 _KWH_A_KNM = KN / KWH
@@ -52,8 +54,8 @@ class Cells:
 
     def __init__(self, names: Names) -> None:
         self.names, self.layout = names, names.layout
-        self.time_touches = _touches(_TIME_TOUCHES, len(self.layout.routes))
-        self.kinetic_touches = _touches(_KINETIC_TOUCHES, len(self.layout.routes))
+        self.time_touches = _touches(_TIME_TOUCHES, self.layout)
+        self.kinetic_touches = _touches(_KINETIC_TOUCHES, self.layout)
         self.least = np.concatenate([leg.least for leg in self.layout.legs]).tolist()
         self._cells = [
             Cell(names.nodes[first + number], names.nodes[first + number + 1], leg, number, *sizes)
@@ -91,16 +93,20 @@ class Cells:
                     yield cell, number, terms[cell.number]
 
 
-def _touches(shares: tuple[float, ...], trains: int) -> list[float]:
+def _touches(shares: tuple[float, ...], layout: Layout) -> list[float]:
+    instance, denser = layout.instance, 1
+    has_binaries = len(layout.routes) > 1 and (instance.free_order or instance.station_blocks)
+    if not has_binaries:
+        usual = (len(_TIME_TOUCHES) + len(_KINETIC_TOUCHES)) * int(layout.leg_node_starts[-1])
+        denser = int(np.clip(_TANGENTS_OF_AN_LP // usual, 1, _MOST_DENSER))
     steps = np.arange(len(shares))
-    denser = _DENSER_ALONE if trains == 1 else 1
     return list(np.interp(np.arange(steps[-1] * denser + 1) / denser, steps, shares).tolist())
 
 
-def rows_a_cell(trains: int) -> int:
-    """About how many rows each cell has."""
-    tangents = len(_touches(_TIME_TOUCHES, trains)) + len(_touches(_KINETIC_TOUCHES, trains))
-    return tangents + _OTHER_ROWS_A_CELL
+def row_count(layout: Layout) -> int:
+    """About how many rows the cells have."""
+    tangents = len(_touches(_TIME_TOUCHES, layout)) + len(_touches(_KINETIC_TOUCHES, layout))
+    return int(layout.leg_node_starts[-1]) * (tangents + _OTHER_ROWS_A_CELL)
 
 
 @lru_cache(maxsize=256)

@@ -9,7 +9,7 @@ from railopt.models.programmes.written import MOST_ROWS, finished, require_size
 from railopt.models.trajectory.instance import TrajectoryInstance
 from railopt.models.trajectory.layout import Layout, lay_out
 from railopt.models.trajectory.sequencing import pair_count
-from railopt.models.trajectory.written.cells import Cells, add_cells, rows_a_cell
+from railopt.models.trajectory.written.cells import Cells, add_cells, row_count
 from railopt.models.trajectory.written.costs import add_costs
 from railopt.models.trajectory.written.meetings import Meetings
 from railopt.models.trajectory.written.names import Names
@@ -31,8 +31,8 @@ class Source(NamedTuple):
 
 def size_of(layout: Layout) -> int:
     """About how many rows the cells and the blocks have."""
-    cells = int(layout.leg_node_starts[-1]) * rows_a_cell(len(layout.routes))
-    return cells + (pair_count(layout) if layout.instance.free_order else len(layout.uses))
+    handovers = pair_count(layout) if layout.instance.free_order else len(layout.uses)
+    return row_count(layout) + handovers
 
 
 def trajectory_milp(instance: TrajectoryInstance, step_m: float | None) -> Any:

@@ -46,8 +46,8 @@ _FINER_IN_CELLS, _ROUNDING_A_RULE = 5, 0.1
 class Auditor:
     """Searches an instance once, and then audits any number of plans on the same cells.
 
-    A rule is audited as soon as `Group.model` or the written model has it. Every variable but the times, speeds and
-    energies is left free for the audit to fill in.
+    A rule is audited as soon as `Group.model` or the written model has it. Every variable but the
+    times, speeds and energies is left free for the audit to fill in.
     """
 
     def __init__(self, instance: TrajectoryInstance, options: Options) -> None:
