@@ -74,7 +74,10 @@ class Authority:
         """Where an update starts or ends, and where a curve bends."""
         marks = self.updates[:, :2].ravel()
         if self.approach_kinetic < math.inf:
-            marks = np.append(marks, self.signals_m - self.signalling.sighting_m)
+            sighted_m = self.signals_m - self.signalling.sighting_m
+            braking = self.potential(self.signals_m) - self.approach_kinetic
+            braking_m = np.interp(braking, self.potentials, self.edges_m)
+            marks = np.concatenate([marks, sighted_m, braking_m[braking_m > sighted_m]])
         return np.asarray(marks[(marks > 0) & (marks < self.calls_m[-1])])
 
 

@@ -23,7 +23,7 @@ from railopt.solvers.trajectory.planner.conflicts import Conflicts
 from railopt.solvers.trajectory.planner.driving import Driver
 from railopt.solvers.trajectory.planner.relaxing import Relaxed, relax
 from railopt.solvers.trajectory.planner.run import Run
-from railopt.solvers.trajectory.planner.schedule import schedule, schedule_in_time
+from railopt.solvers.trajectory.planner.schedule import schedule_in_time
 from railopt.solvers.trajectory.planner.signals import Handovers, Signals
 from railopt.solvers.trajectory.planner.splits import Splits
 from railopt.solvers.trajectory.planner.timing import Timing
@@ -204,12 +204,12 @@ class Group:
             known = self._events(), self.model, self._choices
             relaxed = relax(self.timing, signals, handovers, run, *known, options)
         if relaxed is None:
-            self.offer(schedule(self.timing, signals, handovers, run))
+            self.offer(schedule_in_time(self.timing, signals, handovers, run))
             self.is_spent = self.is_alone or self._is_all_done(handovers, run, gap)
             return
         prices, solved = self._learn(relaxed), relaxed.solved
         if drives:
-            self.offer(schedule(self.timing, signals, handovers, self._drivable(solved)))
+            self.offer(schedule_in_time(self.timing, signals, handovers, self._drivable(solved)))
         enough = gap * min(self.scale, self.timing.cost_of(solved.run)[1])
         least = max(enough, self._tree_gap * self.scale) / 2
         is_due = self._tree_gap < TUNING.settled_gap or self.rounds > TUNING.unsettled_rounds

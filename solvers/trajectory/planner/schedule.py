@@ -1,6 +1,7 @@
 """From speeds to a plan: each movement starts as soon as its train and its blocks allow."""
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -18,7 +19,12 @@ _HURRIES = (1e-4, 3e-3, 1.0)
 
 
 def schedule(
-    timing: Timing, signals: Signals, handovers: Handovers, near: Run, margin_s: float = 0.0
+    timing: Timing,
+    signals: Signals,
+    handovers: Handovers,
+    near: Run,
+    margin_s: float = 0.0,
+    roundings_s: tuple[float, ...] = (0.0, ROUNDING_S),
 ) -> Run | None:
     """The `near` run's speeds, which must be drivable, in this order. None if no times fit."""
     layout, speeds = timing.layout, near.speeds
@@ -46,7 +52,7 @@ def schedule(
     frozen, holds = firsts[~is_own], timing.holds
     # With auxiliaries, or a limit on the journey's length, leaving sooner has a cost.
     sooner_s = _SOONER_S * (not timing.spans and "auxiliary power" not in layout.instance.extras)
-    for rounding_s in (0.0, ROUNDING_S):
+    for rounding_s in roundings_s:
         starts_s = np.maximum(timing.earliest_s[firsts], near.times_s[firsts] - sooner_s)
         np.maximum.at(
             starts_s, movement[holds], timing.earliest_s[holds] - elapsed[holds] - rounding_s / 4
@@ -80,6 +86,11 @@ def schedule_in_time(
 ) -> Run | None:
     """As `schedule`. Where there is no time to spare, the trains may drive a little faster."""
     can_be_late = timing.budget or np.isfinite(timing.latest_s[timing.nodes]).any()
-    runs = hurried(timing, near) if can_be_late else [near]
-    plans = (schedule(timing, signals, handovers, run) for run in runs)
+    if not can_be_late:
+        return schedule(timing, signals, handovers, near)
+    # The least hurry costs next to nothing, and is better than handovers that overlap by a hair.
+    for run in islice(hurried(timing, near), 2):
+        if plan := schedule(timing, signals, handovers, run, roundings_s=(0.0,)):
+            return plan
+    plans = (schedule(timing, signals, handovers, run) for run in hurried(timing, near))
     return next(filter(None, plans), None)

@@ -143,11 +143,10 @@ class Timing:
             self.earliest_s[node] = max(self.earliest_s[node], from_s)
             if (late_s := self.earliest_s[node] - self.latest_s[node]) > 0:
                 at_m = layout.instance.route(journey).place(layout.nodes_m[node])
-                held = f", where it is held until {clock(from_s)}, to be on time afterwards"
-                raise Infeasible(
-                    f"{journey.name}: even flat out it lacks {late_s:.1f} s at {at_m:.0f} m"
-                    + held * bool(from_s == self.earliest_s[node])
-                )
+                cause = f"{journey.name}: even flat out it lacks {late_s:.1f} s at {at_m:.0f} m"
+                if from_s == self.earliest_s[node]:
+                    cause += f", where it is held until {clock(from_s)}, to be on time afterwards"
+                raise Infeasible(cause)
 
     def allows(self, times_s: Floats) -> bool:
         """Whether a run keeps its latest times, and its windows."""

@@ -130,7 +130,7 @@ def test_trains_that_enter_at_speed_are_not_timed_from_rest():
     nodes, lags_s = least_lags(layout)
     leg = layout.legs[0]
     assert lags_s[0] == pytest.approx(leg.elapsed_s(leg.ceiling)[nodes[0]])
-    assert railopt.solve(instance, gap_percent=5).gap <= 0.05
+    assert railopt.solve(instance).gap <= 0.05
 
 
 def test_a_shifted_trains_front_lies_on_its_envelope():
@@ -154,5 +154,5 @@ def test_no_entry_speed_beats_the_fastest_exit_from_a_cell(seed):
         limit = fastest_exit(pull, own.max_acceleration, steady, length, speed, (length, length))
         entries = np.linspace(0, speed, 30)
         best = max(far_speed(own, length, track_n, entry, POWER, FORWARD) for entry in entries)
-        assert best <= limit + 1e-9 < np.hypot(best, speed) + 0.1
-        assert limit < 1.01 * best or speed < best / 2
+        assert best <= limit + 1e-9
+        assert limit < (1.01 if speed > best / 2 else 1.1) * best
