@@ -1,9 +1,10 @@
 """Several methods on one instance, all measured against the best bound that any proved."""
 
 import statistics
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 from railopt.experiments.report.answers import ResultReport, scene_of, view_of
@@ -18,18 +19,31 @@ from railopt.experiments.report.plots.convergence import (
 from railopt.experiments.result import Result, ResultSet
 from railopt.experiments.runner import Runner, Task
 from railopt.experiments.solving import solve_all, solving_task
+from railopt.instances.documents import about
 from railopt.models.errors import require, suggestion
 from railopt.models.problem import Instance, Plan
 from railopt.models.trajectory.instance import TrajectoryInstance
+from railopt.models.trajectory.recording import Recording, timed_as
 from railopt.solvers.options import Options
-from railopt.solvers.registry import Method, cannot_finish, find_method, main_methods, methods_for
-from railopt.solvers.solve import settings_of
+from railopt.solvers.registry import (
+    DEFAULT_METHOD,
+    Method,
+    cannot_finish,
+    find_method,
+    main_methods,
+    methods_for,
+)
+from railopt.solvers.users.methods import Chosen, GivenPlan, OwnMethod, name_of
 
 _EXACT = ("exact", "milp", "nlp")
 
 
 @dataclass(frozen=True, eq=False)
 class Comparison(ResultSet, PlanReport):
+    """Several methods' results on one instance. Those named in `recorded` are real runs."""
+
+    recorded: tuple[str, ...] = ()
+
     @property
     def best(self) -> Result:
         return min(self.results, key=_rank)
@@ -68,12 +82,29 @@ class Comparison(ResultSet, PlanReport):
 
     def answer(self) -> list[str]:
         best, lines = self.best, self._of_best.answer()
-        rivals = [each for each in self if each.ok and each.method not in _EXACT]
+        rivals = [each for each in self if each.ok and each.method not in (*_EXACT, *self.recorded)]
         if best.method in _EXACT and best.score and best.score.scale > 0 and rivals:
             rival = min(rivals, key=_rank)
             behind = (_rank(rival) - _rank(best)) / best.score.scale
             lines.insert(1, f"The best heuristic, {rival.method}, is {behind:.2%} dearer.")
+        lines[1:1] = [self._of_recorded(each) for each in self if each.method in self.recorded]
         return lines
+
+    def _of_recorded(self, run: Result) -> str:
+        """What a driver's trainer asks. A run that breaks a rule has still used its energy."""
+        if run.replay is None:
+            return f"{run.method}: {run.message}."
+        used_kwh, best = run.replay.score.figures["energy_kwh"], self.best
+        line = f"The recorded run {run.method} uses {used_kwh:,.4g} kWh"
+        if best.energy_kwh and best.method not in self.recorded:
+            saved_kwh = used_kwh - best.energy_kwh
+            line += f", and {best.method} keeps the same times with {best.energy_kwh:,.4g}"
+            line += (
+                f", which is {saved_kwh / used_kwh:.1%} less"
+                if min(used_kwh, saved_kwh) > 0
+                else ""
+            )
+        return line + ("." if run.ok else f". It breaks {len(run.replay.violations)} of the rules.")
 
     def scene(self) -> Scene | None:
         leaders = sorted((results[0] for results in self.by_method().values()), key=_rank)
@@ -104,7 +135,8 @@ class Comparison(ResultSet, PlanReport):
 
     def drawings(self) -> Drawings:
         leaders = sorted((results[0] for results in self.by_method().values()), key=_rank)
-        replays = {result.method: result.replay for result in leaders if result.ok}
+        shown = (each for each in leaders if each.ok or each.method in self.recorded)
+        replays = {each.method: each.replay for each in shown if each.replay}
         instance = self.best.instance
         drawings = dict(view_of(instance).drawings(instance, replays)) if replays else {}
         if exact := next((result for result in leaders if len(result.stages) > 1), None):
@@ -120,62 +152,98 @@ def _rank(result: Result) -> float:
     return float("inf") if result.objective is None else result.objective
 
 
-def settings_by_method(
-    instances: Mapping[str, Instance], settings: Mapping[str, Any]
-) -> dict[Method, dict[str, Any]]:
-    """Each setting goes to the methods that have it. `instances` is by their names."""
-    require(bool(instances), "methods: name at least one")
-    chosen = list(dict.fromkeys(find_method(each, name) for name, each in instances.items()))
-    accepted = {method: settings_of(method.load(prepared=False)) for method in chosen}
-    known = {key for keys in accepted.values() for key in keys}
+def entry_of(instance: Instance, method: Chosen) -> Method | OwnMethod:
+    """What says a method's name, its settings and whether it is seeded."""
+    return find_method(instance, method) if isinstance(method, str) else method
+
+
+def require_settings(settings: Collection[str], entries: Iterable[Method | OwnMethod]) -> None:
+    """Refuse a setting that none of these methods has."""
+    known = {key for entry in entries for key in entry.settings} if settings else set()
     for key in settings:
         require(key in known, f"{key}: no method here has that setting; {suggestion(key, known)}")
 
-    return {
-        method: {key: value for key, value in settings.items() if key in accepted[method]}
-        for method in chosen
-    }
+
+def own_settings(entry: Method | OwnMethod, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Those that this method has."""
+    return {key: value for key, value in settings.items() if key in entry.settings}
 
 
 def compare(
     instance: Instance,
-    methods: Sequence[str] | None,
+    methods: Sequence[Chosen] | None,
     runs: int,
     options: Options,
     settings: Mapping[str, Any],
     runner: Runner,
 ) -> Comparison:
-    tasks, skipped = planned_tasks(instance, methods, runs, options, settings)
-    return Comparison(cross_examined(solve_all(runner, tasks) + skipped))
+    """Beside a recorded run, the instance takes that run's times."""
+    instance, methods, recorded = _timed_by_recordings(instance, methods)
+    chosen = methods_to_run(instance, methods, settings)
+    require(bool(chosen), "methods: name at least one")
+    require_settings(settings, [entry_of(instance, method) for method in chosen])
+    tasks, skipped = planned_tasks(instance, chosen, methods or (), runs, options, settings)
+    return Comparison(cross_examined(solve_all(runner, tasks) + skipped), recorded)
+
+
+def _timed_by_recordings(
+    instance: Instance, methods: Sequence[Chosen] | None
+) -> tuple[Instance, Sequence[Chosen] | None, tuple[str, ...]]:
+    """The instance and the methods to use, and the names of the recorded runs among them."""
+    if methods is None or not isinstance(instance, TrajectoryInstance):
+        return instance, methods, ()
+    plans = {}
+    for method in methods:
+        if isinstance(method, GivenPlan) and isinstance(method.plan, Recording):
+            with about(method.name):
+                plans[method.name] = method.plan.on(instance)
+    if not plans:
+        return instance, methods, ()
+    laid = [
+        GivenPlan.of(name, plans[name]) if (name := name_of(each)) in plans else each
+        for each in methods
+    ]
+    if len(plans) == len(methods):
+        laid.insert(0, DEFAULT_METHOD)
+    return timed_as(instance, list(plans.values())), laid, tuple(plans)
+
+
+def methods_to_run(
+    instance: Instance, methods: Sequence[Chosen] | None, settings: Collection[str]
+) -> list[Chosen]:
+    """With `all` spelt out, or the main ones if none is named."""
+    if methods is None:
+        methods = [*main_methods(instance), *(["milp"] if "solver" in settings else [])]
+    spelt = (methods_for(instance) if method == "all" else [method] for method in methods)
+    return list(dict.fromkeys(chain.from_iterable(spelt)))
 
 
 def planned_tasks(
     instance: Instance,
-    methods: Sequence[str] | None,
+    methods: Sequence[Chosen],
+    named: Collection[Chosen],
     runs: int,
     options: Options,
     settings: Mapping[str, Any],
 ) -> tuple[list[Task], list[Result]]:
-    """A method that draws random numbers runs once for each of `runs` seeds in a row.
+    """The tasks to run, and the results of the methods that are skipped.
 
-    One that cannot finish at this size is skipped unless it is named, and its result says so.
+    A method that draws random numbers runs once for each of `runs` seeds in a row. One that cannot
+    finish at this size is skipped unless it is `named`.
     """
     require(runs >= 1, f"runs: must be at least 1, not {runs}")
-    names = main_methods(instance) if methods is None else methods
-    if methods is None and "solver" in settings:
-        names = list(dict.fromkeys([*names, "milp"]))
-    if list(names) == ["all"]:
-        names = methods_for(instance)
     tasks, skipped = [], []
-    for method, own in settings_by_method(dict.fromkeys(names, instance), settings).items():
-        is_named = methods is not None and list(methods) != ["all"]
-        if not is_named and (reason := cannot_finish(instance, method.name)):
-            skipped.append(Result(instance, method.name, message=reason))
+    for method in methods:
+        entry = entry_of(instance, method)
+        if method not in named and (reason := cannot_finish(instance, entry.name)):
+            skipped.append(Result(instance, entry.name, message=reason))
             continue
-        for seed in range(options.seed, options.seed + (runs if method.seeded else 1)):
-            label = f"{method.name}, seed {seed}" if method.seeded else method.name
+        start = options.start if not isinstance(entry, Method) or entry.takes_a_start else None
+        for seed in range(options.seed, options.seed + (runs if entry.seeded else 1)):
+            label = f"{entry.name}, seed {seed}" if entry.seeded else entry.name
+            own = replace(options, seed=seed, start=start)
             tasks.append(
-                solving_task(label, [instance], method.name, replace(options, seed=seed), own)
+                solving_task(label, [instance], method, own, own_settings(entry, settings))
             )
     return tasks, skipped
 

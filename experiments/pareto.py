@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from railopt.experiments.compare import settings_by_method
+from railopt.experiments.compare import entry_of, own_settings, require_settings
 from railopt.experiments.fronts.envelope import limit_s
 from railopt.experiments.fronts.front import Front
 from railopt.experiments.fronts.marks import marks_of
@@ -18,6 +18,7 @@ from railopt.models.trajectory.instance import TrajectoryInstance
 from railopt.models.trajectory.objective import Objective
 from railopt.solvers.options import Options, Progress
 from railopt.solvers.trajectory.planner.front import Point, supports_under
+from railopt.solvers.users.methods import Chosen, GivenPlan, name_of
 
 MAX_POINTS = 10_000
 # This many neighbours make one task, in which each warms the next. A budget hands on far more.
@@ -77,7 +78,7 @@ def _remark(instance: Instance, kind: Kind, methods: Sequence[str], request: Req
 
 def pareto(
     instance: Instance,
-    methods: Sequence[str],
+    methods: Sequence[Chosen],
     request: Request,
     options: Options,
     settings: Mapping[str, Any],
@@ -86,21 +87,22 @@ def pareto(
     count = request.points
     require(2 <= count <= MAX_POINTS, f"points: must be from 2 to {MAX_POINTS:,}, not {count}")
     require(bool(methods), "methods: name at least one")
-    kinds = {
-        name: kind_for(instance, name, request) for name in (m.strip().lower() for m in methods)
-    }
+    by_name = {name_of(method): method for method in methods}
+    is_plan = any(isinstance(method, GivenPlan) for method in methods)
+    require(not is_plan, "method: a plan is one point, and no front; give it to compare")
+    kinds = {name: kind_for(instance, method, request) for name, method in by_name.items()}
     laid = {kind: lay_sweep(instance, kind, request, options) for kind in set(kinds.values())}
     sweeps = {name: laid[kind] for name, kind in kinds.items()}
-    own = settings_by_method({name: sweep.points[0][1] for name, sweep in sweeps.items()}, settings)
+    entries = {name: entry_of(sweep.points[0][1], by_name[name]) for name, sweep in sweeps.items()}
+    require_settings(settings, entries.values())
     chains = [(name, chain) for name, sweep in sweeps.items() for chain in _chains(name, sweep)]
-    by_name = {method.name: chosen for method, chosen in own.items()}
     tasks = [
         solving_task(
             f"{name}, from point {chain[0] + 1}",
             [sweeps[name].points[at][1] for at in chain],
-            name,
-            options,
             by_name[name],
+            options,
+            own_settings(entries[name], settings),
         )
         for name, chain in chains
     ]

@@ -90,5 +90,9 @@ class ResultSet(Report, Sequence[Result]):
     def __iter__(self) -> Iterator[Result]:
         return iter(self.results)
 
+    @property
+    def tracebacks(self) -> list[str]:
+        return list(dict.fromkeys(filter(None, (each.details.get("traceback") for each in self))))
+
     def to_dict(self) -> dict[str, Any]:
         return {"results": [result.to_dict() for result in self.results]}

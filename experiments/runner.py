@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import pickle
 import threading
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -15,6 +16,7 @@ from railopt.instances.documents import replacing
 from railopt.models.errors import InputError, require, require_positive
 from railopt.models.threads import thread_limit
 from railopt.solvers.options import Progress, silent
+from railopt.solvers.users.methods import UsersFunction
 
 _MOST_CRASHES = 3
 _ONE_THREAD = dict.fromkeys(("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
@@ -29,7 +31,8 @@ def _same(value: Any) -> Any:
 class Task(NamedTuple):
     """`function(progress, *arguments)`, whose value depends on nothing else.
 
-    `label` names its parameters. `pack` turns the value into JSON data, and `unpack` back.
+    `label` names its parameters. `pack` turns the value into JSON data, or into None if it is
+    not to be kept. `unpack` turns it back.
     """
 
     label: str
@@ -68,6 +71,17 @@ def _attempt_on_worker(function: Callable[..., Any], arguments: tuple[Any, ...])
         return _attempt(function, arguments, silent)
 
 
+def _unsendable(tasks: dict[int, Task]) -> dict[int, str]:
+    """Why some tasks cannot go to another process, as when a user's function holds a lock."""
+    causes = {}
+    for index, task in tasks.items():
+        try:
+            pickle.dumps([each for each in task.arguments if isinstance(each, UsersFunction)])
+        except (TypeError, pickle.PicklingError) as error:
+            causes[index] = f"{task.label} failed: it cannot be sent to a worker ({error})"
+    return causes
+
+
 Finished = Iterator[tuple[int, Any]]
 
 
@@ -93,12 +107,16 @@ class Runner:
         if (self.jobs or 1) > 1 and len(waiting) > 1:
             work = self._on_cores
         failed = {}
+        if work != self._here:
+            failed = _unsendable(waiting)
+            values |= dict.fromkeys(failed)
+            waiting = {index: task for index, task in waiting.items() if index not in failed}
         for index, value in work(waiting) if waiting else ():
             if isinstance(value, Failure):
                 failed[index], value = f"{tasks[index].label} failed: {value.cause}", None
-            elif self.folder:
+            elif self.folder and (packed := tasks[index].pack(value)) is not None:
                 with replacing(self.folder / f"{tasks[index].key}.json") as scratch:
-                    scratch.write_text(json.dumps(tasks[index].pack(value)), encoding="utf-8")
+                    scratch.write_text(json.dumps(packed), encoding="utf-8")
             values[index] = value
             self.progress(f"{len(values)} of {len(tasks)} tasks done")
         self.failures += [failed[index] for index in sorted(failed)]

@@ -3,13 +3,15 @@
 import operator
 import os
 import re
+from collections.abc import Sequence
 from functools import reduce
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from pydantic import TypeAdapter
 
-from railopt.instances.documents import about, read_document, write_document
+from railopt.instances import library
+from railopt.instances.documents import about, file_and_part, read_document, write_document
 from railopt.instances.native.dispatch import DispatchPlanSchema, DispatchSchema
 from railopt.instances.native.headway import HeadwayPlanSchema, HeadwaySchema
 from railopt.instances.native.railway_files import FilePath, holds_line_or_train
@@ -18,9 +20,12 @@ from railopt.instances.native.trajectory import TrajectorySchema
 from railopt.instances.native.trajectory_plan import CompactPlanSchema, TrajectoryPlanSchema
 from railopt.instances.public import displib
 from railopt.instances.schema import FORMAT
-from railopt.instances.tables.sheets import is_table
+from railopt.instances.tables.recording import recording_from
+from railopt.instances.tables.references import Reference, read_references
+from railopt.instances.tables.sheets import is_table, read_sheets
 from railopt.models.errors import InputError, require, suggestion
 from railopt.models.problem import Instance, Plan
+from railopt.models.trajectory.recording import Recording
 from railopt.models.wrong_types import names_wrong_types
 
 DEFAULT_INSTANCE = "ditto-pair"
@@ -44,13 +49,18 @@ def bundled_names() -> list[str]:
     return sorted(path.stem for path in _BUNDLED.glob("*.yaml"))
 
 
-def is_folder(source: object) -> bool:
+def is_collection(source: object) -> bool:
+    """Whether this names several instances: a folder, or a set of the library."""
+    if library.is_in_library(source):
+        return library.is_library_set(source)
     is_path = isinstance(source, str | os.PathLike) and source not in bundled_names()
     return is_path and os.path.isdir(str(source))
 
 
 def instance_files(folder: FilePath) -> list[Path]:
-    """Those directly in it, with `a_2` before `a_10`."""
+    """Those of a set, or those directly in a folder, with `a_2` before `a_10`."""
+    if library.is_in_library(folder):
+        return library.library_files(str(folder))
     files = [
         each
         for each in Path(folder).glob("[!.]*")
@@ -70,7 +80,10 @@ def _schemas(document: dict[str, Any]) -> Schemas:
 def read_instance(source: FilePath) -> Instance:
     """A bundled instance by name, or else the file at this path."""
     path, names = Path(source), bundled_names()
-    if isinstance(source, str) and source in names:
+    if library.is_in_library(source):
+        require(not is_collection(source), f"{source}: is a set of instances; give it to compare")
+        (path,) = library.library_files(str(source))
+    elif isinstance(source, str) and source in names:
         path = _BUNDLED / f"{source}.yaml"
     elif not path.suffix and len(str(path)) < 200 and not path.exists():
         hint = suggestion(str(source), names)
@@ -88,13 +101,30 @@ def read_instance(source: FilePath) -> Instance:
     return instance
 
 
+def library_references(instances: Sequence[Instance], step_m: float | None) -> dict[str, Reference]:
+    """Those of the library's instances among these, if they are unchanged.
+
+    A listed bound is about the default cells, so with a step it is left out.
+    """
+    listed = read_references(library.TABLE)
+    return {
+        each.name: listed[each.name]._replace(bound=None) if step_m else listed[each.name]
+        for each in instances
+        if each.name in listed and each == read_instance(library.PREFIX + each.name)
+    }
+
+
 @names_wrong_types
 def read_plan(file: FilePath) -> Plan:
     """Read a plan of any problem.
 
     Args:
-        file: In our own format, or a DISPLIB solution.
+        file: In our own format, a DISPLIB solution, or a table of a recorded run.
     """
+    path, sheet = file_and_part(file)
+    if is_table(path):
+        with about(path):
+            return recording_from(read_sheets(path, sheet))
     with about(file):
         document = read_document(Path(file))
         require("status" not in document, "holds a result; the plan is the plan.json beside it")
@@ -138,6 +168,7 @@ def write_instance(instance: Instance, file: FilePath) -> None:
 
 
 def plan_document(plan: Plan) -> dict[str, Any]:
+    require(not isinstance(plan, Recording), "a recorded run is a plan only on an instance")
     return _versioned(plan.problem, SCHEMAS[plan.problem].plan.of(plan).document())
 
 

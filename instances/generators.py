@@ -1,52 +1,36 @@
 """Seeded, made-up instances of any size, for measuring how the methods scale."""
 
-import math
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 
 from railopt.instances.files import read_instance
+from railopt.instances.made_up import (
+    FREIGHT,
+    INTERCITY,
+    RAILCAR,
+    booked,
+    both_ways,
+    often_late,
+    rolling_line,
+    stop_places_m,
+)
 from railopt.models.dispatch.instance import DelayCost, DispatchInstance, Operation, ResourceUse
 from railopt.models.errors import require
-from railopt.models.railway import Call, Davis, ForceLimit, Journey, Line, Stop, Train
-from railopt.models.railway.network import Network, Station
+from railopt.models.railway import Line
+from railopt.models.railway.network import Junction, Network, Station
 from railopt.models.railway.signalling import Signalling
+from railopt.models.railway.supply import SupplySections
 from railopt.models.regulation.instance import (
     Delay,
     MetroRun,
     RegulationInstance,
     RegulationObjective,
 )
-from railopt.models.trajectory.deadlines import journey_legs
 from railopt.models.trajectory.instance import TrajectoryInstance, single_run
 from railopt.models.trajectory.objective import Objective
 from railopt.models.units import HOUR, KM, KMH, PERMIL
 from railopt.models.wrong_types import names_wrong_types
-
-_RAILCAR = Train(
-    "railcar",
-    130e3,
-    ForceLimit(140e3, 1700e3),
-    Davis(1600.0, 25.0, 4.5),
-    regenerative_brake=ForceLimit(110e3, 1700e3),
-    length_m=75.0,
-    rotating_mass_factor=1.07,
-    max_deceleration_ms2=0.75,
-    traction_efficiency=0.87,
-    regeneration_efficiency=0.7,
-)
-_FREIGHT = Train(
-    "freight",
-    1100e3,
-    ForceLimit(290e3, 4000e3),
-    Davis(14e3, 0.0, 45.0),
-    length_m=450.0,
-    rotating_mass_factor=1.04,
-    max_speed_ms=90 * KMH,
-    max_deceleration_ms2=0.3,
-    traction_efficiency=0.87,
-)
 
 
 def _bundled(name: str) -> TrajectoryInstance:
@@ -129,57 +113,6 @@ def metro_line(stations: int, trains: int, seed: int = 0) -> RegulationInstance:
     )
 
 
-def _rolling_line(
-    name: str, stops_m: list[float], limit_kmh: float, random: np.random.Generator
-) -> Line:
-    """With a stop at each of these places, gentle gradients, and a signal about every 1.5 km."""
-    starts = np.arange(0.0, stops_m[-1], 1.5 * KM)
-    slopes = np.round(random.uniform(-7, 7, len(starts)), 1) * PERMIL
-    signals = [np.linspace(a, b, round((b - a) / 1500) + 1)[1:-1] for a, b in pairwise(stops_m)]
-    return Line(
-        name,
-        stops_m[-1],
-        ((0.0, limit_kmh * KMH),),
-        tuple(zip(starts.tolist(), slopes.tolist(), strict=True)),
-        stops=tuple(Stop(f"S{number}", at_m) for number, at_m in enumerate(stops_m)),
-        block_boundaries_m=tuple(np.concatenate(signals).round().tolist()),
-    )
-
-
-def _booked(line: Line, train: Train, stops: list[int], dwell_s: float) -> Journey:
-    """Leaving at midnight, with 8% to spare on each leg."""
-    bare = Journey("", train, tuple(map(Call, stops)), supplement_percent=0)
-    legs, now_s = journey_legs(TrajectoryInstance(line, (bare,)), bare), 0.0
-    calls = [Call(stops[0], departure_s=0.0)]
-    for stop, leg in zip(stops[1:], legs, strict=True):
-        due_s = now_s + math.ceil(1.08 * leg.flat_out_s)
-        now_s = due_s + dwell_s
-        calls.append(Call(stop, due_s) if stop == stops[-1] else Call(stop, due_s, now_s, dwell_s))
-    return Journey(train.name, train, tuple(calls))
-
-
-def _both_ways(
-    line: Line, train: Train, trains: int, headway_s: float, dwell_s: float
-) -> list[Journey]:
-    require(trains >= 1, f"trains: must be at least 1, not {trains}")
-    stops = list(range(len(line.stops)))
-    ways = {
-        "up": _booked(line, train, stops, dwell_s),
-        "down": _booked(line, train, stops[::-1], dwell_s),
-    }
-    return [
-        replace(
-            ways[way].later_by(6 * HOUR + headway_s * (place // 2)), name=f"{way} {place // 2 + 1}"
-        )
-        for place in range(trains)
-        for way in [("up", "down")[place % 2]]
-    ]
-
-
-def _stops_m(count: int, apart_m: float, random: np.random.Generator) -> list[float]:
-    return [0.0, *np.cumsum(apart_m * random.uniform(0.7, 1.3, count - 1)).round(-1).tolist()]
-
-
 @names_wrong_types
 def single_track(trains: int, freights: int = 0, seed: int = 0) -> TrajectoryInstance:
     """Railcars each way every half hour on about 55 km with seven loops. A third of them are late.
@@ -190,16 +123,11 @@ def single_track(trains: int, freights: int = 0, seed: int = 0) -> TrajectoryIns
         seed: For the line and the delays. 0 by default.
     """
     random = np.random.default_rng(seed)
-    line = _rolling_line("single track", _stops_m(9, 7 * KM, random), 120, random)
-    journeys = [
-        replace(
-            journey, entry_delay_s=float(round(random.exponential(240) * (random.random() < 1 / 3)))
-        )
-        for journey in _both_ways(line, _RAILCAR, trains, 1800.0, 45.0)
-    ]
+    line = rolling_line("single track", stop_places_m(9, 7 * KM, random), 120, random)
+    journeys = often_late(both_ways(line, RAILCAR, trains, 1800.0, 45.0), 1 / 3, 240.0, random)
     for number in range(freights):
         ends = [0, 8][:: -1 if number % 2 else 1]
-        freight = _booked(line, _FREIGHT, ends, 0.0).later_by(6 * HOUR + 700.0 + 3600.0 * number)
+        freight = booked(line, FREIGHT, ends, 0.0).later_by(6 * HOUR + 700.0 + 3600.0 * number)
         journeys.append(replace(freight, name=f"freight {number + 1}", priority=0.3))
     loops = tuple(Station(stop.name, 2, 500.0) for stop in line.stops[1:-1])
     return TrajectoryInstance(
@@ -220,10 +148,10 @@ def commuter(trains: int, seed: int = 0) -> TrajectoryInstance:
         seed: For the line. 0 by default.
     """
     random = np.random.default_rng(seed)
-    line = _rolling_line("suburban line", _stops_m(13, 3.75 * KM, random), 120, random)
+    line = rolling_line("suburban line", stop_places_m(13, 3.75 * KM, random), 120, random)
     return TrajectoryInstance(
         replace(line, double_track=True),
-        tuple(_both_ways(line, _RAILCAR, trains, 600.0, 40.0)),
+        tuple(both_ways(line, RAILCAR, trains, 600.0, 40.0)),
         signalling=Signalling("lineside", 4, overlap_m=100.0),
         free_order=True,
         name=f"commuter line with {trains} trains",
@@ -231,23 +159,154 @@ def commuter(trains: int, seed: int = 0) -> TrajectoryInstance:
 
 
 @names_wrong_types
-def busy_metro(trains: int, seed: int = 0) -> TrajectoryInstance:
-    """A train every 150 s each way under moving block. The third is four minutes late.
+def busy_metro(trains: int, seed: int = 0, held_s: float = 240.0) -> TrajectoryInstance:
+    """A train every 150 s each way under moving block. The third is late, and others queue.
 
     Args:
         trains: How many, in both directions together.
         seed: For the line. 0 by default.
+        held_s: How late the third is, in seconds. 240 by default.
     """
     random = np.random.default_rng(seed)
-    line = _rolling_line("metro", _stops_m(14, 1.5 * KM, random), 80, random)
-    journeys = _both_ways(line, _RAILCAR, trains, 150.0, 30.0)
-    journeys[2:3] = [replace(journey, entry_delay_s=240.0) for journey in journeys[2:3]]
+    line = rolling_line("metro", stop_places_m(14, 1.5 * KM, random), 80, random)
+    journeys = both_ways(line, RAILCAR, trains, 150.0, 30.0)
+    journeys[2:3] = [replace(journey, entry_delay_s=held_s) for journey in journeys[2:3]]
     return TrajectoryInstance(
         replace(line, double_track=True, block_boundaries_m=()),
         tuple(journeys),
         Objective(0.15, 0.0, 0.05),
         signalling=Signalling("moving-block", overlap_m=30.0),
         name=f"metro with {trains} trains",
+    )
+
+
+def _branch(
+    name: str, stops: int, apart_m: float, block_m: float, random: np.random.Generator
+) -> Line:
+    """Double track from the junction, with stops that are named for the branch."""
+    line = rolling_line(name, stop_places_m(stops + 1, apart_m, random), 100, random, block_m)
+    names = ["Junction", *(f"{name} {number}" for number in range(1, stops + 1))]
+    renamed = tuple(replace(stop, name=own) for stop, own in zip(line.stops, names, strict=True))
+    return replace(line, stops=renamed, double_track=True)
+
+
+def _inward(branch: Line, onward: Line) -> list[int | str]:
+    """Every stop from one branch's end to another's, but for the junction."""
+    return [stop.name for stop in (*branch.stops[:0:-1], *onward.stops[1:])]
+
+
+@names_wrong_types
+def junction(trains: int, seed: int = 0) -> TrajectoryInstance:
+    """Two branches that join at a flat junction, with a train each way on each every six minutes.
+
+    Args:
+        trains: How many. Half are late, by two minutes on average.
+        seed: For the lines and the delays. 0 by default.
+    """
+    require(trains >= 1, f"trains: must be at least 1, not {trains}")
+    random = np.random.default_rng(seed)
+    main, north, south = (
+        _branch(name, 2, 3.5 * KM, 1200.0, random) for name in ("Main", "North", "South")
+    )
+    network = Network((main, north, south), (), (Junction("Junction"),))
+    ways = [(north, main), (main, south), (south, main), (main, north)]
+    patterns = [booked(network, RAILCAR, _inward(*way), 40.0) for way in ways]
+    journeys = [
+        replace(
+            patterns[place % 4].later_by(6 * HOUR + 90.0 * place),
+            name=f"{' to '.join(line.name for line in ways[place % 4])} {place // 4 + 1}",
+        )
+        for place in range(trains)
+    ]
+    return TrajectoryInstance(
+        network,
+        tuple(often_late(journeys, 0.5, 120.0, random)),
+        Objective(0.15, 0.0, 0.1),
+        signalling=Signalling("lineside", 3, overlap_m=50.0),
+        name=f"junction with {trains} trains",
+    )
+
+
+@names_wrong_types
+def trunk(trains: int, seed: int = 0) -> TrajectoryInstance:
+    """Three branches that feed one trunk through a city, which takes a train every 200 s.
+
+    Args:
+        trains: How many. A third are late, by two minutes on average.
+        seed: For the lines and the delays. 0 by default.
+    """
+    require(trains >= 1, f"trains: must be at least 1, not {trains}")
+    random = np.random.default_rng(seed)
+    city = _branch("City", 4, 1.2 * KM, 450.0, random)
+    branches = [_branch(name, 2, 3 * KM, 1200.0, random) for name in ("North", "East", "South")]
+    network = Network((city, *branches), (), (Junction("Junction"),))
+    patterns = [booked(network, RAILCAR, _inward(branch, city), 35.0) for branch in branches]
+    journeys = []
+    for place in range(trains):
+        pattern = patterns[place % 3]
+        # They are evenly spaced in the city, however long their branches are.
+        leaves_s = 6 * HOUR + 200.0 * place - (pattern.calls[2].arrival_s or 0.0)
+        name = f"{branches[place % 3].name} {place // 3 + 1}"
+        journeys.append(replace(pattern.later_by(leaves_s), name=name))
+    return TrajectoryInstance(
+        network,
+        tuple(often_late(journeys, 1 / 3, 120.0, random)),
+        Objective(0.15, 0.0, 0.1),
+        signalling=Signalling("lineside", 4, overlap_m=50.0),
+        name=f"trunk with {trains} trains",
+    )
+
+
+@names_wrong_types
+def main_line(trains: int, seed: int = 0) -> TrajectoryInstance:
+    """A railcar, an intercity and a freight every half hour, one way over 45 km with two loops.
+
+    Args:
+        trains: How many. A third are late, by three minutes on average.
+        seed: For the line and the delays. 0 by default.
+    """
+    require(trains >= 1, f"trains: must be at least 1, not {trains}")
+    random = np.random.default_rng(seed)
+    line = rolling_line("main line", stop_places_m(7, 7.5 * KM, random), 160, random)
+    patterns = [
+        booked(line, RAILCAR, range(7), 40.0),
+        replace(booked(line, INTERCITY, (0, 6), 0.0).later_by(420.0), priority=2.0),
+        replace(booked(line, FREIGHT, (0, 6), 0.0).later_by(900.0), priority=0.3),
+    ]
+    journeys = [
+        replace(
+            patterns[place % 3].later_by(6 * HOUR + 1800.0 * (place // 3)),
+            name=f"{patterns[place % 3].train.name} {place // 3 + 1}",
+        )
+        for place in range(trains)
+    ]
+    loops = tuple(Station(line.stops[stop].name, 2, 600.0) for stop in (0, 2, 4, 6))
+    return TrajectoryInstance(
+        Network((line,), loops),
+        tuple(often_late(journeys, 1 / 3, 180.0, random)),
+        Objective(0.15, 0.0, 0.1),
+        signalling=Signalling("lineside", 4, overlap_m=100.0),
+        name=f"main line with {trains} trains",
+    )
+
+
+@names_wrong_types
+def shared_supply(trains: int, seed: int = 0) -> TrajectoryInstance:
+    """A short metro on time, whose calls may move by 10 s so that more braking is reused.
+
+    Args:
+        trains: How many, in both directions together. One runs every three minutes each way.
+        seed: For the line. 0 by default.
+    """
+    random = np.random.default_rng(seed)
+    line = rolling_line("metro", stop_places_m(7, 1.2 * KM, random), 80, random)
+    return TrajectoryInstance(
+        replace(line, double_track=True, block_boundaries_m=()),
+        tuple(both_ways(line, RAILCAR, trains, 180.0, 30.0)),
+        signalling=Signalling("none"),
+        supply=SupplySections(4 * KM),
+        shift_s=10.0,
+        name=f"shared supply with {trains} trains",
     )
 
 

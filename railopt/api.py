@@ -10,8 +10,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast, overload
 
-from railopt.experiments import compare as comparing
-from railopt.experiments import pareto as sweeping
+from railopt.choosing import (
+    Methods,
+    MethodSource,
+    PlanSource,
+    chosen_method,
+    chosen_methods,
+    plan_in,
+    start_and_settings,
+)
+from railopt.experiments import compare as comparing, pareto as sweeping
 from railopt.experiments.benchmark import Benchmark, benchmark
 from railopt.experiments.catalogue import Catalogue
 from railopt.experiments.fronts.front import Front
@@ -24,33 +32,35 @@ from railopt.experiments.studies import find_study
 from railopt.instances.documents import about, replacing
 from railopt.instances.files import (
     instance_files,
-    is_folder,
-    read_plan,
+    is_collection,
+    library_references,
     write_instance,
 )
 from railopt.instances.native.railway_files import FilePath
 from railopt.instances.tables.references import read_references
-from railopt.loading import Source
-from railopt.loading import load as load
+from railopt.loading import Source, load as load
 from railopt.models.errors import InputError, require, require_positive
 from railopt.models.judge.replay import replay
 from railopt.models.judge.verdict import Replay
 from railopt.models.problem import Instance, Plan
 from railopt.models.trajectory.instance import TrajectoryInstance
+from railopt.models.trajectory.recording import Recording, plan_for, without_supplements
 from railopt.models.wrong_types import names_wrong_types, require_type
-from railopt.solvers import simulate as simulating
-from railopt.solvers import written
+from railopt.solvers import simulate as simulating, written
 from railopt.solvers.answer import Answer
 from railopt.solvers.options import Options, Progress, silent
 from railopt.solvers.registry import DEFAULT_METHOD
-from railopt.solvers.solve import run_method, typed_settings
+from railopt.solvers.settings import typed_settings
+from railopt.solvers.solve import run_method
 from railopt.solvers.trajectory.long_trains import gradient_advice
+from railopt.solvers.users.methods import name_of
 
 if TYPE_CHECKING:
     import pandas as pd
     from pyomo.environ import ConcreteModel
 
     from railopt.models.trajectory.written.nlp import NlpModel
+    from railopt.solvers.engines.box import Encoding
 
 
 def list_instances() -> "pd.DataFrame":
@@ -68,7 +78,7 @@ def _advised(answer: Answer) -> Result:
 @names_wrong_types
 def solve(
     instance: "Source | NlpModel | ConcreteModel" = None,
-    method: str = DEFAULT_METHOD,
+    method: MethodSource = DEFAULT_METHOD,
     *,
     seed: int = 0,
     time_limit_s: float | None = None,
@@ -77,6 +87,7 @@ def solve(
     progress: Progress = silent,
     gap_percent: float | None = None,
     solver: str | None = None,
+    start: PlanSource | int | None = None,
     **settings: Any,
 ) -> Result:
     """Solve by one method, and replay the plan.
@@ -84,7 +95,8 @@ def solve(
     Args:
         instance: An instance, a bundled name or a file. `ditto-pair` by default. Or a model from
             `formulate` or `formulate_nlp`, whose variables then take the plan's values.
-        method: One that `list_instances` shows for it. `exact` by default.
+        method: One that `list_instances` shows for it. `exact` by default. Or your own function,
+            which takes the instance and returns a plan, or its name as FILE.py:FUNCTION.
         seed: For the methods that draw at random. 0 by default.
         time_limit_s: For each solve, in seconds. The best plan so far comes back. None by default.
         step_m: The longest cell, in metres. By default it is chosen from the line.
@@ -93,14 +105,18 @@ def solve(
         gap_percent: The gap at which an exact search ends. By default 0.1, which is optimal.
         solver: Any MILP solver that Pyomo can call, such as `scip`. `highs` by default. With
             another, the method is `milp`.
+        start: A plan, a result, a plan's file or a recorded run to begin from. None by default.
         settings: The method's own, such as `population` for `ga`.
     """
-    options = Options(seed, time_limit_s, step_m, jobs, progress, None, gap_percent)
+    plan, settings = start_and_settings(start, settings)
+    options = Options(seed, time_limit_s, step_m, jobs, progress, None, gap_percent, start=plan)
+    chosen = chosen_method(method)
     if written.is_model(instance):
-        return _advised(written.solve_model(instance, method, solver, options, settings))
-    require_type("instance", instance, Source)
-    method, settings = written.with_solver(method, solver, settings)
-    return _advised(run_method(load(cast(Source, instance)), method, options, settings)[0])
+        return _advised(written.solve_model(instance, name_of(chosen), solver, options, settings))
+    if not isinstance(instance, Instance):
+        require_type("instance", instance, Source)
+    chosen, settings = written.with_solver(chosen, solver, settings)
+    return _advised(run_method(load(cast(Source, instance)), chosen, options, settings)[0])
 
 
 @names_wrong_types
@@ -132,21 +148,25 @@ def formulate_nlp(
         step_m: The longest cell, in metres. By default it is chosen from the line.
     """
     require_positive("step", step_m)
-    plan = None if start is None else _plan_in(start, "start from")
-    return written.formulate_nlp(load(instance), plan, step_m)
+    loaded = load(instance)
+    plan = None if start is None else plan_for(loaded, plan_in(start, "start from"))
+    return written.formulate_nlp(loaded, plan, step_m)
 
 
-def _plan_in(source: Plan | Result | FilePath, purpose: str) -> Plan:
-    if isinstance(source, str | os.PathLike):
-        return read_plan(source)
-    plan = source.plan if isinstance(source, Result) else source
-    if plan is None:
-        raise InputError(f"the result holds no plan to {purpose}")
-    return plan
+@names_wrong_types
+def encode(instance: Source = None, step_m: float | None = None) -> "Encoding":
+    """An instance as numbers in a box, for any optimiser: `bounds`, `names`, `cost` and `plan`.
 
+    An instance that is plainly infeasible raises `Infeasible`.
 
-def _names(methods: Sequence[str] | str) -> list[str]:
-    return [name for name in (methods.split(",") if isinstance(methods, str) else methods) if name]
+    Args:
+        instance: An instance, a bundled name or a file. `ditto-pair` by default.
+        step_m: The longest cell, in metres. By default it is chosen from the line.
+    """
+    from railopt.solvers.encode import encoding_of
+
+    require_positive("step", step_m)
+    return encoding_of(load(instance), step_m)
 
 
 def _runner(
@@ -158,7 +178,7 @@ def _runner(
 @overload
 def compare(
     instance: Source = None,
-    methods: Sequence[str] | str | None = None,
+    methods: Methods | None = None,
     runs: int = 1,
     *,
     seed: int = 0,
@@ -170,12 +190,13 @@ def compare(
     progress: Progress = silent,
     gap_percent: float | None = None,
     reference: None = None,
+    start: PlanSource | int | None = None,
     **settings: Any,
 ) -> comparing.Comparison: ...
 @overload
 def compare(
     instance: Source | Sequence[Instance | FilePath] = None,
-    methods: Sequence[str] | str | None = None,
+    methods: Methods | None = None,
     runs: int = 1,
     *,
     seed: int = 0,
@@ -187,12 +208,13 @@ def compare(
     progress: Progress = silent,
     gap_percent: float | None = None,
     reference: FilePath | None = None,
+    start: PlanSource | int | None = None,
     **settings: Any,
 ) -> Benchmark: ...
 @names_wrong_types
 def compare(
     instance: Source | Sequence[Instance | FilePath] = None,
-    methods: Sequence[str] | str | None = None,
+    methods: Methods | None = None,
     runs: int = 1,
     *,
     seed: int = 0,
@@ -204,14 +226,16 @@ def compare(
     progress: Progress = silent,
     gap_percent: float | None = None,
     reference: FilePath | None = None,
+    start: PlanSource | int | None = None,
     **settings: Any,
 ) -> comparing.Comparison | Benchmark:
     """Solve by several methods, and measure each against the best proven bound.
 
     Args:
         instance: An instance, a bundled name or a file. `ditto-pair` by default. A list of them,
-            or a folder, gives a benchmark with a summary for each method.
-        methods: Their names, or `all`. The main ones by default.
+            a folder or a set such as `library:small` gives a benchmark.
+        methods: Their names, or `all`. The main ones by default. Your own functions, plans,
+            results, plans' files and recorded runs may stand among them.
         runs: How many seeds each random method gets. 1 by default.
         seed: For the methods that draw at random. 0 by default.
         time_limit_s: For each solve, in seconds. The best plan so far comes back. None by default.
@@ -221,34 +245,38 @@ def compare(
         resume_in: A folder that keeps each finished task, and is gone on from. None by default.
         progress: It is called with a line of text as the work goes on. Silent by default.
         gap_percent: The gap at which an exact search ends. By default 0.1, which is optimal.
-        reference: A table with the columns `instance` and `best_known`, to measure a benchmark
-            against. None by default.
+        reference: A table with the columns `instance` and `best_known`, and perhaps `bound`, to
+            measure a benchmark against. None by default.
+        start: A plan, a result, a plan's file or a recorded run to begin from. None by default.
         settings: Each goes to the methods that have it, as `solver` does to `milp`.
     """
-    options = Options(seed, time_limit_s, step_m, jobs, progress, None, gap_percent)
-    names = None if methods is None else _names(methods)
+    plan, settings = start_and_settings(start, settings)
+    options = Options(seed, time_limit_s, step_m, jobs, progress, None, gap_percent, start=plan)
+    chosen = None if methods is None else chosen_methods(methods)
     runner = _runner(jobs, scheduler, resume_in, progress)
     if isinstance(instance, Sequence) and not isinstance(instance, str):
         sources: list[Source] = list(instance)
-    elif reference or is_folder(instance):
+    elif reference or is_collection(instance):
         sources = [instance]
     else:
-        return comparing.compare(load(instance), names, runs, options, settings, runner)
-    references = read_references(reference) if reference else {}
-    each = [
+        return comparing.compare(load(instance), chosen, runs, options, settings, runner)
+    files = [
         own
         for source in sources
-        for own in (instance_files(str(source)) if is_folder(source) else [source])
+        for own in (instance_files(str(source)) if is_collection(source) else [source])
     ]
-    require(bool(each), "instances: give at least one")
-    return benchmark(list(map(load, each)), names, runs, options, settings, runner, references)
+    require(bool(files), "instances: give at least one")
+    instances = list(map(load, files))
+    references = library_references(instances, step_m)
+    references |= read_references(reference) if reference else {}
+    return benchmark(instances, chosen, runs, options, settings, runner, references)
 
 
 @names_wrong_types
 def pareto(
     instance: Source = None,
     points: int = 20,
-    method: Sequence[str] | str = DEFAULT_METHOD,
+    method: Methods = DEFAULT_METHOD,
     *,
     max_supplement_percent: float = 50.0,
     seed: int = 0,
@@ -269,7 +297,8 @@ def pareto(
     Args:
         instance: An instance, a bundled name or a file. `ditto-pair` by default.
         points: How many the front has. 20 by default.
-        method: `exact` by default. Several give several fronts, with their hypervolumes.
+        method: `exact` by default. Several give several fronts, with their hypervolumes. Your
+            own functions may be among them.
         max_supplement_percent: Where the front ends, in per cent over flat out. 50 by default.
         seed: For the methods that draw at random. 0 by default.
         time_limit_s: For each solve, in seconds. The best plan so far comes back. None by default.
@@ -287,11 +316,10 @@ def pareto(
     runner = _runner(jobs, scheduler, resume_in, progress)
     own = {key: settings.pop(key) for key in ("share", "sweep") if key in settings}
     request = Request(points, max_supplement_percent, against, **own)
-    if method == DEFAULT_METHOD:
-        method, settings = written.with_solver(
-            DEFAULT_METHOD, settings.pop("solver", None), settings
-        )
-    return sweeping.pareto(load(instance), _names(method), request, options, settings, runner)
+    chosen = chosen_methods(method)
+    if chosen == [DEFAULT_METHOD]:
+        chosen[0], settings = written.with_solver(chosen[0], settings.pop("solver", None), settings)
+    return sweeping.pareto(load(instance), chosen, request, options, settings, runner)
 
 
 @names_wrong_types
@@ -376,11 +404,14 @@ def check(instance: Source, plan: Plan | Result | FilePath) -> Replay:
 
     Args:
         instance: An instance, a bundled name or a file.
-        plan: A plan, a result that holds one, or a file. A DISPLIB solution will do.
+        plan: A plan, a result that holds one, or a file. A DISPLIB solution will do, and so will
+            a table of a recorded run.
     """
-    loaded, found = load(instance), _plan_in(plan, "check")
+    loaded, found = load(instance), plan_in(plan, "check")
     with about(plan) if isinstance(plan, str | os.PathLike) else nullcontext():
-        return replay(loaded, found)
+        if isinstance(found, Recording) and isinstance(loaded, TrajectoryInstance):
+            return replay(without_supplements(loaded), found.on(loaded))
+        return replay(loaded, plan_for(loaded, found))
 
 
 @names_wrong_types

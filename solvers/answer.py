@@ -1,5 +1,6 @@
 """What comes of running a method: its plan and its claims, once the judge has seen them."""
 
+import math
 import warnings
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Self
@@ -13,6 +14,8 @@ Status = Literal["optimal", "feasible", "infeasible", "no_solution"]
 
 # A bound may pass a plan by this share through the solvers' tolerances. Any more is a fault.
 _BOUND_NOISE = 1e-5
+# In `details["step_m"]`, for a plan on cells of its own, which a bound need not cover.
+OWN_CELLS = "own"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,6 +77,17 @@ class Answer:
     def time_s(self) -> float | None:
         return self.figures.get("time_s")
 
+    @property
+    def progress(self) -> list[tuple[float, float]]:
+        """The seconds and the objective each time that it had a better plan, as far as is known."""
+        known = [stage[:2] for stage in self.stages] or self.series.get("progress", [])
+        if self.objective is None:
+            return []
+        # A search's own estimate may be a little under what its plan comes to.
+        earlier = [(at_s, cost) for at_s, cost in known if math.isfinite(cost)]
+        earlier = [(at_s, max(cost, self.objective)) for at_s, cost in earlier]
+        return [*earlier, (self.solve_seconds, self.objective)]
+
     def is_under(self, bound: float) -> bool:
         """Whether the plan refutes this bound, by more than the solvers' tolerances."""
         score = self.score
@@ -97,7 +111,8 @@ class Answer:
             f"the {claim} by {self.method} is withdrawn, since {other.method} has a plan of "
             f"{other.objective:.6g}"
         )
-        if self.details.get("step_m") == other.details.get("step_m"):
+        cells = other.details.get("step_m")
+        if cells == self.details.get("step_m") and cells != OWN_CELLS:
             cause += "; this is a bug in railopt, so please report it"
             warnings.warn(f"{self.instance.name}: {cause}", FalseClaimWarning, stacklevel=2)
         else:

@@ -6,6 +6,7 @@ before the clock starts.
 """
 
 import importlib
+import inspect
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,16 +14,21 @@ from typing import Any
 
 from railopt.models.errors import Infeasible, InputError, suggestion
 from railopt.models.problem import Instance
-from railopt.models.trajectory.instance import BUDGET, TrajectoryInstance
+from railopt.models.trajectory.instance import TrajectoryInstance
 from railopt.solvers.headway.sizes import enumeration_objection, network_objection
 from railopt.solvers.options import Outcome, too_large
+from railopt.solvers.settings import settings_of
 from railopt.solvers.trajectory.sizes import milp_objection, nlp_objection
 
 DEFAULT_METHOD = "exact"
 _COASTING = ("golden", "fibonacci", "gradient", "nelder-mead", "coast-ga")
 _MAIN = ("exact", "nlp", "milp", "dp", "ga", *_COASTING)
-_CONTENDED = ("exact", "fcfs", "orders", "speed-dp", "g6", "shift-ga")
-_TAKE_EXTRAS = ("exact", "milp", "nlp", "fcfs", "shift-ga")
+_CONTENDED = ("exact", "fcfs", "orders", "speed-dp", "ga", "g6", "shift-ga")
+_TAKE_EXTRAS = ("exact", "milp", "nlp", "fcfs", "shift-ga", "ga", "nsga2")
+_GAS = ("ga", "nsga2", "shift-ga", "coast-ga", "factor-ga", "g1", "g2", "g3", "g4", "g5", "g6")
+# These never end with less than the plan that they start from. The others keep only its order.
+_IMPROVE_A_START = ("exact", "milp", "nlp", "lns", *_GAS)
+_KEEP_ITS_ORDER = ("brute-force", "speed-dp", "speed-ga", "aco", "closed-loop")
 _SPEEDS = "trajectory.reference.speed_ga"
 # Three speeds for each of more legs than this are too many plans to try.
 _MOST_ENUMERATED_LEGS = 13
@@ -34,6 +40,7 @@ _MOST_TRAINS = {
     "speed-ga": 60,
     "robust": 100,
     "g6": 100,
+    "ga": 100,
     "nsga2": 100,
     "shift-ga": 100,
 }
@@ -78,6 +85,10 @@ def _supplied(instance: Any) -> str:
     return "" if instance.supply else "it needs a supply"
 
 
+def _unsupplied(instance: Any) -> str:
+    return "it does not model a supply" if instance.supply else ""
+
+
 def _free_order(instance: Any) -> str:
     return _contending(instance) or ("" if instance.free_order else "the order is given")
 
@@ -114,10 +125,21 @@ class Method:
 
     def objection_to(self, instance: Instance) -> str:
         extras = instance.extras if isinstance(instance, TrajectoryInstance) else []
-        extras = [name for name in extras if (name, self.name) != (BUDGET, "nsga2")]
         if extras and self.name not in _TAKE_EXTRAS:
             return f"it does not model {' or '.join(extras)}"
         return self.objection(instance)
+
+    @property
+    def settings(self) -> dict[str, inspect.Parameter]:
+        return settings_of(self.load(prepared=False))
+
+    @property
+    def improves_a_start(self) -> bool:
+        return self.name in _IMPROVE_A_START
+
+    @property
+    def takes_a_start(self) -> bool:
+        return self.improves_a_start or self.name in _KEEP_ITS_ORDER
 
     def load(self, prepared: bool = True) -> Callable[..., Outcome]:
         return _imported(self.function, prepared)
@@ -204,7 +226,7 @@ METHODS = (
         for number in range(1, 6)
     ),
     Method("trajectory", "g6", "trajectory.reference.neighbourhood:solve_g6", seeded=True),
-    Method("trajectory", "nsga2", "trajectory.reference.nsga2:solve_nsga2", seeded=True),
+    Method("trajectory", "nsga2", "trajectory.reference.nsga2:solve_nsga2", _unsupplied, True),
     Method("trajectory", "robust", "trajectory.reference.robust:solve_robust", _priced_delay, True),
     Method(
         "trajectory",
@@ -229,7 +251,7 @@ METHODS = (
         "regulation.exhaustive:solve_exhaustive",
         _stepped_within("regulation.exhaustive:objection"),
     ),
-    Method("regulation", "ga", "regulation.ga:solve_ga", _stepped, True),
+    Method("regulation", "ga", "regulation.ga:solve_ga", seeded=True),
     Method("headway", "exact", "headway.milp:solve_milp", network_objection),
     Method("headway", "milp", "headway.written:solve_milp", network_objection),
     Method("headway", "dp", "headway.dp:solve_dp", network_objection),

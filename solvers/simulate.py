@@ -12,7 +12,8 @@ from railopt.solvers.answer import Answer
 from railopt.solvers.dispatch.fcfs import first_come_plan
 from railopt.solvers.options import Options
 from railopt.solvers.regulation.uncontrolled import uncontrolled_plan
-from railopt.solvers.solve import failed, judged, typed_settings
+from railopt.solvers.settings import typed_settings
+from railopt.solvers.solve import failed, judged
 from railopt.solvers.trajectory.traffic import pacing
 from railopt.solvers.trajectory.traffic.drivers import driven_plan
 

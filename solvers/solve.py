@@ -1,48 +1,38 @@
 """Runs a method, replays its plan, and builds the result."""
 
-import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from pydantic import ConfigDict, TypeAdapter, ValidationError
-
-from railopt.models.errors import Infeasible, InputError, NoPlan, require, suggestion
+from railopt.models.errors import Infeasible, InputError, NoPlan, require
 from railopt.models.judge.replay import replay, with_claim
 from railopt.models.problem import Instance, Plan
 from railopt.models.threads import thread_limit
-from railopt.solvers.answer import Answer
+from railopt.models.trajectory.instance import TrajectoryInstance
+from railopt.models.trajectory.layout import lay_out
+from railopt.models.trajectory.plan import TrajectoryPlan
+from railopt.models.trajectory.recording import plan_for
+from railopt.solvers.answer import OWN_CELLS, Answer
 from railopt.solvers.options import Options, Outcome
 from railopt.solvers.registry import find_method
-
-
-def settings_of(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
-    """A method's own settings are its keyword-only parameters."""
-    parameters = inspect.signature(function).parameters
-    return {name: p for name, p in parameters.items() if p.kind is p.KEYWORD_ONLY}
-
-
-def typed_settings(
-    function: Callable[..., Any], method: str, settings: Mapping[str, Any]
-) -> dict[str, Any]:
-    known, typed = settings_of(function), {}
-    for key, value in settings.items():
-        require(bool(known), f"{key}: {method} has no settings")
-        require(key in known, f"{key}: {method} has no such setting; {suggestion(key, known)}")
-        adapter = TypeAdapter(known[key].annotation, config=ConfigDict(allow_inf_nan=False))
-        try:
-            typed[key] = adapter.validate_python(value)
-        except ValidationError as error:
-            cause = error.errors()[0]["msg"].replace("Input should", "must")
-            raise InputError(f"{key}: {cause}, not {value!r}") from None
-    return typed
+from railopt.solvers.settings import typed_settings
+from railopt.solvers.trajectory.planner.run import run_of_plan
+from railopt.solvers.users.methods import Chosen, OwnMethod, UsersFunction
 
 
 def run_method(
-    instance: Instance, method: str, options: Options, settings: Mapping[str, Any]
+    instance: Instance, method: Chosen, options: Options, settings: Mapping[str, Any]
 ) -> tuple[Answer, Any]:
-    """Returns the result, and the state from which the method could start warm next time."""
+    """Run a method and replay its plan.
+
+    Returns the result, and the state from which the method could start warm next time.
+    """
+    if options.start:
+        options = replace(options, start=_fitted_start(instance, options.start))
+    if not isinstance(method, str):
+        return _run_users(instance, method, options, settings), None
     entry = find_method(instance, method)
+    require(entry.takes_a_start or not options.start, f"start: {entry.name} cannot use one")
     options.progress(f"loading {entry.name}")
     typed = typed_settings(entry.load(prepared=False), entry.name, settings)
     function = entry.load_for(instance)
@@ -51,9 +41,68 @@ def run_method(
         result, outcome = _on_fitting_cells(
             instance, entry.name, options, lambda own: function(instance, own, **typed)
         )
+    if options.start and entry.improves_a_start:
+        result = _or_the_start(result, options.start, options.step_m)
     seed = {"seed": options.seed} if entry.seeded else {}
     result = replace(result, details=result.details | seed)
     return _with_claims(result, outcome), outcome.state or options.warm_state
+
+
+def _fitted_start(instance: Instance, start: Plan) -> Plan:
+    """Refuses a plan for another instance. One that only breaks rules is still a guide."""
+    try:
+        start = plan_for(instance, start)
+        replay(instance, start)
+    except InputError as error:
+        raise InputError(f"start: {error}") from None
+    return start
+
+
+def _cells_of(instance: Instance, plan: Plan, step_m: float | None) -> dict[str, str]:
+    """The details that mark a plan as being on other cells than the methods use."""
+    if not (isinstance(instance, TrajectoryInstance) and isinstance(plan, TrajectoryPlan)):
+        return {}
+    try:
+        is_on_ours = run_of_plan(lay_out(instance, step_m), plan) is not None
+    except Infeasible:
+        is_on_ours = False
+    return {} if is_on_ours else {"step_m": OWN_CELLS}
+
+
+def _or_the_start(result: Answer, start: Plan, step_m: float | None) -> Answer:
+    """The result, with the start in place of its plan if that replays clean and is better."""
+    given = judged(result.instance, result.method, start)
+    if not given.ok:
+        note = f"the start was only a guide, since {given.message}"
+        return replace(result, message="; ".join(filter(None, (result.message, note))))
+    if result.score and given.score and result.score.objective <= given.score.objective:
+        return result
+    details = result.details | _cells_of(result.instance, start, step_m)
+    message = "nothing better than the start was found"
+    return replace(given, message=message, details=details, solve_seconds=result.solve_seconds)
+
+
+def _run_users(
+    instance: Instance, method: OwnMethod, options: Options, settings: Mapping[str, Any]
+) -> Answer:
+    """Whatever is wrong with what it returns is told in its result."""
+    if isinstance(method, UsersFunction):
+        from railopt.solvers.encode import prepare_encoding
+
+        prepare_encoding(instance)
+    options = options.restarted()
+    with thread_limit(options.jobs):
+        outcome = method.run(instance, options, settings)
+    seconds = options.elapsed_s
+    try:
+        plan = outcome.plan and plan_for(instance, outcome.plan)
+        result = judged(instance, method.name, plan, outcome.message)
+    except (ValueError, TypeError, AttributeError, LookupError) as error:
+        result = judged(instance, method.name, None, f"its plan does not fit: {error}")
+    details = outcome.details | ({"seed": options.seed} if method.seeded else {})
+    if result.plan:
+        details |= _cells_of(instance, result.plan, options.step_m)
+    return replace(result, solve_seconds=seconds, details=details, series=outcome.series)
 
 
 def run_once(

@@ -18,6 +18,7 @@ from railopt.solvers.answer import Answer
 from railopt.solvers.options import Options
 from railopt.solvers.registry import DEFAULT_METHOD, find_method
 from railopt.solvers.solve import run_once
+from railopt.solvers.users.methods import Chosen
 
 if TYPE_CHECKING:
     from railopt.models.trajectory.written.nlp import NlpModel
@@ -64,13 +65,14 @@ def is_model(value: object) -> bool:
 
 
 def with_solver(
-    method: str, solver: str | None, settings: Mapping[str, Any]
-) -> tuple[str, dict[str, Any]]:
+    method: Chosen, solver: str | None, settings: Mapping[str, Any]
+) -> tuple[Chosen, dict[str, Any]]:
     """The method and its settings for this solver. Only `milp` can use another than HiGHS."""
     if solver is None or solver.strip().lower() == "highs":
         return method, dict(settings)
-    is_milp = isinstance(method, str) and method.strip().lower() in (DEFAULT_METHOD, "milp")
-    require(is_milp, "solver: only the method milp takes one")
+    if not isinstance(method, str):
+        return method, {**settings, "solver": solver}
+    require(method in (DEFAULT_METHOD, "milp"), "solver: only the method milp takes one")
     return "milp", {**settings, "solver": solver}
 
 
@@ -82,6 +84,7 @@ def solve_model(
     require(method in (DEFAULT_METHOD, own_method), f"method: this model is solved by {own_method}")
     require(options.step_m is None, "step: a model has its cells already; give it to formulate")
     require(not settings, f"{next(iter(settings), '')}: a model has no settings")
+    require(options.start is None, "start: a model takes none; formulate_nlp does")
     if own_method == "milp":
         return _solve_milp(model, solver, options)
     require(solver is None or solver.lower() == "ipopt", "solver: an NLP is solved by IPOPT")

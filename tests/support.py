@@ -26,10 +26,11 @@ from railopt import (
 )
 from railopt.cli import run
 from railopt.solvers.registry import METHODS
-from railopt.solvers.solve import settings_of
+from railopt.solvers.settings import settings_of
 
 KMH = 1 / 3.6
-DATA = Path(__file__).parents[2] / "shared" / "data"
+SHARED = Path(__file__).parents[2] / "shared"
+DATA = SHARED / "data"
 TRACKS = DATA / "ttobench" / "tracks"
 VIRM = DATA / "ttobench" / "trains" / "NL_Intercity_VIRM6.json"
 EXAMPLES = Path(__file__).parents[1] / "docs" / "examples"
@@ -37,6 +38,10 @@ SAMPLES = Path(__file__).parent / "samples"
 
 needs_public_data = pytest.mark.skipif(
     not DATA.is_dir(), reason="the public benchmark data is not beside this checkout"
+)
+
+needs_cases = pytest.mark.skipif(
+    not (SHARED / "cases").is_dir(), reason="the sample cases are not beside this checkout"
 )
 
 # 1 m/s² either way and no resistance, so that its motion can be worked out by hand.

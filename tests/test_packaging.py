@@ -4,6 +4,7 @@ import subprocess
 import sys
 import sysconfig
 import tomllib
+from importlib.metadata import version
 from pathlib import Path
 
 import pytest
@@ -25,7 +26,7 @@ def test_every_package_is_listed():
 
 
 def test_the_version_is_stated_once_and_every_public_name_imports():
-    assert railopt.__version__ == PROJECT["project"]["version"]
+    assert railopt.__version__ == version("railopt")
     assert all(callable(getattr(railopt, name)) for name in railopt.__all__)
 
 

@@ -7,7 +7,16 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from railopt.experiments.bench import conic, metro, models, network, populations, scale, trajectory
+from railopt.experiments.bench import (
+    conic,
+    encoding,
+    metro,
+    models,
+    network,
+    populations,
+    scale,
+    trajectory,
+)
 from railopt.experiments.bench.measure import Measurement
 from railopt.experiments.report.base import Report
 from railopt.experiments.report.formatting import Row
@@ -24,6 +33,7 @@ GROUPS: dict[str, Callable[[int], Iterator[Measurement]]] = {
     "commands": trajectory.commands,
     "network": network.up_to_six_trains,
     "models": models.written_models,
+    "encoding": encoding.users_optimisers,
     "ten-trains": network.ten_trains,
     "sweeps": network.sweeps,
     "scale": scale.ten_times,

@@ -20,6 +20,7 @@ from railopt.models.units import KWH, PERCENT
 from railopt.solvers.options import Options
 from railopt.solvers.trajectory.planner.front import least_budget_s, with_budget
 from railopt.solvers.trajectory.traffic.dispatcher import Dispatcher
+from railopt.solvers.users.methods import Chosen
 
 Kind = Literal["budget", "equal", "weight"]
 _ENERGY = {"energy_kwh": "Net energy (kWh)"}
@@ -31,7 +32,7 @@ _REGULATION_AXES = {
     "service_cost": "Service cost (share)",
     "energy_cost": "Energy over its target (share)",
 }
-_SHARE_TIME_OUT = ("exact", "milp", "nlp", "nsga2")
+_SHARE_TIME_OUT = ("exact", "milp", "nlp", "nsga2", "ga")
 # At either end of the front the other aim keeps this much weight, so that no point is dominated.
 _LEAST_WEIGHT = 0.001
 
@@ -71,11 +72,14 @@ class Sweep(NamedTuple):
     points: list[tuple[Row, Instance]]
 
 
-def kind_for(instance: Instance, method: str, request: Request) -> Kind:
+def kind_for(instance: Instance, method: Chosen, request: Request) -> Kind:
     """A method that cannot take a budget gets the nearest sweep that it can."""
     if not isinstance(instance, TrajectoryInstance) or request.sweep == "weight":
         return "weight"
-    takes_budget = method in _SHARE_TIME_OUT and not instance.supply
+    # A user's function gets a budget as any other rule, which the encoding holds too.
+    takes_budget = (
+        method in _SHARE_TIME_OUT or not isinstance(method, str)
+    ) and not instance.supply
     if request.against == "delay":
         return "budget" if takes_budget else "weight"
     has_choice = len(instance.journeys) > 1 or instance.shift_s

@@ -90,6 +90,10 @@ class ResultReport(PlanReport):
         return [self.result.message] if self.result.message and self.ok else []
 
     @property
+    def tracebacks(self) -> list[str]:
+        return [self.result.details["traceback"]] if "traceback" in self.result.details else []
+
+    @property
     def timetabled(self) -> TrajectoryInstance | None:
         instance = self.result.instance
         return instance if isinstance(instance, TrajectoryInstance) else None

@@ -57,6 +57,15 @@ class Report(ABC):
         return []
 
     @property
+    def tracebacks(self) -> list[str]:
+        """Those of the users' own methods that raised."""
+        return []
+
+    def texts(self) -> dict[str, str]:
+        """Further files to save, by their paths in the folder."""
+        return {}
+
+    @property
     def plan(self) -> Plan | None:
         return None
 

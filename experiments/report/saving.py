@@ -12,6 +12,7 @@ from railopt.experiments.report.formatting import (
     Makers,
     rows_of,
 )
+from railopt.experiments.report.manifest import files_in, files_of_ours, manifest_of, remove
 from railopt.experiments.report.page import Scene, page_text
 from railopt.experiments.report.spreadsheets import write_table
 from railopt.instances.documents import write_document, writing_to
@@ -44,6 +45,7 @@ class Report(Protocol):
     def makers(self) -> Makers: ...
     def scene(self) -> Scene | None: ...
     def drawings(self) -> Drawings: ...
+    def texts(self) -> dict[str, str]: ...
     def to_dict(self) -> dict[str, Any]: ...
 
 
@@ -88,19 +90,30 @@ def _write_all(report: Report, folder: Path, figures: str, compact: bool) -> Non
         write_table(table, folder / f"{name}.csv")
     if (instance := report.timetabled) and instance.service and "timetable" in tables:
         write_feed(instance, instance.service, rows_of(tables["timetable"]), folder / "gtfs.zip")
+    for name, text in report.texts().items():
+        (folder / name).parent.mkdir(exist_ok=True)
+        (folder / name).write_text(text, "utf-8", "replace", newline="\n")
     pictures = _write_figures(report.drawings(), folder, figures)
     header = {"title": report.title, "ok": report.ok, "notes": report.notes}
+    header["manifest"] = manifest_of(folder)
     page = page_text(header | {"answer": report.answer()}, tables, pictures, report.scene())
     (folder / "report.html").write_text(page, "utf-8", "replace", newline="\n")
 
 
 def save(report: Report, folder: FilePath, figures: str, compact: bool) -> int:
-    """Every file is made aside first, and only then do they all move into place."""
+    """Save a report. Every file is made aside first, and only then do they all move into place.
+
+    What an earlier report left there, and this one has not, is removed. Returns the bytes written.
+    """
     require(figures in FIGURE_FORMATS, f"figures: must be one of {', '.join(FIGURE_FORMATS)}")
     with writing_to(target := Path(folder)), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         target.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=target, prefix=".unfinished-") as name:
             _write_all(report, Path(name), figures, compact)
-            moved = [file.replace(target / file.name) for file in Path(name).iterdir()]
+            stale, moved = files_of_ours(target), []
+            for file in files_in(Path(name)):
+                (place := target / file.relative_to(name)).parent.mkdir(exist_ok=True)
+                moved.append(file.replace(place))
+            remove(stale.difference(moved), target)
             return sum(file.stat().st_size for file in moved)

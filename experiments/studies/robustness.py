@@ -26,7 +26,8 @@ from railopt.models.trajectory.sequencing import handovers_by_time
 from railopt.solvers.answer import Answer
 from railopt.solvers.options import Options, Progress
 from railopt.solvers.registry import find_method
-from railopt.solvers.solve import run_method, settings_of
+from railopt.solvers.settings import settings_of
+from railopt.solvers.solve import run_method
 from railopt.solvers.trajectory.traffic.dispatcher import Dispatcher
 from railopt.solvers.trajectory.traffic.sheet_driver import SheetDriver
 from railopt.solvers.trajectory.traffic.simulator import BOOKED, DWELL

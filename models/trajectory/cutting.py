@@ -67,12 +67,26 @@ def _finer_where_braking(nodes_m: Floats, flat_out: Floats) -> Floats:
     return np.union1d(nodes_m, finer[slows[np.searchsorted(nodes_m, finer, "right") - 1]])
 
 
-def _flat_out(route: Route, train: Dynamics, nodes_m: Floats, ends: tuple[float, float]) -> Leg:
-    """The leg on these nodes, with no floor yet."""
+def _under_limits(route: Route, train: Dynamics, nodes_m: Floats) -> Leg:
+    """The leg on these nodes, with the speed limits for its ceiling."""
     track_n, at = train.weight * route.track_resistance(nodes_m), route.sections(nodes_m)
     speeds, slowest = route.node_limits(nodes_m), route.passing_speeds(nodes_m)[0]
     zones = route.profile.more_drag[at], route.profile.is_powered[at]
-    leg = Leg(train, nodes_m, track_n, 0 * speeds, speeds, *zones, slowest)
+    return Leg(train, nodes_m, track_n, 0 * speeds, speeds, *zones, slowest)
+
+
+def cells_between(route: Route, train: Train, from_m: float, to_m: float) -> Leg:
+    """Fine cells for a movement between any two places, with the speed limits for their ceiling."""
+    marks_m = route.fixed_marks_m
+    inside_m = marks_m[(marks_m > from_m + _FINEST_CELL_M) & (marks_m < to_m - _FINEST_CELL_M)]
+    nodes_m = _nodes(np.array([from_m, *inside_m, to_m]), default_step_m(to_m - from_m) / 2)
+    return _under_limits(route, dynamics_of(train), nodes_m)
+
+
+def _flat_out(route: Route, train: Dynamics, nodes_m: Floats, ends: tuple[float, float]) -> Leg:
+    """The leg on these nodes, with no floor yet."""
+    leg = _under_limits(route, train, nodes_m)
+    track_n, speeds, slowest = leg.track_n, leg.ceiling, leg.slowest
     for node, speed, verb in ((0, ends[0], "start"), (-1, ends[1], "end")):
         if speed > speeds[node] + 1e-9:
             raise Infeasible(

@@ -12,19 +12,23 @@ from railopt.models.railway.physics import (
     Dynamics,
     available_forces,
     dynamics_of,
+    efficiencies_at,
     varied,
 )
 from railopt.models.railway.train import Train
 
-TRACTION, BRAKES, REGENERATION, CONSTANTS = range(4)
-LINEAR, QUADRATIC, ACCELERATION, DECELERATION, DRAWN, RETURNED = range(6)
+TRACTION, BRAKES, REGENERATION, DRAWN, RETURNED, CONSTANTS = range(6)
+LINEAR, QUADRATIC, ACCELERATION, DECELERATION = range(4)
 _PER_SPEED = 40
 _ENTRIES = int(_PER_SPEED * TOP_SPEED / 2) + 2
 
 
 @lru_cache(maxsize=64)
 def force_table(train: Train, more_drag: float = 0.0, is_powered: bool = True) -> Floats:
-    """A row for each force by speed, per kilogram of inertia, and one of constants."""
+    """Rows by speed: each force per kilogram of inertia, and the joules at the supply for its work.
+
+    The last row holds constants.
+    """
     own, speeds = (
         varied(dynamics_of(train), more_drag, is_powered),
         np.arange(_ENTRIES) / _PER_SPEED,
@@ -34,15 +38,15 @@ def force_table(train: Train, more_drag: float = 0.0, is_powered: bool = True) -
         for envelope in (own.traction, own.friction, own.regeneration)
     )
     constants = np.zeros(_ENTRIES)
-    constants[:6] = (
+    constants[:4] = (
         own.davis_b / own.inertia,
         own.davis_c / own.inertia,
         own.max_acceleration,
         own.max_deceleration,
-        own.inertia / own.traction_efficiency,
-        own.inertia * own.regeneration_efficiency,
     )
-    return np.array([traction, friction + regeneration, regeneration, constants])
+    drawing, returning = efficiencies_at(own, speeds)
+    drawn, returned = own.inertia / drawing, own.inertia * returning
+    return np.array([traction, friction + regeneration, regeneration, drawn, returned, constants])
 
 
 def steady_resistance(train: Dynamics, track_n: Floats) -> Floats:
@@ -51,7 +55,7 @@ def steady_resistance(train: Dynamics, track_n: Floats) -> Floats:
 
 
 @compiled(inline="always")
-def _force(tables: Floats, train: int, kind: int, speed: float) -> float:
+def _by_speed(tables: Floats, train: int, kind: int, speed: float) -> float:
     at = min(speed * _PER_SPEED, _ENTRIES - 2.0)
     below: float = tables[train, kind, int(at)]
     above: float = tables[train, kind, int(at) + 1]
@@ -73,9 +77,9 @@ def nearest_speed(
     v1 = wanted
     for _ in range(60):
         speed, resistance = (v0 + v1) / 2, _resistance(tables, train, steady, v0, v1)
-        most = _force(tables, train, TRACTION, speed) - resistance
+        most = _by_speed(tables, train, TRACTION, speed) - resistance
         most = min(most, tables[train, CONSTANTS, ACCELERATION])
-        least = -_force(tables, train, BRAKES, speed) - resistance
+        least = -_by_speed(tables, train, BRAKES, speed) - resistance
         least = max(least, -max(tables[train, CONSTANTS, DECELERATION], resistance))
         asked = (wanted * wanted - v0 * v0) / (2 * length)
         reached = wanted
@@ -97,11 +101,22 @@ def coasted_speed(tables: Floats, train: int, length: float, steady: float, v0: 
 
 
 @compiled(inline="always")
+def nearly_coasted_square(
+    tables: Floats, train: int, length: float, steady: float, v0: float
+) -> float:
+    """v² after coasting through a cell, with no iteration: the linear drag is that at the entry."""
+    drag: float = length * tables[train, CONSTANTS, QUADRATIC]
+    lost: float = 2 * length * (steady + tables[train, CONSTANTS, LINEAR] * v0)
+    return (v0 * v0 * (1 - drag) - lost) / (1 + drag)
+
+
+@compiled(inline="always")
 def net_energy_j(
     tables: Floats, train: int, length: float, steady: float, v0: float, v1: float
 ) -> float:
     work = (v1 * v1 - v0 * v0) / 2 + length * _resistance(tables, train, steady, v0, v1)
+    speed = (v0 + v1) / 2
     if work >= 0:
-        return float(work * tables[train, CONSTANTS, DRAWN])
-    regenerable = length * _force(tables, train, REGENERATION, (v0 + v1) / 2)
-    return float(max(work, -regenerable) * tables[train, CONSTANTS, RETURNED])
+        return float(work * _by_speed(tables, train, DRAWN, speed))
+    regenerable = length * _by_speed(tables, train, REGENERATION, speed)
+    return float(max(work, -regenerable) * _by_speed(tables, train, RETURNED, speed))

@@ -18,6 +18,7 @@ from railopt.cli.options import (
     Scheduler,
     Settings,
     Solving,
+    Start,
     Step,
     TimeLimit,
     setting_keywords,
@@ -80,11 +81,14 @@ def solve(
     output: Output,
     instance: InstanceName = None,
     method: MethodName = "exact",
+    start: Start = None,
 ) -> int:
     """Find the best plan by one method, and replay it."""
     with progress_line(output) as progress:
         loaded = railopt.load(instance, **vars(run))
-        result = railopt.solve(loaded, method, progress=progress, **solving.keywords(railopt.solve))
+        keywords: dict[str, Any] = {"start": start, "progress": progress}
+        keywords |= solving.keywords(railopt.solve)
+        result = railopt.solve(loaded, method, **keywords)
     return deliver(result.report(), output)
 
 
@@ -96,28 +100,36 @@ def compare(
     instances: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[INSTANCE]...", help="One, several or a folder; ditto-pair by default."
+            metavar="[INSTANCE]...",
+            help="One, several, a folder or library:small; ditto-pair by default.",
         ),
     ] = None,
-    methods: Annotated[str | None, typer.Option(metavar="A,B", help="Or all.")] = None,
+    methods: Annotated[
+        str | None,
+        typer.Option(metavar="A,B", help="Or all. Also FILE.py:FUNCTION, or a plan's file."),
+    ] = None,
     runs: Annotated[int, typer.Option(metavar="N", help="Seeds for each random method.")] = 1,
     scheduler: Scheduler = None,
     reference: Annotated[
-        Path | None, typer.Option(metavar="CSV", help="With the columns instance and best_known.")
+        Path | None, typer.Option(metavar="CSV", help="Columns instance, best_known and bound.")
     ] = None,
+    start: Start = None,
 ) -> int:
     """Solve by several methods, and measure each against the best proven bound."""
-    from railopt.instances.files import instance_files, is_folder
+    from railopt.instances.files import instance_files, is_collection
 
     with progress_line(output) as progress:
         names = instances or []
         files = [
-            own for name in names for own in (instance_files(name) if is_folder(name) else [name])
+            own
+            for name in names
+            for own in (instance_files(name) if is_collection(name) else [name])
         ]
         loaded = [railopt.load(file, **vars(run)) for file in files] or [railopt.load(**vars(run))]
-        keywords: dict[str, Any] = solving.keywords(railopt.compare) | {"reference": reference}
+        keywords: dict[str, Any] = {"reference": reference, "start": start}
+        keywords |= solving.keywords(railopt.compare)
         keywords |= {"scheduler": scheduler, "resume_in": output.tasks, "progress": progress}
-        is_one = len(names) <= 1 and not any(map(is_folder, names))
+        is_one = len(names) <= 1 and not any(map(is_collection, names))
         comparison = railopt.compare(loaded[0] if is_one else loaded, methods, runs, **keywords)
     return deliver(comparison, output)
 

@@ -18,7 +18,9 @@ InstanceName = Annotated[
     str | None,
     typer.Argument(metavar="[INSTANCE]", help="A bundled name or a file; ditto-pair by default."),
 ]
-MethodName = Annotated[str, typer.Option("--method", metavar="M", help="See `railopt list`.")]
+MethodName = Annotated[
+    str, typer.Option("--method", metavar="M", help="See `railopt list`. Or FILE.py:FUNCTION.")
+]
 
 
 def _option(flag: str, metavar: str | None, text: str, panel: str) -> Any:
@@ -31,6 +33,9 @@ Step = Annotated[
 ]
 Settings = Annotated[
     list[str] | None, _option("--set", "KEY=VALUE", "A method's or study's own setting.", _SOLVING)
+]
+Start = Annotated[
+    str | None, _option("--start", "PLAN", "A plan or a recorded run to begin from.", _SOLVING)
 ]
 Jobs = Annotated[int | None, _option("--jobs", "N", "The most cores to use.", _SOLVING)]
 Scheduler = Annotated[
@@ -123,7 +128,9 @@ def setting_keywords(settings: list[str] | None, function: Callable[..., Any]) -
         require(bool(key and equals), f"--set: {setting!r} is not KEY=VALUE")
         key = key.replace("-", "_")
         parameter = inspect.signature(function).parameters.get(key)
-        require(parameter is None, f"--set: {key} is not a setting; see --help for its option")
+        # DITTO's NLPs have a setting of the same name as the plan to start from.
+        is_setting = parameter is None or (key == "start" and value.lstrip("-").isdigit())
+        require(is_setting, f"--set: {key} is not a setting; see --help for its option")
         keywords[key] = value
     return keywords
 

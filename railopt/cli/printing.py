@@ -114,5 +114,11 @@ def print_report(report: "Report", verbose: bool) -> None:
             break
         screen.say(note)
     rest = [f"{n:,} more {'rows ' * (what != 'notes')}{what}" for what, n in hidden.items() if n]
-    if rest := rest + [f"the {name}" for name in report.verbose_tables if not verbose]:
+    if verbose:
+        for line in "".join(f"\n{each}" for each in report.tracebacks).splitlines():
+            screen.say(line)
+    else:
+        rest += [f"the {name}" for name in report.verbose_tables]
+        rest += ["the traceback"] if report.tracebacks else []
+    if rest:
         screen.say(f"--verbose prints {' and '.join(rest)}.", "dim")

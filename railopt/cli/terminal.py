@@ -5,7 +5,7 @@ import os
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext, redirect_stdout
 from typing import TYPE_CHECKING
 
 from rich.console import Console
@@ -26,6 +26,20 @@ _COMPILING = "compiling the solvers for this machine, which takes some seconds a
 
 
 @contextmanager
+def _stdout_to_stderr() -> Iterator[None]:
+    """For Python, and for the compiled libraries and the workers that inherit the streams."""
+    sys.stdout.flush()
+    kept = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        os.dup2(kept, 1)
+        os.close(kept)
+
+
+@contextmanager
 def progress_line(output: Output) -> Iterator[Callable[[str], None]]:
     """Yields the function that reports progress. A useless `--out` is refused before the work."""
     require(output.figures in FIGURE_FORMATS, "--figures: must be png, svg or pdf")
@@ -43,7 +57,9 @@ def progress_line(output: Output) -> Iterator[Callable[[str], None]]:
             last = time.monotonic()
             print(f"... {message}", file=sys.stderr)
 
-    with when_compiling(lambda: print(f"... {_COMPILING}", file=sys.stderr)):
+    # What a user's method prints must not get into the JSON.
+    aside = _stdout_to_stderr() if output.as_json else nullcontext()
+    with aside, when_compiling(lambda: print(f"... {_COMPILING}", file=sys.stderr)):
         if console.is_terminal:
             with console.status("working") as status:
                 yield lambda message: status.update(Text(message))

@@ -12,7 +12,7 @@ from railopt.models.errors import Infeasible, require
 from railopt.models.threads import in_parallel, thread_count
 from railopt.solvers.dispatch import lns
 from railopt.solvers.dispatch.bounding import Bounder
-from railopt.solvers.dispatch.fcfs import checked_graph, first_come
+from railopt.solvers.dispatch.fcfs import checked_graph, starting_timeline
 from railopt.solvers.dispatch.parts import Parts
 from railopt.solvers.dispatch.timeline import (
     Timeline,
@@ -46,7 +46,7 @@ class Dispatching:
     def __init__(self, instance: DispatchInstance, options: Options) -> None:
         self.graph, self._stop, self._lock = checked_graph(instance), Event(), RLock()
         self.options = replace(options, is_cancelled=self._stop.is_set)
-        self.best = first_come(self.graph, self.options.share(0.3))
+        self.best = starting_timeline(instance, self.graph, self.options.share(0.3))
         self.bounder = Bounder(self.graph, lambda: self.best, self._offer_order, self.options)
         self.search: lns.Search | None = None
         self.stages: list[Stage] = []

@@ -3,7 +3,9 @@
 A train is let go only with a clear path to its end, so none can deadlock.
 """
 
+from dataclasses import replace
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from railopt.models.dispatch.graph import NEVER, Graph, graph_of
 from railopt.models.dispatch.instance import DispatchInstance, Operation
 from railopt.models.dispatch.plan import DispatchPlan
 from railopt.models.errors import Infeasible, NoPlan
+from railopt.models.judge.replay import replay
 from railopt.solvers.dispatch.insertion import Manner, blank_labels, insert
 from railopt.solvers.dispatch.timeline import (
     BITS,
@@ -22,10 +25,18 @@ from railopt.solvers.dispatch.timeline import (
     occupy,
     plan_of,
     retime,
+    timeline_of,
 )
 from railopt.solvers.options import Options, Outcome
 
 _MOST_TRIES = 400
+
+
+class Turns(NamedTuple):
+    """The order in which trains get their paths, and the time before which each looks for none."""
+
+    order: list[int]
+    not_before_s: Ints
 
 
 def checked_graph(instance: DispatchInstance) -> Graph:
@@ -36,36 +47,31 @@ def checked_graph(instance: DispatchInstance) -> Graph:
     return graph
 
 
-def _arrival_order(graph: Graph) -> list[int]:
-    """By when each train first needs a resource."""
+def entry_times_s(graph: Graph) -> Ints:
+    """When each train first needs a resource."""
     needs = np.where(np.diff(graph.use_starts) > 0, graph.earliest, NEVER)
-    order: list[int] = np.argsort(
-        np.minimum.reduceat(needs, graph.train_starts[:-1]), kind="stable"
-    ).tolist()
-    return order
+    return np.minimum.reduceat(needs, graph.train_starts[:-1])
 
 
-def _in_turn(graph: Graph, order: list[int], stays_s: Ints, seed: int) -> Timeline | int:
+def _as_they_come(graph: Graph) -> Turns:
+    entries_s = entry_times_s(graph)
+    return Turns(np.argsort(entries_s, kind="stable").tolist(), np.zeros_like(entries_s))
+
+
+def _in_turn(graph: Graph, turns: Turns, stays_s: Ints, seed: int) -> Timeline | int:
     """A train that is on the line from the start stays for so long, unless it has had its turn.
 
     One that finds no path waits for a later turn. Returns the first that never finds one.
     """
     line, taken, labels = blank_timeline(graph), blank_intervals(graph), blank_labels(graph)
     line.holds[:] = stays_s << BITS
-    waiting = list(order)
+    waiting = list(turns.order)
     while waiting:
         for train in waiting:
             hold, line.holds[train] = line.holds[train], 0
             occupy(graph, line, taken)
-            if insert(
-                graph,
-                line,
-                taken,
-                labels,
-                train,
-                Manner(1.0, (0, 0), 0, 0, seed, MIDDLE // 2),
-                NEVER,
-            ):
+            manner = Manner(1.0, (0, 0), 0, int(turns.not_before_s[train]), seed, MIDDLE // 2)
+            if insert(graph, line, taken, labels, train, manner, NEVER):
                 break
             line.holds[train] = hold
             if hold < NEVER << BITS and (line.holds < NEVER << BITS).all():
@@ -78,17 +84,23 @@ def _in_turn(graph: Graph, order: list[int], stays_s: Ints, seed: int) -> Timeli
     return line
 
 
-def first_come(graph: Graph, options: Options) -> Timeline | None:
-    """A train that is shut in moves to the front, and those that shut it in wait longer for it."""
-    firsts, order = graph.train_starts[:-1], _arrival_order(graph)
+def first_come(
+    graph: Graph, options: Options, turns: Turns | None = None, most_tries: int = _MOST_TRIES
+) -> Timeline | None:
+    """A plan with the trains in these turns, or as they come. None if no try gives one.
+
+    A train that is shut in moves to the front, and those that shut it in wait longer for it.
+    """
+    turns = turns or _as_they_come(graph)
+    firsts, order = graph.train_starts[:-1], turns.order
     is_on_line = (graph.highs[firsts] == 0) & (np.diff(graph.use_starts)[firsts] > 0)
     releases = [max(graph.uses(first).values(), default=0) for first in firsts.tolist()]
     stays_s = is_on_line * (graph.durations[firsts] + releases + 1)
     random, longer_s = np.random.default_rng(0), 0 * stays_s
-    for attempt in range(_MOST_TRIES):
+    for attempt in range(most_tries):
         # Every fourth try takes no chances: a train stays where it is until its own turn.
         own_s = is_on_line * NEVER if attempt % 4 == 3 else stays_s + longer_s
-        if isinstance(found := _in_turn(graph, order, own_s, attempt), Timeline):
+        if isinstance(found := _in_turn(graph, turns, own_s, attempt), Timeline):
             return found
         if options.is_over():
             break
@@ -118,3 +130,18 @@ def prepare() -> None:
 
 def solve_fcfs(instance: DispatchInstance, options: Options) -> Outcome:
     return Outcome(first_come_plan(instance, options))
+
+
+def starting_timeline(
+    instance: DispatchInstance, graph: Graph, options: Options
+) -> Timeline | None:
+    """The user's start if it keeps the rules, or else first come, first served."""
+    start = options.start
+    if (
+        isinstance(start, DispatchPlan)
+        and replay(instance, replace(start, objective_value=None)).ok
+    ):
+        order = [graph.train_starts[event.train] + event.operation for event in start.events]
+        if np.isfinite((line := timeline_of(graph, order)).costs.sum()):
+            return line
+    return first_come(graph, options)

@@ -12,7 +12,7 @@ from railopt.models.dispatch.instance import DispatchInstance, Operation
 from railopt.models.errors import require
 from railopt.models.threads import in_parallel
 from railopt.solvers.dispatch.annealing import anneal
-from railopt.solvers.dispatch.fcfs import checked_graph, first_come
+from railopt.solvers.dispatch.fcfs import checked_graph, starting_timeline
 from railopt.solvers.dispatch.insertion import blank_labels
 from railopt.solvers.dispatch.timeline import (
     Timeline,
@@ -187,7 +187,7 @@ def solve_lns(instance: DispatchInstance, options: Options, *, most_trains: int 
     """`most_trains` are taken out at a time. With a time limit, the search uses all of it."""
     require(1 <= most_trains <= 100, f"most_trains: must be from 1 to 100, not {most_trains}")
     graph = checked_graph(instance)
-    if (start := first_come(graph, options)) is None:
+    if (start := starting_timeline(instance, graph, options)) is None:
         return Outcome(None, message="it found no plan to start from")
     search, message = Search(graph, start, options.seed, most_trains), INTERRUPTED
     with suppress(KeyboardInterrupt):

@@ -1,4 +1,4 @@
-"""The one GA loop. An `Encoding` says what the genes mean, and a `Succession` who comes next."""
+"""The one GA loop. A `Breed` says what the genes mean, and a `Succession` who comes next."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -18,7 +18,7 @@ MAX_POPULATION = 1_000_000
 Succession = Callable[[np.random.Generator, Genes, Floats, float], tuple[Genes, Floats]]
 
 
-class Encoding(Protocol):
+class Breed(Protocol):
     """Genes come as a row a gene and a column a candidate."""
 
     def first_generation(self, random: np.random.Generator, size: int) -> Genes: ...
@@ -27,7 +27,10 @@ class Encoding(Protocol):
 
 
 class Evolved(NamedTuple):
-    """The last generation, best first, the best of all, and the best cost after each generation."""
+    """The last generation, best first, the best of all, and the best cost after each generation.
+
+    `seconds` says when each generation was done.
+    """
 
     genes: Genes
     costs: Floats
@@ -35,6 +38,7 @@ class Evolved(NamedTuple):
     history: list[float]
     evaluations: int
     message: str
+    seconds: list[float]
 
     @property
     def details(self) -> dict[str, int]:
@@ -43,7 +47,13 @@ class Evolved(NamedTuple):
     def reported_in(self, outcome: Outcome) -> Outcome:
         message = "; ".join(dict.fromkeys(filter(None, (outcome.message, self.message))))
         details = outcome.details | self.details
-        return replace(outcome, message=message, details=details, history=self.history)
+        gains = np.flatnonzero(np.less(self.history, [np.inf, *self.history[:-1]])).tolist()
+        series = outcome.series | {
+            "progress": [(self.seconds[at], self.history[at]) for at in gains]
+        }
+        return replace(
+            outcome, message=message, details=details, history=self.history, series=series
+        )
 
 
 def require_probability(**settings: float) -> None:
@@ -81,7 +91,7 @@ def _fittest_survive(
 
 
 def evolve(
-    encoding: Encoding,
+    encoding: Breed,
     options: Options,
     population: int,
     generations: int,
@@ -100,7 +110,7 @@ def evolve(
     genes = encoding.first_generation(random, population)
     costs = encoding.costs(genes)
     champion, history, message = genes[:, costs.argmin()].copy(), [float(costs.min())], ""
-    generation_s = 0.0
+    generation_s, seconds = 0.0, [options.elapsed_s]
     try:
         for generation in range(generations):
             if history[-1] <= good_enough:
@@ -113,6 +123,7 @@ def evolve(
             generation_s = options.elapsed_s - begun_s
             if costs[best := costs.argmin()] < history[-1]:
                 champion = genes[:, best].copy()
+            seconds.append(options.elapsed_s)
             history.append(min(float(costs[best]), history[-1]))
             if generation % 25 == 0:
                 options.progress(f"generation {generation} of {generations}")
@@ -120,4 +131,6 @@ def evolve(
         message = INTERRUPTED
     ranked = _fittest(costs, population)
     evaluations = population * len(history)
-    return Evolved(genes[:, ranked], costs[ranked], champion, history, evaluations, message)
+    return Evolved(
+        genes[:, ranked], costs[ranked], champion, history, evaluations, message, seconds
+    )

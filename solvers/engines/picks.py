@@ -7,7 +7,7 @@ from railopt.solvers.engines.evolution import Genes
 
 
 class Picks:
-    """The part of an `Encoding` that needs only the number of choices for each gene."""
+    """The part of a `Breed` that needs only the number of choices for each gene."""
 
     def __init__(self, counts: Ints) -> None:
         self.counts = counts[:, None]

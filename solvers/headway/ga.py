@@ -4,25 +4,31 @@ import numpy as np
 
 from railopt.models.arrays import Floats
 from railopt.models.headway.instance import HeadwayInstance
-from railopt.models.headway.network import Arc, Network, networks_of
+from railopt.models.headway.network import Arc
 from railopt.models.headway.plan import HeadwayPlan
 from railopt.solvers.engines.evolution import Genes, evolve
 from railopt.solvers.engines.picks import Picks
+from railopt.solvers.headway.encoding import HeadwayEncoding
 from railopt.solvers.options import Options, Outcome
 
 
 class RungPicks(Picks):
-    def __init__(self, network: Network, options: Options) -> None:
-        self.network, self.options, self._longest_s = network, options, 0.0
-        super().__init__(np.full(len(network.ladder) - 2, 2))
+    """One change's part of the encoding. The changes cost nothing to each other."""
+
+    def __init__(self, encoding: HeadwayEncoding, change: int, options: Options) -> None:
+        self._encoding, self._change = encoding, change
+        self.network, self.options, self._longest_s = encoding.networks[change], options, 0.0
+        super().__init__(np.full(len(self.network.ladder) - 2, 2))
 
     def first_generation(self, random: np.random.Generator, size: int) -> Genes:
         """From few steps to many. The first candidate takes one, which always fits its window."""
-        return (random.random((len(self.counts), size)) < np.linspace(0, 1, size)).astype(int)
+        genes = (random.random((len(self.counts), size)) < np.linspace(0, 1, size)).astype(int)
+        if start := self.options.start:
+            genes[:, 1] = self._encoding.vector(start)[self._encoding.parts[self._change]]
+        return genes
 
     def sequence(self, genes: Genes) -> tuple[float, ...]:
-        old, *between, new = self.network.ladder
-        return old, *(headway for headway, gene in zip(between, genes, strict=True) if gene), new
+        return self._encoding.sequence(self._change, genes)
 
     def costs(self, genes: Genes) -> Floats:
         """A new arc may need a run of the supply, so the clock is read before each."""
@@ -44,10 +50,13 @@ class RungPicks(Picks):
 def solve_ga(
     instance: HeadwayInstance, options: Options, *, population: int = 40, generations: int = 60
 ) -> Outcome:
-    networks, runs, best = networks_of(instance), [], []
-    for done, network in enumerate(networks):
-        own = options.share(1 / (len(networks) - done))
-        runs.append(evolve(encoding := RungPicks(network, own), own, population, generations))
-        best.append(encoding.sequence(runs[-1].genes[:, 0]))
+    """Breed each change's sequence in turn."""
+    encoding, runs, best = HeadwayEncoding(instance), [], []
+    changes = len(encoding.networks)
+    for change in range(changes):
+        own = options.share(1 / (changes - change))
+        picks = RungPicks(encoding, change, own)
+        runs.append(evolve(picks, own, population, generations))
+        best.append(picks.sequence(runs[-1].genes[:, 0]))
     details = {"evaluations": sum(run.evaluations for run in runs)}
     return Outcome(HeadwayPlan(tuple(best)), None, runs[-1].message, details)

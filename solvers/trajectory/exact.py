@@ -17,6 +17,7 @@ from railopt.solvers.trajectory.legs.relaxation import Relaxation
 from railopt.solvers.trajectory.planner.front import plan_within_budget
 from railopt.solvers.trajectory.planner.one_group import ordering_milp
 from railopt.solvers.trajectory.planner.search import plan_exactly, rehearse_planning
+from railopt.solvers.trajectory.planner.starting import starting_run
 from railopt.solvers.trajectory.sharing import methods as sharing
 
 # Cuts are cheap, so they go on well past the gap that counts as optimal.
@@ -163,6 +164,9 @@ def _begin(instance: TrajectoryInstance, options: Options) -> Proof:
     if not (isinstance(proof, Proof) and proof.grid.has_cells_of(grid)):
         proof = Proof(grid)
     proof.begin(grid, options)
+    if options.start:
+        layout = lay_out(instance, options.step_m)
+        proof.best.offer(layout.by_leg(starting_run(layout, options.start).speeds))
     return proof
 
 

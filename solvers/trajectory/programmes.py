@@ -10,7 +10,7 @@ from railopt.models.programmes.changed import ChangedModel
 from railopt.models.trajectory.discretise import discretise
 from railopt.models.trajectory.instance import TrajectoryInstance
 from railopt.solvers.engines.milp_solvers import is_default, solver_named
-from railopt.solvers.options import INTERRUPTED, Options, Outcome
+from railopt.solvers.options import INTERRUPTED, Options, Outcome, relative_gap
 from railopt.solvers.trajectory import exact
 from railopt.solvers.trajectory.legs.incumbent import Incumbent
 from railopt.solvers.trajectory.legs.polisher import Polisher
@@ -24,6 +24,8 @@ prepare_for = exact.prepare_for
 _OWN_SHARE = 0.75
 # Without a time limit, the model gets this long.
 _EFFORT_S = 120.0
+# A gap over this is left to the planner to close, unless the user asked for no less.
+_WIDE_GAP = 0.01
 # Where the planner stands in for `nlp`, it does without the work on a proof.
 _DRIVING_GAP_PERCENT = 1.0
 
@@ -66,23 +68,50 @@ def _or_the_planner(
     by_the_model: Callable[[Options], Outcome],
     planners: Options,
 ) -> Outcome:
-    cause = f"the {name} {objection}"
+    """The model's outcome. Where that is too little, the planner goes on from it."""
+    cause, outcome = f"the {name} {objection}", Outcome(None)
     if not objection:
-        try:
-            outcome = by_the_model(options.share(_OWN_SHARE).within(_EFFORT_S))
-        except (Infeasible, TooLarge) as error:
-            # The planner says better why there is no plan, and is a second opinion on it.
-            outcome = Outcome(None, message=str(error))
-        plans = filter(None, chain([outcome.plan], outcome.fallbacks))
-        plan = next((each for each in plans if replay(instance, each).ok), None)
-        if plan or INTERRUPTED in outcome.message:
-            return replace(outcome, plan=plan, fallbacks=(), rescore=None)
-        cause = f"the {name} ended with too little ({outcome.message or 'no plan that replays'})"
-    planned = exact.solve_exact(instance, planners)
+        outcome = _replayed(instance, by_the_model, options.share(_OWN_SHARE).within(_EFFORT_S))
+        shortfall = _shortfall(instance, outcome, options)
+        if not shortfall or INTERRUPTED in outcome.message:
+            return outcome
+        cause = f"the {name} ended with too little ({shortfall})"
+    planned = exact.solve_exact(instance, replace(planners, start=outcome.plan or planners.start))
+    bounds = [bound for bound in (outcome.bound, planned.bound) if bound is not None]
     message = "; ".join(
         filter(None, (f"handed over to the planner, since {cause}", planned.message))
     )
-    return replace(planned, message=message, details=planned.details | {"handed_over": True})
+    return replace(
+        planned,
+        bound=max(bounds, default=None),
+        message=message,
+        details=planned.details | {"handed_over": True},
+    )
+
+
+def _replayed(
+    instance: TrajectoryInstance, by_the_model: Callable[[Options], Outcome], options: Options
+) -> Outcome:
+    """With the first of its plans that replays clean, if any does."""
+    try:
+        outcome = by_the_model(options)
+    except (Infeasible, TooLarge) as error:
+        # The planner says better why there is no plan, and is a second opinion on it.
+        return Outcome(None, message=str(error))
+    plans = filter(None, chain([outcome.plan], outcome.fallbacks))
+    plan = next((each for each in plans if replay(instance, each).ok), None)
+    return replace(outcome, plan=plan, fallbacks=(), rescore=None)
+
+
+def _shortfall(instance: TrajectoryInstance, outcome: Outcome, options: Options) -> str:
+    """What a user of the planner would miss in this outcome, if anything."""
+    if outcome.plan is None:
+        return outcome.message or "no plan that replays"
+    if outcome.bound is None:
+        return ""
+    score = outcome.plan.score(instance)
+    gap = relative_gap(score.objective, outcome.bound, score.scale)
+    return f"a gap of {gap:.1%}" if gap > max(options.target_gap, _WIDE_GAP) else ""
 
 
 def _in_plain_order(instance: TrajectoryInstance, options: Options) -> Outcome:

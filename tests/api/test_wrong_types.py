@@ -9,8 +9,8 @@ from support import IDEAL, line
 
 CALLS = [Call(0), Call(1)]
 WRONG = {
-    r"method: must be text": lambda: railopt.solve("ditto-single", 5),
-    r"methods\[1\]: must be text": lambda: railopt.compare("ditto-single", ["exact", 3.5]),
+    r"method: must be a function or .* text": lambda: railopt.solve("ditto-single", 5),
+    r"methods\[1\]: must be a function": lambda: railopt.compare("ditto-single", ["exact", 3.5]),
     r"instance: must be an Instance": lambda: railopt.solve({"line": 1}),
     r"time_limit_s: must be a number or None, not '5'": lambda: railopt.solve(time_limit_s="5"),
     r"progress: must be a function": lambda: railopt.compare(progress="yes"),

@@ -12,8 +12,7 @@ from railopt.cli.help import EXAMPLES
 from railopt.instances import generators
 from railopt.models.trajectory.layout import lay_out
 from railopt.solvers.trajectory.traffic import dispatcher
-from support import EXAMPLES as FILES
-from support import IDEAL, REGIONAL, SAMPLES, convoy, line
+from support import EXAMPLES as FILES, IDEAL, REGIONAL, SAMPLES, convoy, line
 
 
 @pytest.fixture(scope="module")

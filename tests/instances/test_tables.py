@@ -13,8 +13,7 @@ from pathlib import Path
 import jsonschema
 import openpyxl
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 import railopt
 from railopt import InputError, InputWarning

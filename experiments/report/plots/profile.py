@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from railopt.experiments.report.plots.canvas import canvas, legend
+from railopt.experiments.report.plots.canvas import as_typed, canvas, legend
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -18,7 +18,7 @@ def draw_profile(title: str, behind: Mapping[str, Sequence[float]]) -> "Figure":
     edges = np.unique([0.0, *finite, 2 * max(finite, default=0.0) + 1])
     for method, own in behind.items():
         shares = 100 * np.searchsorted(np.sort(own), edges + 1e-9) / len(own)
-        panel.step(edges, shares, where="post", label=method)
+        panel.step(edges, shares, where="post", label=as_typed(method))
     panel.set_xscale("symlog", linthresh=0.1)
     panel.set(xlabel="Distance from the best objective (%)", ylabel="Runs within it (%)")
     panel.set(xlim=(0, edges[-1]), ylim=(0, 103))

@@ -157,6 +157,7 @@ class Auditor:
         known = {at: Reading(values[at], errors[at]) for at in np.flatnonzero(is_known).tolist()}
         cost, scale = self.planner.timing.cost_of(run)
         programme = columns.widened(_ROUNDING_A_RULE)
+        programme.row_upper[columns.changed.families == "budget"] += _budget_rounding_s(self.layout)
         return broken_rows(programme, known, cost + _COST_SHARE * max(abs(scale), 1.0))
 
     def _broken_for_one_train(self, run: Run) -> list[BrokenRow]:
@@ -166,13 +167,16 @@ class Auditor:
         return _broken_in_cells(self._one_train, self.layout, run, self.planner.timing)
 
 
+def _budget_rounding_s(layout: Layout) -> float:
+    """The judge allows each call its rounding, and these add up."""
+    return 2 * TIME_ERROR_S * sum(len(journey.calls) for journey in layout.instance.journeys)
+
+
 def _broken_in_model(group: Group, run: Run, most_cost: float) -> list[BrokenRow]:
     model, readings = group.model(), Readings(group.layout, run)
     lower, upper = model.bounds({})
     if group.timing.budget:
-        # The judge allows each call its rounding, and these add up.
-        journeys = group.layout.instance.journeys
-        upper[model.index["budget"]] += 2 * TIME_ERROR_S * sum(len(j.calls) for j in journeys)
+        upper[model.index["budget"]] += _budget_rounding_s(group.layout)
     known = {}
     for key, column in model.index.items():
         if (reading := readings.of_key(key)) is not None:

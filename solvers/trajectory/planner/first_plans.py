@@ -4,12 +4,16 @@ from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
+from railopt.models.judge.replay import replay
+from railopt.models.problem import Plan
+from railopt.models.trajectory.plan import TrajectoryPlan
 from railopt.models.trajectory.sequencing import (
     handovers_by_time,
 )
-from railopt.solvers.trajectory.planner.run import Run
+from railopt.solvers.trajectory.planner.run import Run, run_of_plan
 from railopt.solvers.trajectory.planner.schedule import schedule
 from railopt.solvers.trajectory.planner.signals import Signals
+from railopt.solvers.trajectory.planner.starting import starting_run
 from railopt.solvers.trajectory.planner.timing import Timing
 from railopt.solvers.trajectory.traffic.dispatcher import Dispatcher, Traffic, first_come_traffic
 
@@ -42,6 +46,17 @@ class FirstPlans:
         if (run := self._run_of(traffic)) or not traffic.completed:
             return run
         return self.kept_apart(Run(self.layout.ceiling, traffic.record.times_s - _LONG_BEFORE_S))
+
+    def from_start(self, start: Plan) -> Run | None:
+        """The user's plan if it is valid on these cells. Else its speeds and order, made so."""
+        layout = self.layout
+        is_on_cells = isinstance(start, TrajectoryPlan) and run_of_plan(layout, start)
+        run = starting_run(layout, start)
+        if is_on_cells and self.timing.allows(run.times_s) and replay(layout.instance, start).ok:
+            return run
+        for leg, speeds in zip(layout.legs, layout.by_leg(run.speeds), strict=True):
+            speeds[:] = leg.drivable(speeds)
+        return self.kept_apart(run)
 
     def kept_apart(self, run: Run | None, margin_s: float = 0.0) -> Run | None:
         """These speeds and this order, with each movement put off until its blocks are free."""

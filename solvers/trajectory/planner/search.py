@@ -190,6 +190,8 @@ class Planner:
     def begin(self) -> None:
         """The first plan, and the first groups."""
         self._offer(self._first.first_come())
+        if self.options.start:
+            self._offer(self._first.from_start(self.options.start))
         trains = tuple(range(len(self.lone_bounds)))
         are_tied = self.layout.instance.objective.targets or self.timing.budget
         parts = [trains] if are_tied else [(train,) for train in trains]

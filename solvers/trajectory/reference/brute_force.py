@@ -9,7 +9,8 @@ from railopt.models.errors import require
 from railopt.models.trajectory.instance import TrajectoryInstance
 from railopt.solvers.options import Options, Outcome, too_large
 from railopt.solvers.trajectory.reference import target_speeds
-from railopt.solvers.trajectory.reference.target_speeds import Style, TargetSpeeds
+from railopt.solvers.trajectory.reference.crossing_speeds import target_speeds_for
+from railopt.solvers.trajectory.reference.target_speeds import Style
 
 prepare = target_speeds.prepare
 MOST_COMBINATIONS = 2_000_000
@@ -26,7 +27,7 @@ def solve_brute_force(
     floor_percent: float | None = None,
 ) -> Outcome:
     """Each leg tries `around` steps to either side of its estimate, in a grid of `speeds`."""
-    search = TargetSpeeds(instance, options, speeds, style, floor_percent)
+    search = target_speeds_for(instance, options, speeds, style, floor_percent)
     choices = search.choices(around)
     count = math.prod(map(len, choices))
     require(count <= MOST_COMBINATIONS, f"brute-force: {too_large(count, 'plans', 'speed-dp')}")

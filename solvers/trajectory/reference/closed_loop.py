@@ -5,6 +5,7 @@ No train looks at another. The rules are those of Liu, Ye and Whiteing (2016), s
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,9 +17,10 @@ from railopt.models.trajectory.deadlines import deadlines
 from railopt.models.trajectory.instance import TrajectoryInstance
 from railopt.models.trajectory.layout import Layout, lay_out
 from railopt.models.trajectory.leg import Leg
-from railopt.models.trajectory.sequencing import handovers_in_turn
+from railopt.models.trajectory.sequencing import Handover, handovers_in_turn
 from railopt.solvers.options import Options, Outcome
 from railopt.solvers.trajectory.reference.advice import Flag, advise
+from railopt.solvers.trajectory.reference.given_order import order_to_keep
 from railopt.solvers.trajectory.traffic import pacing
 from railopt.solvers.trajectory.traffic.dispatcher import deadlock_report, plan_of
 
@@ -39,9 +41,12 @@ class _Train:
 
 
 class ClosedLoop:
-    """`times_s` holds when each node is left, as far as the advice so far has settled that."""
+    """`times_s` holds when each node is left, as far as the advice so far has settled that.
 
-    def __init__(self, layout: Layout, options: Options) -> None:
+    With an `order`, each train waits for its turn, and else it takes whatever block is free.
+    """
+
+    def __init__(self, layout: Layout, options: Options, order: Sequence[Handover] = ()) -> None:
         self.layout, self.options = layout, options
         self.times_s, self.speeds = np.full(len(layout.nodes_m), math.inf), layout.ceiling.copy()
         self.trains = [_Train(layout, index) for index in range(len(layout.routes))]
@@ -50,10 +55,17 @@ class ClosedLoop:
         self._claimed = np.zeros(len(layout.uses), bool)
         listed = () if layout.instance.free_order else handovers_in_turn(layout)
         self._leaders = {follower: leader for leader, follower in listed}
+        self._waits_for = {follower: leader for leader, follower in order}
 
     def _is_free(self, use: int, now_s: float) -> bool:
         layout, block = self.layout, self.layout.uses[use].block
         clear, tracks = layout.reservations.clear, layout.instance.blocks[block].tracks
+        leader = self._waits_for.get(use)
+        if (
+            leader is not None
+            and self.times_s[clear[leader]] + layout.handover_s(leader, use) > now_s
+        ):
+            return False
         holders = [
             other
             for other in layout.users[block]
@@ -143,7 +155,7 @@ class ClosedLoop:
             wants = each.next_use < layout.journey_use_starts[each.index + 1]
             return layout.uses[each.next_use].block if stands and wants else None
 
-        block = waits_for(train) if layout.instance.free_order else None
+        block = waits_for(train) if layout.instance.free_order and not self._waits_for else None
         return block is not None and any(
             waits_for(other) == block
             and other.booked_s < train.booked_s
@@ -193,10 +205,16 @@ def solve_closed_loop(
         "shortest_interval_s: must be at least 1 s, and at most longest_interval_s",
     )
     # At the time limit the trains still have to get home, flat out.
-    loop = ClosedLoop(layout := lay_out(instance, options.step_m), options.share(0.75))
-    arrived = loop.run((shortest_interval_s, longest_interval_s))
+    layout, own = lay_out(instance, options.step_m), options.share(0.75)
+    intervals_s, message = (shortest_interval_s, longest_interval_s), ""
+    loop = ClosedLoop(layout, own, order_to_keep(layout, options.start) if options.start else ())
+    arrived = loop.run(intervals_s)
+    if not arrived and instance.free_order and not options.start:
+        loop = ClosedLoop(layout, own, order_to_keep(layout, None))
+        arrived = loop.run(intervals_s)
+        message = "left alone the trains deadlock, so they keep the order of fcfs"
     details = {"advice_by_flag": {str(int(flag)): loop.flags[flag] for flag in Flag}}
     if not arrived:
         waits = [(t.index, t.end, t.next_use) for t in loop.trains if not t.has_arrived]
         return Outcome(None, message=deadlock_report(layout, waits), details=details)
-    return Outcome(plan_of(layout, loop.times_s, loop.speeds), details=details)
+    return Outcome(plan_of(layout, loop.times_s, loop.speeds), None, message, details)

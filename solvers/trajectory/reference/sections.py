@@ -10,7 +10,7 @@ from railopt.models.units import KWH
 from railopt.solvers.engines.evolution import Genes, require_population
 from railopt.solvers.options import MEMORY_LIMIT_BYTES
 from railopt.solvers.trajectory.reference.tuning import GA
-from railopt.solvers.trajectory.traffic.course import lay_course
+from railopt.solvers.trajectory.traffic.course import braking_ends, lay_course
 from railopt.solvers.trajectory.traffic.kernel import (
     COAST,
     DESCENT,
@@ -24,8 +24,7 @@ from railopt.solvers.trajectory.traffic.kernel import (
 def _section_nodes(leg: Leg, section_m: float) -> Ints:
     """Sections end wherever flat out stops braking, since coasting leads up to such places."""
     nodes, length = leg.nodes_m, leg.nodes_m[-1] - leg.nodes_m[0]
-    braking = (np.diff(leg.ceiling) < 0) & (leg.forces_n(leg.ceiling) < 0)
-    ends = np.unique([0, *(np.flatnonzero(braking[:-1] & ~braking[1:]) + 1), len(nodes) - 1])
+    ends = np.unique([0, *braking_ends(leg), len(nodes) - 1])
     size = min(max(section_m, length / GA.most_sections), length / 4)
     parts = np.maximum(np.round(np.diff(nodes[ends]) / size), 1).astype(int)
     cuts = [

@@ -8,7 +8,8 @@ from railopt.models.errors import require
 from railopt.models.trajectory.instance import TrajectoryInstance
 from railopt.solvers.options import Options, Outcome, too_large
 from railopt.solvers.trajectory.reference import target_speeds
-from railopt.solvers.trajectory.reference.target_speeds import Style, TargetSpeeds
+from railopt.solvers.trajectory.reference.crossing_speeds import target_speeds_for
+from railopt.solvers.trajectory.reference.target_speeds import Style
 
 prepare = target_speeds.prepare
 # The most numbers that one stage may hold.
@@ -29,7 +30,7 @@ def solve_speed_dp(
 
     States merge where the trains still to come cannot tell them apart.
     """
-    search = TargetSpeeds(instance, options, speeds, style, floor_percent)
+    search = target_speeds_for(instance, options, speeds, style, floor_percent)
     choices, best = search.choices(around), search.estimate()
     released_s, costs, picks, dropped = np.zeros((1, 0)), np.zeros(1), best[None], 0
     hurried = False
@@ -41,10 +42,12 @@ def solve_speed_dp(
         own = search.options_of(stage, choices)
         pace = search.evaluations / max(options.elapsed_s, 1e-3)
         affordable = 0.8 * pace * options.remaining_s / (len(search.trains) - stage)
-        if affordable < width:
+        hurried |= affordable < width
+        if (most_options := min(affordable, search.most_options(runs_a_stage))) < width:
             distances = np.abs(own - best[search.legs_of(stage)]).sum(axis=1)
-            own, hurried = own[np.argsort(distances, kind="stable")[: int(affordable) + 1]], True
-        kept, width = max(int(min(runs_a_stage, most_runs, affordable)) // width, 1), len(own)
+            own = own[np.argsort(distances, kind="stable")[: int(most_options) + 1]]
+        width = len(own)
+        kept = max(int(min(search.most_runs(runs_a_stage), most_runs, affordable)) // width, 1)
         dropped += max(len(costs) - kept, 0)
         states, tried = np.divmod(np.arange(min(kept, len(costs)) * width), width)
         runs, picks = search.step(stage, released_s, states, own[tried]), picks[states]

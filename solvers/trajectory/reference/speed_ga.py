@@ -9,6 +9,7 @@ from railopt.solvers.engines.evolution import Genes, evolve
 from railopt.solvers.engines.picks import Picks
 from railopt.solvers.options import Options, Outcome
 from railopt.solvers.trajectory.reference import target_speeds
+from railopt.solvers.trajectory.reference.crossing_speeds import target_speeds_for
 from railopt.solvers.trajectory.reference.target_speeds import Style, TargetSpeeds
 
 prepare = target_speeds.prepare
@@ -66,7 +67,7 @@ def solve_speed_ga(
     generations: int = 100,
     floor_percent: float | None = None,
 ) -> Outcome:
-    encoding = _Targets(TargetSpeeds(instance, options, speeds, style, floor_percent), speeds)
+    encoding = _Targets(target_speeds_for(instance, options, speeds, style, floor_percent), speeds)
     return _evolved(encoding, options, population, generations)
 
 
@@ -84,6 +85,6 @@ def solve_aco(
     """`evaporation` is the share of every trail that is lost in a generation."""
     require(0 <= evaporation < 1, f"evaporation: must be from 0 to under 1, not {evaporation:g}")
     colony = _Colony(
-        TargetSpeeds(instance, options, speeds, style, floor_percent), speeds, evaporation
+        target_speeds_for(instance, options, speeds, style, floor_percent), speeds, evaporation
     )
     return _evolved(colony, options, population, generations)

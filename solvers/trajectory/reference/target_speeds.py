@@ -5,6 +5,8 @@ A *pick* is the index of a leg's target in the grid of speeds.
 """
 
 import itertools
+import math
+from collections.abc import Sequence
 from functools import cache
 from typing import Literal, NamedTuple
 
@@ -14,10 +16,9 @@ from railopt.models.arrays import Flags, Floats, Ints
 from railopt.models.compiling import compiled
 from railopt.models.errors import require
 from railopt.models.trajectory.deadlines import deadlines
-from railopt.models.trajectory.instance import TrajectoryInstance
-from railopt.models.trajectory.layout import lay_out
+from railopt.models.trajectory.layout import Layout, lay_out
 from railopt.models.trajectory.objective import costs_of
-from railopt.models.trajectory.sequencing import entry_order, handovers_in_turn
+from railopt.models.trajectory.sequencing import Handover, entry_order
 from railopt.models.units import KWH, PERCENT
 from railopt.solvers.options import Options, Outcome
 from railopt.solvers.trajectory.legs.incumbent import rehearsal
@@ -85,7 +86,8 @@ class TargetSpeeds:
 
     def __init__(
         self,
-        instance: TrajectoryInstance,
+        layout: Layout,
+        handovers: Sequence[Handover],
         options: Options,
         speeds: int,
         style: Style,
@@ -98,9 +100,8 @@ class TargetSpeeds:
             "floor_percent: must be between 0 and 100",
         )
         require(2 <= speeds <= 200, f"speeds: must be from 2 to 200, not {speeds}")
-        self.layout = layout = lay_out(instance, options.step_m)
+        self.layout, instance = layout, layout.instance
         self.style, self.evaluations = style, 0
-        handovers = handovers_in_turn(layout)
         self.dispatcher, self.trains = Dispatcher(layout, handovers), entry_order(layout)
         self._orders = self.dispatcher.orders(layout.ceiling.copy())
         self._due_s = [deadlines(instance, journey) for journey in instance.journeys]
@@ -155,7 +156,7 @@ class TargetSpeeds:
 
     def step(self, stage: int, released_s: Floats, states: Ints, picks: Ints) -> Runs:
         """Drive this stage's train. Releases too early to be noticed come back as one value."""
-        train, legs, instance = self.trains[stage], self.legs_of(stage), self.layout.instance
+        train, legs = self.trains[stage], self.legs_of(stage)
         times, energy_j, hindered, after = _drive_each(
             self.dispatcher.railway,
             self._orders,
@@ -169,6 +170,12 @@ class TargetSpeeds:
             self.watched[stage + 1],
         )
         self.evaluations += len(picks)
+        total = self._price(train, times, energy_j, hindered)
+        return Runs(total, np.maximum(after, self._unnoticed_s[self.watched[stage + 1]]))
+
+    def _price(self, train: int, times: Floats, energy_j: Floats, hindered: Flags) -> Floats:
+        """What each of one train's runs costs. One that never arrives has infinite energy."""
+        instance = self.layout.instance
         journey = instance.journeys[train]
         costs = costs_of(instance.objective, [journey], [journey.ready_s], [self._due_s[train]])
         stalled = ~np.isfinite(energy_j)
@@ -179,7 +186,14 @@ class TargetSpeeds:
         total += _FORBIDDEN * (1e4 * stalled + hindered * (self.style == "cautious"))
         if not instance.objective.per_delay_second:
             total += _FORBIDDEN * np.maximum(times[:, 1::2] - self._due_s[train], 0.0).sum(axis=1)
-        return Runs(total, np.maximum(after, self._unnoticed_s[self.watched[stage + 1]]))
+        return np.asarray(total)
+
+    def most_options(self, runs_a_stage: int) -> float:
+        """How many of one train's choices are tried from a state."""
+        return math.inf
+
+    def most_runs(self, runs_a_stage: int) -> int:
+        return runs_a_stage
 
     def costs(self, picks: Ints) -> Floats:
         """Whole candidates, with a row a leg and a column a candidate."""
@@ -225,5 +239,5 @@ class TargetSpeeds:
 
 @cache
 def prepare() -> None:
-    search = TargetSpeeds(rehearsal().grid.instance, Options(), 2, "balanced")
+    search = TargetSpeeds(lay_out(rehearsal().grid.instance), (), Options(), 2, "balanced")
     search.outcome(search.estimate(), "")

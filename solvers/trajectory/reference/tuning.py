@@ -10,9 +10,14 @@ class GaTuning:
     """For the genetic algorithms.
 
     Args:
-        section_m: The length of a section with its own genes in `ga`. Shorter ones drive a little
-            better, and take many more generations to settle.
-        traffic_section_m: The same in `g6`, which has several trains' genes to settle.
+        cells_in_all: How many cells `ga` and `nsga2` drive in a search of their usual length.
+            That takes a few seconds.
+        supply_dearer: How many times as long a cell takes where a supply is priced.
+        generations_a_gene: A usual search has no more than this, since by then it has settled.
+        least_generations: And no fewer than this, however large the instance is.
+        plans_tried: How many of the best candidates stand by, in case the judge refuses one.
+        traffic_section_m: The length of a section with its own genes in `g6`. Shorter ones drive a
+            little better, and take many more generations to settle.
         most_sections: In one leg, so that a long leg's genes stay few.
         halvings: How often `g1` to `g5` halve a mutation that is not valid. After four it is too
             small to matter.
@@ -23,7 +28,11 @@ class GaTuning:
         elite: How many of its best go on unchanged, so that its best is never lost.
     """
 
-    section_m: float = 1500.0
+    cells_in_all: int = 150_000_000
+    supply_dearer: int = 40
+    generations_a_gene: int = 40
+    least_generations: int = 20
+    plans_tried: int = 8
     traffic_section_m: float = 2500.0
     most_sections: int = 40
     halvings: int = 4

@@ -43,7 +43,7 @@ def _planned(instance: TrajectoryInstance, options: Options) -> Planner:
 
 def _booked(instance: TrajectoryInstance, options: Options) -> tuple[Planner, Retiming]:
     """With nothing moved, unless that has no plan, and each leg driven for its own least energy."""
-    own = replace(options.share(0.4), gap_percent=None)
+    own = replace(options.share(0.4), gap_percent=None, start=None)
     try:
         planner = _planned(for_net_energy(instance, 0.0), own)
     except Infeasible:

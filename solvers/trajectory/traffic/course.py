@@ -99,6 +99,17 @@ def _frictionless_ceiling(
     return speeds
 
 
+def frictionless_ceiling(leg: Leg) -> Floats:
+    """The most speed from which the regenerative brake alone keeps every limit."""
+    return _frictionless_ceiling(leg.train, leg.lengths_m, leg.track_n, leg.floor, leg.ceiling)
+
+
+def braking_ends(leg: Leg) -> Ints:
+    """The nodes at which flat out stops braking. Coasting leads up to such places."""
+    is_braking = (np.diff(leg.ceiling) < 0) & (leg.forces_n(leg.ceiling) < 0)
+    return np.flatnonzero(is_braking[:-1] & ~is_braking[1:]) + 1
+
+
 def _powers(leg: Leg) -> Flags:
     """The cells in which flat out is held down by the train's traction alone."""
     most = available_forces(leg.train.traction, leg.mean_speed_range[1])
@@ -134,7 +145,7 @@ def _cells(leg: Leg, section_nodes: Ints, sections: Ints) -> Floats:
         lengths / gain,
         leg.floor[1:] ** 2,
         leg.ceiling[1:] ** 2,
-        _frictionless_ceiling(train, lengths, leg.track_n, leg.floor, leg.ceiling)[1:] ** 2,
+        frictionless_ceiling(leg)[1:] ** 2,
         np.where(_powers(leg), TOP_SPEED, leg.ceiling[1:]) ** 2,
         spans[sections] / lengths,
         (leg.nodes_m[:-1] - starts) / lengths,

@@ -34,11 +34,13 @@ from railopt.solvers.trajectory.traffic.simulator import (
     TIED,
     UNDECIDED,
     WAITING,
+    Contests,
     Orders,
     Railway,
     Record,
     blank_record,
     drive,
+    drive_reversing,
 )
 
 
@@ -231,15 +233,19 @@ class Dispatcher:
         drive(self.railway, orders._replace(winners=winners), record, self.everyone)
         return Traffic(self.layout, record, winners, orders.wanted)
 
+    @property
+    def earlier_entrants(self) -> Ints:
+        """Of each contest's two trains, the one that enters the railway first."""
+        ranks = np.argsort(entry_order(self.layout))
+        firsts, seconds = self.contestants.T
+        return np.where(ranks[firsts] < ranks[seconds], firsts, seconds)
+
     def run_with_foresight(self, orders: Orders) -> Traffic:
         """After a deadlock, run again with the trains in it keeping their order of entry.
 
         If that fails too, as where a unit turns round in the way, the last to go first gives way.
         """
-        ranks = np.argsort(entry_order(self.layout))
-        earlier = np.take_along_axis(
-            self.contestants, ranks[self.contestants].argmin(axis=1, keepdims=True), axis=1
-        )[:, 0]
+        earlier = self.earlier_entrants
         traffic = self._run_reversing(orders, earlier)
         if WAITING not in traffic.record.states:
             return traffic
@@ -254,16 +260,10 @@ class Dispatcher:
 
     def _run_reversing(self, orders: Orders, kept: Ints) -> Traffic:
         """Reverse the last contest in each deadlock, unless its winner is the one to be `kept`."""
-        winners = orders.winners.copy()
-        while True:
-            traffic = self.run(orders._replace(winners=winners))
-            caught = (traffic.record.states == WAITING)[self.contestants].all(axis=1)
-            to_blame = caught & (winners == UNDECIDED) & (traffic.winners != UNDECIDED)
-            to_blame &= traffic.winners != kept
-            if not to_blame.any():
-                return traffic
-            last = np.flatnonzero(to_blame)[traffic.record.decided_s[to_blame].argmax()]
-            winners[last] = self.contestants[last].sum() - traffic.winners[last]
+        winners, record = orders.winners.copy(), blank_record(self.railway, len(self.contests))
+        contests = Contests(self.contestants, winners == UNDECIDED, kept)
+        drive_reversing(self.railway, orders._replace(winners=winners), record, contests)
+        return Traffic(self.layout, record, winners, orders.wanted)
 
 
 def first_come_traffic(layout: Layout) -> Traffic:

@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 
 from railopt.models.arrays import Flags, Floats, Ints
 from railopt.models.compiling import compiled
@@ -18,6 +19,10 @@ FIXED, SHARED = -1, -2
 UNDECIDED = -1
 _CRUISING_NODES = 30
 _CREEP_SPEED = 2.0
+# A train that takes a block with no release in sight counts as this many seconds too soon.
+_UNKNOWN_TRESPASS_S = 60.0
+# A train may be this much over its braking curve, in m/s, through rounding alone.
+_ROUNDING_MS = 0.01
 LENGTH, STEADY, CEILING, POTENTIAL, DWELL, BOOKED, TABLE, TIED = range(8)
 LEG_START, ENTER, CLEAR, BY_CLEAR, TRACKS = range(5)
 STOP_POTENTIAL, APPROACH_POTENTIAL = range(2)
@@ -53,6 +58,7 @@ class Orders(NamedTuple):
     An undecided contest goes to the first to be granted a block of it, or if `ignore_undecided`,
     is not kept at all. At `misplaced_at_s` each running train is moved `misplaced_m` along its
     route. From then on, power, braking and releases are held until the next `tick_s`, if any.
+    If `is_drivable`, the wanted speeds are known to be within the train's forces.
     """
 
     ready_s: Floats
@@ -62,10 +68,14 @@ class Orders(NamedTuple):
     misplaced_at_s: float
     misplaced_m: Floats
     tick_s: float
+    is_drivable: bool = False
 
 
 class Record(NamedTuple):
-    """`times_s` are when the head moves on. A contest is `felt` once it has held a train back."""
+    """`times_s` are when the head moves on. A contest is `felt` once it has held a train back.
+
+    `trespass_s` says how badly a train that came in at speed has overrun its authority.
+    """
 
     times_s: Floats
     speeds: Floats
@@ -75,9 +85,18 @@ class Record(NamedTuple):
     felt: Flags
     energy_j: Floats
     hindered: Flags
+    trespass_s: Floats
     reached: Ints
     next_use: Ints
     states: Ints
+
+
+class Contests(NamedTuple):
+    """Each contest's two `trains`, whether it may be reversed, and the winner that never is."""
+
+    trains: Ints
+    is_open: Flags
+    kept: Ints
 
 
 @compiled()
@@ -92,6 +111,7 @@ def blank_record(railway: Railway, contests: int) -> Record:
         np.zeros(contests, np.bool_),
         np.zeros(trains),
         np.zeros(trains, np.bool_),
+        np.zeros(trains),
         np.zeros(trains, np.int64),
         np.zeros(trains, np.int64),
         np.full(trains, ARRIVED),
@@ -131,10 +151,9 @@ def drive(railway: Railway, orders: Orders, record: Record, active: Ints) -> Non
         approach,
         ties,
     ) = railway
-    ready_s, wanted, winners, ignore_undecided, misplaced_at_s, misplaced_m, tick = orders
-    times, speeds, claimed, released, decided, felt, energy, hindered, reached, next_use, states = (
-        record
-    )
+    ready_s, wanted, winners, ignore_undecided, misplaced_at_s, misplaced_m, tick = orders[:7]
+    times, speeds, claimed, released, decided, felt = record[:6]
+    energy, hindered, trespass, reached, next_use, states = record[6:]
     trains = len(states)
     clock, asked_s, held_until = np.zeros(trains), np.zeros(trains), np.zeros(trains)
     next_clear, misplaced, held = np.zeros(trains, np.int64), misplaced_m.copy(), np.zeros(trains)
@@ -144,6 +163,7 @@ def drive(railway: Railway, orders: Orders, record: Record, active: Ints) -> Non
         clock[train], asked_s[train] = ready_s[train], math.inf
         speeds[reached[train]] = nodes[reached[train], CEILING]
         energy[train], hindered[train], states[train] = 0.0, False, RUNNING
+        trespass[train] = 0.0
         for use in range(next_use[train], journeys[train + 1, FIRST_USE]):
             claimed[use] = released[use] = math.inf
 
@@ -192,6 +212,7 @@ def drive(railway: Railway, orders: Orders, record: Record, active: Ints) -> Non
                 if opens_s > now and not (speed > 0 and uses[use, ENTER] <= node):
                     asked_s[train] = min(asked_s[train], now)
                     break
+                trespass[train] += min(opens_s - now, _UNKNOWN_TRESPASS_S)
                 for at in range(
                     rival_starts[use], 0 if ignore_undecided else rival_starts[use + 1]
                 ):
@@ -221,9 +242,16 @@ def drive(railway: Railway, orders: Orders, record: Record, active: Ints) -> Non
                         now = opens_s
                     break
                 steady = nodes[node, STEADY]
-                if exit_speed < nodes[node + 1, CEILING] or speed < nodes[node, CEILING] or tick_s:
+                is_as_wanted = orders.is_drivable and speed == wanted[node]
+                is_as_wanted &= exit_speed == wanted[node + 1]
+                is_flat_out = (
+                    exit_speed >= nodes[node + 1, CEILING] and speed >= nodes[node, CEILING]
+                )
+                if tick_s or not (is_as_wanted or is_flat_out):
                     free = exit_speed
                     exit_speed = nearest_speed(forces, table, length, steady, speed, free)
+                    if free < wanted[node + 1] and exit_speed > free + _ROUNDING_MS:
+                        trespass[train] += (exit_speed - free) / exit_speed * length / exit_speed
                     if tick_s > 0:
                         change = (exit_speed * exit_speed - speed * speed) / length
                         # A need to brake cannot wait for the next tick.
@@ -267,3 +295,27 @@ def drive(railway: Railway, orders: Orders, record: Record, active: Ints) -> Non
             node += 1
             speeds[node], times[node] = exit_speed, now
         reached[train], next_use[train], clock[train] = node, use, now
+
+
+@register_jitable
+def drive_reversing(railway: Railway, orders: Orders, record: Record, contests: Contests) -> None:
+    """Run all the trains. After a deadlock, reverse the last contest in it, and run them again.
+
+    Python calls this as it is, and compiled code compiles it.
+    """
+    winners, given, is_open = orders.winners, orders.winners.copy(), contests.is_open.copy()
+    while True:
+        winners[:] = given
+        record.decided_s[:] = math.inf
+        record.felt[:] = False
+        drive(railway, orders, record, np.arange(len(record.states)))
+        is_waiting = record.states == WAITING
+        if not is_waiting.any():
+            return
+        is_caught = is_waiting[contests.trains[:, 0]] & is_waiting[contests.trains[:, 1]]
+        to_blame = is_caught & is_open & (winners != UNDECIDED) & (winners != contests.kept)
+        if not to_blame.any():
+            return
+        last = np.where(to_blame, record.decided_s, -math.inf).argmax()
+        given[last] = contests.trains[last].sum() - winners[last]
+        is_open[last] = False

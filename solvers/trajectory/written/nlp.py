@@ -21,7 +21,7 @@ from railopt.solvers.engines.ipopt import QUIET, SETTINGS
 from railopt.solvers.options import Options, Outcome
 from railopt.solvers.trajectory.planner.run import Run
 from railopt.solvers.trajectory.planner.signals import Handovers, Signals
-from railopt.solvers.trajectory.starting import starting_run
+from railopt.solvers.trajectory.planner.starting import starting_run
 from railopt.solvers.trajectory.traffic.dispatcher import first_come_traffic, plan_of
 
 # A train that stands for longer than this on its way could hardly creep instead.

@@ -42,14 +42,18 @@ def junction(seed):
 @pytest.mark.parametrize(
     "seeds", [range(4), pytest.param(range(4, 100), marks=pytest.mark.slow)], ids=["4", "100"]
 )
-def test_the_milp_orders_as_well_as_the_search_over_all_orders(seeds):
+def test_the_planner_orders_as_well_as_the_search_over_all_orders(seeds):
     for seed in seeds:
-        milp, orders, fcfs = (
+        exact, orders, fcfs = (
             railopt.solve(junction(seed), method, step_m=100, time_limit_s=2)
-            for method in ("milp", "orders", "fcfs")
+            for method in ("exact", "orders", "fcfs")
         )
-        assert milp.objective <= orders.objective + 0.01 <= fcfs.objective + 0.02, seed
-        assert milp.bound <= milp.objective
+        assert exact.objective <= orders.objective + 0.01 <= fcfs.objective + 0.02, seed
+        assert exact.bound <= exact.objective
+        if seed % 4 == 0:
+            milp = railopt.solve(junction(seed), "milp", step_m=100)
+            assert milp.bound <= exact.objective <= milp.objective + 0.01, seed
+            assert milp.gap <= 0.01, seed
 
 
 def test_no_lag_is_longer_than_a_train_needs_that_claims_while_it_gathers_speed_in_a_cell():

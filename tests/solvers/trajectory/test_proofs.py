@@ -7,7 +7,7 @@ import pytest
 
 import railopt
 from railopt import Call, Journey, Objective, Signalling, Station, TrajectoryInstance
-from railopt.models.railway.physics import dynamics_of
+from railopt.models.railway.physics import available_force, dynamics_of
 from railopt.models.trajectory.cell import FORWARD, POWER, far_speed
 from railopt.models.trajectory.force_tables import steady_resistance
 from railopt.models.trajectory.lags import least_lags
@@ -155,4 +155,6 @@ def test_no_entry_speed_beats_the_fastest_exit_from_a_cell(seed):
         entries = np.linspace(0, speed, 30)
         best = max(far_speed(own, length, track_n, entry, POWER, FORWARD) for entry in entries)
         assert best <= limit + 1e-9
-        assert limit < (1.01 if speed > best / 2 else 1.1) * best
+        # From near a stand the force is taken at its greatest, which a long cell does not keep up.
+        force_fades = own.traction.forces.max() / available_force(own.traction, best)
+        assert limit < (1.01 if speed > best / 2 else 1.01 * force_fades**0.5) * best
