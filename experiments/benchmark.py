@@ -25,7 +25,7 @@ from railopt.experiments.result import Result, ResultSet
 from railopt.experiments.runner import Runner
 from railopt.experiments.significance import paired_tests
 from railopt.experiments.solving import solve_all
-from railopt.instances.documents import document_text
+from railopt.instances.parsing.documents import document_text
 from railopt.instances.public.displib import solution_document
 from railopt.instances.tables.references import Reference
 from railopt.models.arrays import Floats

@@ -19,7 +19,7 @@ from railopt.experiments.report.plots.convergence import (
 from railopt.experiments.result import Result, ResultSet
 from railopt.experiments.runner import Runner, Task
 from railopt.experiments.solving import solve_all, solving_task
-from railopt.instances.documents import about
+from railopt.instances.parsing.documents import about
 from railopt.models.errors import require, suggestion
 from railopt.models.problem import Instance, Plan
 from railopt.models.trajectory.instance import TrajectoryInstance

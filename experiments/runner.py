@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from railopt.experiments.cluster import DIED, on_cluster
-from railopt.instances.documents import replacing
+from railopt.instances.parsing.documents import replacing
 from railopt.models.errors import InputError, require, require_positive
 from railopt.models.threads import thread_limit
 from railopt.solvers.options import Progress, silent

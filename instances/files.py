@@ -11,15 +11,15 @@ from typing import Any, NamedTuple
 from pydantic import TypeAdapter
 
 from railopt.instances import library
-from railopt.instances.documents import about, file_and_part, read_document, write_document
 from railopt.instances.native.dispatch import DispatchPlanSchema, DispatchSchema
 from railopt.instances.native.headway import HeadwayPlanSchema, HeadwaySchema
 from railopt.instances.native.railway_files import FilePath, holds_line_or_train
 from railopt.instances.native.regulation import RegulationPlanSchema, RegulationSchema
 from railopt.instances.native.trajectory import TrajectorySchema
 from railopt.instances.native.trajectory_plan import CompactPlanSchema, TrajectoryPlanSchema
+from railopt.instances.parsing.documents import about, file_and_part, read_document, write_document
+from railopt.instances.parsing.schema import FORMAT
 from railopt.instances.public import displib
-from railopt.instances.schema import FORMAT
 from railopt.instances.tables.recording import recording_from
 from railopt.instances.tables.references import Reference, read_references
 from railopt.instances.tables.sheets import is_table, read_sheets

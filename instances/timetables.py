@@ -4,9 +4,9 @@ import os
 import zipfile
 from contextlib import suppress
 
-from railopt.instances.documents import about, file_and_part, read_document
 from railopt.instances.native.railway_files import FilePath
 from railopt.instances.native.timetable import read_timetable
+from railopt.instances.parsing.documents import about, file_and_part, read_document
 from railopt.instances.public import ttobench
 from railopt.instances.tables.sheets import is_table
 from railopt.models.railway import Line, Train

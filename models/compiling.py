@@ -86,6 +86,9 @@ def _cache_of(function: Callable[..., Any]) -> _ForgivingCache | None:
 
 def compiled(**options: Any) -> Callable[[Function], Function]:
     """Like `numba.njit(cache=True)`, with IEEE division."""
+    # Left unset, a function takes this from whichever caller happens to compile it first, and keeps
+    # it in the cache. Results would then depend on which command was the first to be run.
+    options.setdefault("fastmath", False)
 
     def decorate(function: Function) -> Function:
         compile_lazily = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)
@@ -110,9 +113,9 @@ class _FirstCompilation(event.Listener):
 
 
 @contextmanager
-def when_compiling(say: Callable[[], None]) -> Iterator[None]:
+def when_compiling(say: Callable[[], None], after_s: float = _WORTH_SAYING_S) -> Iterator[None]:
     """Calls `say` once, a moment after something is found missing from the cache."""
-    timer = Timer(_WORTH_SAYING_S, say)
+    timer = Timer(after_s, say)
     try:
         with event.install_listener("numba:compile", _FirstCompilation(timer)):
             yield

@@ -83,6 +83,17 @@ def spelt_as(name: str, known: Collection[str]) -> str:
     return alike[0] if len(alike) == 1 else name
 
 
+def first_few(names: Sequence[str], most: int) -> str:
+    """The names for a message, with a count in place of those past the first few."""
+    listed = ", ".join(names[:most])
+    return f"{listed} and {len(names) - most:,} more" if len(names) > most else listed
+
+
+def counted(count: int, thing: str) -> str:
+    """A count with its noun, such as `1 train` or `2 trains`."""
+    return f"{count:,} {thing}" if count == 1 else f"{count:,} {thing}s"
+
+
 def suggestion(name: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown name: the nearest known one, or a list of them."""
     names = list(known)

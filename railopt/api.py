@@ -29,7 +29,6 @@ from railopt.experiments.reproduce.report import Reproduction, reproduce_sources
 from railopt.experiments.result import Result
 from railopt.experiments.runner import Runner
 from railopt.experiments.studies import find_study
-from railopt.instances.documents import about, replacing
 from railopt.instances.files import (
     instance_files,
     is_collection,
@@ -37,6 +36,7 @@ from railopt.instances.files import (
     write_instance,
 )
 from railopt.instances.native.railway_files import FilePath
+from railopt.instances.parsing.documents import about, replacing
 from railopt.instances.tables.references import read_references
 from railopt.loading import Source, load as load
 from railopt.models.errors import InputError, require, require_positive

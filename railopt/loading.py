@@ -4,13 +4,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from railopt.instances.documents import about
 from railopt.instances.files import (
     DEFAULT_INSTANCE,
     read_instance,
 )
 from railopt.instances.native.railway_files import FilePath, read_line, read_train
-from railopt.instances.plausibility import doubt_fit
+from railopt.instances.parsing.documents import about
+from railopt.instances.parsing.plausibility import doubt_fit
 from railopt.instances.tables.leftovers import read_together
 from railopt.instances.timetables import is_feed, timetabled
 from railopt.models.errors import InputError, require, require_not_negative, require_positive

@@ -33,7 +33,9 @@ class Stage(NamedTuple):
         parts = {"plan": self.objective, "bound": self.bound}
         known = [f"{name} {value:.6g}" for name, value in parts.items() if math.isfinite(value)]
         gap = relative_gap(self.objective, self.bound, scale)
-        return ", ".join(known + [f"gap {gap:.2%}"] * math.isfinite(gap))
+        if math.isfinite(gap):
+            known.append(f"gap {gap:.2%}")
+        return ", ".join(known)
 
 
 @dataclass(frozen=True)

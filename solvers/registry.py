@@ -198,7 +198,7 @@ METHODS = (
     ),
     Method("trajectory", "fcfs", "trajectory.reference.orders:solve_fcfs", _contending),
     Method("trajectory", "orders", "trajectory.reference.orders:solve_orders", _free_order),
-    Method("trajectory", "shift-ga", "trajectory.sharing.methods:solve_shift_ga", _supplied, True),
+    Method("trajectory", "shift-ga", "trajectory.sharing.shift_ga:solve_shift_ga", _supplied, True),
     Method("trajectory", "four-stage", "trajectory.reference.subsections:solve_four_stage"),
     Method("trajectory", "constant-force", "trajectory.reference.subsections:solve_constant_force"),
     Method(
@@ -293,7 +293,7 @@ def cannot_finish(instance: Instance, name: str) -> str:
     """Why a method that takes the instance would need hours, or nothing if it would not."""
     trains = len(instance.journeys) if isinstance(instance, TrajectoryInstance) else 0
     most = _MOST_TRAINS.get(name, trains)
-    return f"skipped, since it cannot finish on more than {most} trains" * (trains > most)
+    return f"skipped, since it cannot finish on more than {most} trains" if trains > most else ""
 
 
 def find_method(instance: Instance, name: str) -> Method:

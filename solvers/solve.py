@@ -13,6 +13,7 @@ from railopt.models.trajectory.layout import lay_out
 from railopt.models.trajectory.plan import TrajectoryPlan
 from railopt.models.trajectory.recording import plan_for
 from railopt.solvers.answer import OWN_CELLS, Answer
+from railopt.solvers.compiling_ahead import compiling_ahead
 from railopt.solvers.options import Options, Outcome
 from railopt.solvers.registry import find_method
 from railopt.solvers.settings import typed_settings
@@ -35,7 +36,8 @@ def run_method(
     require(entry.takes_a_start or not options.start, f"start: {entry.name} cannot use one")
     options.progress(f"loading {entry.name}")
     typed = typed_settings(entry.load(prepared=False), entry.name, settings)
-    function = entry.load_for(instance)
+    with thread_limit(options.jobs), compiling_ahead(instance):
+        function = entry.load_for(instance)
     options = options.restarted()
     with thread_limit(options.jobs):
         result, outcome = _on_fitting_cells(

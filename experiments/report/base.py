@@ -92,8 +92,11 @@ class Report(ABC):
         return []
 
     def printed_rows(self, verbose: bool = False) -> dict[str, list[Row]]:
+        """The rows of the tables that a terminal shows. No other table is made."""
         makers = self.makers()
-        names = self.printed_tables(list(makers)) + self.verbose_tables * verbose
+        names = self.printed_tables(list(makers))
+        if verbose:
+            names = names + self.verbose_tables
         return {name: rows_of(makers[name]()) for name in names}
 
     def tables(self) -> dict[str, "pd.DataFrame"]:

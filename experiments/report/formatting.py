@@ -42,7 +42,9 @@ def span(seconds: float) -> str:
     minutes, rest = divmod(round(seconds), 60)
     if minutes >= 60:
         return f"{minutes // 60} h {minutes % 60} min"
-    return f"{minutes} min" + f" {rest} s" * bool(rest) if minutes >= 2 else f"{round(seconds)} s"
+    if minutes < 2:
+        return f"{round(seconds)} s"
+    return f"{minutes} min {rest} s" if rest else f"{minutes} min"
 
 
 def heading(key: str) -> str:

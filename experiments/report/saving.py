@@ -15,10 +15,10 @@ from railopt.experiments.report.formatting import (
 from railopt.experiments.report.manifest import files_in, files_of_ours, manifest_of, remove
 from railopt.experiments.report.page import Scene, page_text
 from railopt.experiments.report.spreadsheets import write_table
-from railopt.instances.documents import write_document, writing_to
 from railopt.instances.files import write_plan
 from railopt.instances.native.railway_files import FilePath
 from railopt.instances.native.trajectory_plan import plan_lines
+from railopt.instances.parsing.documents import write_document, writing_to
 from railopt.instances.public.displib import solution_document
 from railopt.instances.public.gtfs.writing import write_feed
 from railopt.models.dispatch.plan import DispatchPlan

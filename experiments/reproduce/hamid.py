@@ -167,9 +167,9 @@ def dundee_decisions() -> Findings:
     """Trains 5 to 9 are late in 30 scenarios each. The working timetable has no train 9."""
     dundee, rows = bundled("hamid-dundee"), []
     for instance in [dundee, *(with_extra_trains(dundee, 5, 2, each) for each in (175, 60, 0))]:
-        late = [f"train {number}" for number in (5, 6, 7, 8)] + ["train 6 + 1"] * (
-            instance is not dundee
-        )
+        late = [f"train {number}" for number in (5, 6, 7, 8)]
+        if instance is not dundee:
+            late.append("train 6 + 1")
         settings: dict[str, Any] = {"scenarios": 30 * len(late), "lists": 25}
         study = rescheduling(instance, Options(), Runner(), late_trains=",".join(late), **settings)
         rows += study.rows()["decisions"]

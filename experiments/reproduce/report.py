@@ -62,7 +62,7 @@ class Reproduction(Report):
         known = [abs(each) for each in distances if each is not None]
         far = sum(each > _FAR_PERCENT for each in known)
         beside = f"{len(known)} patterns come with numbers, and in {far} ours are over 5% away."
-        return [self.verdict] + [beside] * bool(known)
+        return [self.verdict, beside] if known else [self.verdict]
 
     def to_dict(self) -> dict[str, Any]:
         checks = [

@@ -4,8 +4,8 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Literal, Self
 
+from railopt.instances.parsing.schema import InstanceSchema, VersionedSchema, header_of
 from railopt.instances.public.displib import ProblemSchema, SolutionSchema, solution_document
-from railopt.instances.schema import InstanceSchema, VersionedSchema, header_of
 from railopt.models.dispatch.instance import DispatchInstance
 from railopt.models.dispatch.plan import DispatchPlan
 

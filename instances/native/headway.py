@@ -5,12 +5,12 @@ from typing import Literal, Self
 
 from pydantic import Field
 
-from railopt.instances.documents import about
 from railopt.instances.native.line import LineSchema
 from railopt.instances.native.railway_files import LineOrFile, TrainOrFile, build_line, build_train
 from railopt.instances.native.supply import SupplySchema
 from railopt.instances.native.train import TrainSchema
-from railopt.instances.schema import (
+from railopt.instances.parsing.documents import about
+from railopt.instances.parsing.schema import (
     InstanceSchema,
     NotNegative,
     Positive,
@@ -18,7 +18,7 @@ from railopt.instances.schema import (
     VersionedSchema,
     header_of,
 )
-from railopt.instances.times import stated_time, time_keys
+from railopt.instances.parsing.times import stated_time, time_keys
 from railopt.models.errors import InputError
 from railopt.models.headway.instance import Demand, HeadwayChange, HeadwayInstance, Metro
 from railopt.models.headway.plan import HeadwayPlan

@@ -6,8 +6,8 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field
 
-from railopt.instances.limits import Steps, settled_limits
-from railopt.instances.schema import (
+from railopt.instances.parsing.limits import Steps, settled_limits
+from railopt.instances.parsing.schema import (
     NotNegative,
     Number,
     Positive,

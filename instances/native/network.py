@@ -5,7 +5,7 @@ from typing import Any
 
 from railopt.instances.native.line import LineSchema
 from railopt.instances.native.railway_files import LineOrFile, build_line
-from railopt.instances.schema import NotNegative, Positive, Schema, scaled, unscaled
+from railopt.instances.parsing.schema import NotNegative, Positive, Schema, scaled, unscaled
 from railopt.models.errors import require
 from railopt.models.railway import Line
 from railopt.models.railway.network import Junction, Network, Station

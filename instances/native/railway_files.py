@@ -6,12 +6,12 @@ from typing import Annotated, Any
 
 from pydantic import Discriminator, Tag
 
-from railopt.instances.documents import about, file_and_part, read_document
 from railopt.instances.native.line import LineSchema
 from railopt.instances.native.train import TrainSchema
-from railopt.instances.plausibility import doubt_line, doubt_train
+from railopt.instances.parsing.documents import about, file_and_part, read_document
+from railopt.instances.parsing.plausibility import doubt_line, doubt_train
+from railopt.instances.parsing.schema import IN_FILE, INLINE, inline_or_file
 from railopt.instances.public import railtoolkit, ttobench
-from railopt.instances.schema import IN_FILE, INLINE, inline_or_file
 from railopt.instances.tables.line import line_from
 from railopt.instances.tables.sheets import is_table, read_sheets
 from railopt.instances.tables.train import train_from

@@ -5,11 +5,11 @@ from typing import Literal, Self
 
 from pydantic import Field
 
-from railopt.instances.documents import about
 from railopt.instances.native.line import LineSchema
 from railopt.instances.native.railway_files import LineOrFile, TrainOrFile, build_line, build_train
 from railopt.instances.native.train import TrainSchema
-from railopt.instances.schema import (
+from railopt.instances.parsing.documents import about
+from railopt.instances.parsing.schema import (
     InstanceSchema,
     NotNegative,
     Number,

@@ -2,8 +2,8 @@
 
 from typing import Any, Self
 
-from railopt.instances.documents import about
-from railopt.instances.schema import (
+from railopt.instances.parsing.documents import about
+from railopt.instances.parsing.schema import (
     NotNegative,
     Positive,
     Schema,

@@ -7,9 +7,9 @@ from typing import Annotated, Any, Self
 
 from pydantic import Discriminator, Field, Tag
 
-from railopt.instances.documents import MAX_JOURNEYS, about, file_and_part
 from railopt.instances.native.railway_files import FilePath
-from railopt.instances.schema import (
+from railopt.instances.parsing.documents import MAX_JOURNEYS, about, file_and_part
+from railopt.instances.parsing.schema import (
     IN_FILE,
     INLINE,
     NotNegative,
@@ -20,10 +20,10 @@ from railopt.instances.schema import (
     tidy,
     unscaled,
 )
+from railopt.instances.parsing.times import seconds_of, stated_time, time_keys
 from railopt.instances.tables.sheets import read_sheets
 from railopt.instances.tables.timetable import timetable_from
-from railopt.instances.times import seconds_of, stated_time, time_keys
-from railopt.models.errors import InputWarning, require, spelt_as, suggestion
+from railopt.models.errors import InputWarning, first_few, require, spelt_as, suggestion
 from railopt.models.railway import Call, Journey, Train
 from railopt.models.railway.timetable import Connection
 from railopt.models.units import DAY, HOUR, KMH
@@ -187,9 +187,10 @@ def built_journeys(entries: list[JourneySchema], trains: list[Train]) -> list[Jo
                 first_s = seconds_of(text, "departure") if text else DAY
             previous_s = journeys[-1].departure_s if index and first_s < _SMALL_HOURS_S else 0.0
             journeys.append(entry.build(by_name, previous_s))
-        rolled += [journeys[-1].name] * (bool(text) and journeys[-1].departure_s > first_s)
+        if text and journeys[-1].departure_s > first_s:
+            rolled.append(journeys[-1].name)
     if rolled:
-        names = ", ".join(rolled[:5]) + f" and {len(rolled) - 5} more" * (len(rolled) > 5)
+        names = first_few(rolled, 5)
         advice = "write 24:30 for half past midnight, or list early trains first"
         warnings.warn(
             f"{names}: taken to run after midnight, on the next day; {advice}", InputWarning, 2

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import Discriminator, Field, Tag
 
-from railopt.instances.documents import about, file_and_part
-from railopt.instances.schema import (
+from railopt.instances.parsing.documents import about, file_and_part
+from railopt.instances.parsing.schema import (
     IN_FILE,
     INLINE,
     NotNegative,

@@ -17,7 +17,7 @@ from railopt.instances.native.timetable import (
     read_timetable,
 )
 from railopt.instances.native.train import TrainSchema
-from railopt.instances.schema import (
+from railopt.instances.parsing.schema import (
     InstanceSchema,
     NotNegative,
     Number,

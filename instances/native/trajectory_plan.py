@@ -7,8 +7,8 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field
 
-from railopt.instances.documents import about
-from railopt.instances.schema import Number, Schema, VersionedSchema
+from railopt.instances.parsing.documents import about
+from railopt.instances.parsing.schema import Number, Schema, VersionedSchema
 from railopt.models.errors import InputError, require, suggestion
 from railopt.models.trajectory.plan import JourneyPlan, Movement, TrajectoryPlan
 from railopt.models.units import KMH, KN
@@ -147,11 +147,10 @@ def plan_lines(plan: TrajectoryPlan, compact: bool) -> Iterator[str]:
         name = names.setdefault(_cells_text(movement, from_m, known), f"d{len(names) + 1}")
         return f'{{"driving":"{name}",{leaves},"from_m":{from_m}}}'
 
-    yield f'{{"format":{1 + compact},"problem":"trajectory","journeys":[\n'
+    yield f'{{"format":{2 if compact else 1},"problem":"trajectory","journeys":[\n'
     for at, journey in enumerate(plan.journeys):
         movements = ",\n  ".join(map(text_of, journey.movements))
-        yield (
-            ",\n" * bool(at) + f' {{"name":{_json(journey.journey)},"movements":[\n  {movements}]}}'
-        )
+        separator = ",\n" if at else ""
+        yield f'{separator} {{"name":{_json(journey.journey)},"movements":[\n  {movements}]}}'
     drivings = ",\n".join(f' "{name}":{{{cells}}}' for cells, name in names.items())
     yield f'],\n"drivings":{{\n{drivings}}}}}\n' if compact else "]}\n"

@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field
 
-from railopt.instances.documents import about
-from railopt.instances.schema import Number, Schema, refuse_yes_and_no
+from railopt.instances.parsing.documents import about
+from railopt.instances.parsing.schema import Number, Schema, refuse_yes_and_no
 from railopt.models.dispatch.instance import (
     DelayCost,
     DispatchInstance,

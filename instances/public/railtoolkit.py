@@ -6,8 +6,8 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 from pydantic import Field, model_validator
 
-from railopt.instances.documents import about
-from railopt.instances.schema import NotNegative, Number, OpenSchema, Positive
+from railopt.instances.parsing.documents import about
+from railopt.instances.parsing.schema import NotNegative, Number, OpenSchema, Positive
 from railopt.models.errors import (
     InputWarning,
     require,

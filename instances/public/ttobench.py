@@ -8,9 +8,9 @@ from typing import Any
 
 from pydantic import Field
 
-from railopt.instances.documents import about
-from railopt.instances.schema import Number, OpenSchema, scaled
-from railopt.instances.unit_names import (
+from railopt.instances.parsing.documents import about
+from railopt.instances.parsing.schema import Number, OpenSchema, scaled
+from railopt.instances.parsing.unit_names import (
     ACCELERATION,
     AREA,
     DURATION,

@@ -6,8 +6,8 @@ import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from railopt.instances.parsing.unit_names import Units, is_unit
 from railopt.instances.tables.sheets import Cell
-from railopt.instances.unit_names import Units, is_unit
 from railopt.models.errors import InputError, InputWarning
 
 ONE_IN = "1 in n"

@@ -6,9 +6,9 @@ from contextlib import nullcontext
 from itertools import pairwise
 from typing import Generic, NamedTuple, TypeVar
 
-from railopt.instances import unit_names as units
-from railopt.instances.documents import about
-from railopt.instances.limits import settled_limits
+from railopt.instances.parsing import unit_names as units
+from railopt.instances.parsing.documents import about
+from railopt.instances.parsing.limits import settled_limits
 from railopt.instances.tables.headings import Column
 from railopt.instances.tables.leftovers import warn_of_other_sheets
 from railopt.instances.tables.numbers import BLANKS
@@ -164,7 +164,8 @@ def _limits(reading: _Reading) -> list[Restriction]:
         ]
         spans = reading.spans(key, part, table.values(key), True, kinds)
         limits += [Restriction(*span[:3], *kinds[span.row]) for span in spans]
-        whole += [table.sheet.name] * ("end" not in table and ("", "") in kinds)
+        if "end" not in table and ("", "") in kinds:
+            whole.append(table.sheet.name)
     require_one_sheet(whole)
     return limits
 

@@ -3,9 +3,9 @@
 import math
 import re
 
+from railopt.instances.parsing.unit_names import is_unit, size_of
 from railopt.instances.tables.headings import Column
 from railopt.instances.tables.sheets import Cell, Sheet
-from railopt.instances.unit_names import is_unit, size_of
 from railopt.models.errors import InputError, require
 
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}(?:{0}\d{{3}})+"

@@ -3,10 +3,10 @@
 import re
 from itertools import pairwise
 
+from railopt.instances.parsing.times import is_time, seconds_of
 from railopt.instances.tables.headings import REMARKS, Column, heading, warn_unused
 from railopt.instances.tables.sheets import Cell, Sheet
 from railopt.instances.tables.table import text_of
-from railopt.instances.times import is_time, seconds_of
 from railopt.models.errors import require
 from railopt.models.units import DAY
 

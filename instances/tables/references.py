@@ -3,7 +3,7 @@
 import os
 from typing import NamedTuple
 
-from railopt.instances.documents import about, file_and_part
+from railopt.instances.parsing.documents import about, file_and_part
 from railopt.instances.tables.headings import Column
 from railopt.instances.tables.sheets import read_sheets
 from railopt.instances.tables.table import only_table

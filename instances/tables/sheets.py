@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from railopt.instances.documents import read_text
+from railopt.instances.parsing.documents import read_text
 from railopt.models.errors import InputError, require, suggestion
 from railopt.models.units import clock
 

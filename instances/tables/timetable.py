@@ -3,15 +3,15 @@
 from itertools import groupby, pairwise
 from typing import Any
 
-from railopt.instances import unit_names as units
-from railopt.instances.documents import about
+from railopt.instances.parsing import unit_names as units
+from railopt.instances.parsing.documents import about
+from railopt.instances.parsing.times import seconds_of
 from railopt.instances.tables import printed
 from railopt.instances.tables.headings import Column
 from railopt.instances.tables.leftovers import warn_of_other_sheets
 from railopt.instances.tables.numbers import BLANKS
 from railopt.instances.tables.sheets import Sheet
 from railopt.instances.tables.table import Table, header_row, only_table
-from railopt.instances.times import seconds_of
 from railopt.models.errors import require
 from railopt.models.units import DAY, KMH
 

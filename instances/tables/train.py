@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from railopt.instances import unit_names as units
+from railopt.instances.parsing import unit_names as units
 from railopt.instances.tables.headings import (
     REMARKS,
     Column,

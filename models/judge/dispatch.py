@@ -85,8 +85,11 @@ def replay_dispatch(instance: DispatchInstance, plan: DispatchPlan) -> DispatchR
     railway, violations, now, times = _Railway(instance), [], -math.inf, {}
     for place, event in enumerate(plan.events):
         time, train, operation = event
-        faults = [("order", f"it follows an event at {now}")] * (time < now)
-        faults += [("start", "times must be whole numbers")] * (time != int(time))
+        faults = []
+        if time < now:
+            faults.append(("order", f"it follows an event at {now}"))
+        if time != int(time):
+            faults.append(("start", "times must be whole numbers"))
         is_known = 0 <= train < len(instance.trains)
         if is_known and 0 <= operation < len(instance.trains[train]):
             faults += railway.start(event)

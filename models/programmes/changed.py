@@ -71,9 +71,6 @@ class ChangedModel:
             )
         return self._own_rows[family]
 
-    def constraint(self, row: int) -> Any:
-        return self._matrix.constraints[row]
-
     def load(self, values: Floats) -> None:
         """Give the model's variables these values, as a solver would."""
         rounded = np.where(self.programme.is_whole, np.round(values) + 0.0, values)

@@ -152,9 +152,8 @@ def _require_on_time(
         late = earliest[timed.points[-1]] - latest[timed.points[-1]]
         # A flat-out time that was rounded, or taken from the simulator, still counts as one.
         if late > min(0.05 + 1e-4 * flat_out, 5e-4 * flat_out):
-            behind = " behind the trains ahead" * any(
-                len(each.waits) > (each is not own[0]) for each in own
-            )
+            is_held = bool(own[0].waits) or any(len(leg.waits) > 1 for leg in own[1:])
+            behind = " behind the trains ahead" if is_held else ""
             raise Infeasible(
                 f"{journey.name}: even flat out{behind} it reaches {stop!r} {late:.1f} s late; "
                 f"its flat-out time to there is {flat_out:.1f} s"

@@ -186,7 +186,9 @@ def _movements(journey: Journey, route: Route, samples: Samples) -> tuple[Moveme
         call = calls.get(ends_m[0], Call(0))
         ready_s = movements[-1].arrival_s + call.dwell_s if movements else journey.ready_s
         # To leave too soon by less than the samples can show is no fault of the driver's.
-        if 0 < (ready_s := max(ready_s, call.departure_s or 0.0)) - departure_s < doubt_s:
+        # A dwell is in doubt at both of its ends.
+        ready_s = max(ready_s, call.departure_s or 0.0)
+        if 0 < ready_s - departure_s < (2 * doubt_s if movements else doubt_s):
             departure_s = ready_s
         movements.append(_movement(journey, route, run, part, ends_m, departure_s))
     return tuple(movements)

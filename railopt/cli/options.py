@@ -145,6 +145,7 @@ class Output:
     compact: Annotated[
         bool, _option("--compact", None, "Make --out small: no table of every cell.", _OUTPUT)
     ] = False
+    log: Annotated[bool, _option("--log", None, "Show each step of the search.", _OUTPUT)] = False
     figures: Annotated[str, _option("--figures", "FORMAT", "png, svg or pdf.", _OUTPUT)] = "png"
 
     @property

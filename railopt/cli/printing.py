@@ -113,7 +113,11 @@ def print_report(report: "Report", verbose: bool) -> None:
             hidden["notes"] = len(notes) - at
             break
         screen.say(note)
-    rest = [f"{n:,} more {'rows ' * (what != 'notes')}{what}" for what, n in hidden.items() if n]
+    rest = [
+        f"{count:,} more notes" if what == "notes" else f"{count:,} more rows {what}"
+        for what, count in hidden.items()
+        if count
+    ]
     if verbose:
         for line in "".join(f"\n{each}" for each in report.tracebacks).splitlines():
             screen.say(line)

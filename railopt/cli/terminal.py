@@ -1,6 +1,7 @@
 """Results go to stdout, and progress to stderr."""
 
 import json
+import logging
 import os
 import sys
 import time
@@ -40,6 +41,22 @@ def _stdout_to_stderr() -> Iterator[None]:
 
 
 @contextmanager
+def _logged_to_stderr() -> Iterator[None]:
+    """Each line ends with the place in the source that wrote it."""
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(logging.Formatter("%(message)s  [%(filename)s:%(lineno)d]"))
+    logger = logging.getLogger("railopt")
+    level = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+
+
+@contextmanager
 def progress_line(output: Output) -> Iterator[Callable[[str], None]]:
     """Yields the function that reports progress. A useless `--out` is refused before the work."""
     require(output.figures in FIGURE_FORMATS, "--figures: must be png, svg or pdf")
@@ -60,7 +77,10 @@ def progress_line(output: Output) -> Iterator[Callable[[str], None]]:
     # What a user's method prints must not get into the JSON.
     aside = _stdout_to_stderr() if output.as_json else nullcontext()
     with aside, when_compiling(lambda: print(f"... {_COMPILING}", file=sys.stderr)):
-        if console.is_terminal:
+        if output.log:
+            with _logged_to_stderr():
+                yield lambda message: None
+        elif console.is_terminal:
             with console.status("working") as status:
                 yield lambda message: status.update(Text(message))
         else:
@@ -78,7 +98,9 @@ def deliver(report: "Report", output: Output) -> int:
     elif output.out:
         size = report.save(output.out, output.figures, output.compact)
         is_large = size > _LARGE_BYTES and report.timetabled and not output.compact
-        hint = f"{size / 1e6:.0f} MB were written, and --compact writes far less. " * bool(is_large)
+        hint = ""
+        if is_large:
+            hint = f"{size / 1e6:.0f} MB were written, and --compact writes far less. "
         if not output.as_json:
             print(plain(f"{hint}The report is {output.out / 'report.html'}").plain)
         elif hint:

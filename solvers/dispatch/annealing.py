@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from railopt.models.arrays import Floats, Ints
+from railopt.models.arrays import Flags, Floats, Ints
 from railopt.models.compiling import compiled
 from railopt.models.dispatch.graph import NEVER, Graph
 from railopt.solvers.dispatch.insertion import Labels, Manner, insert
@@ -19,99 +19,169 @@ from railopt.solvers.dispatch.timeline import (
     postpone,
     retime,
 )
+from railopt.solvers.dispatch.tuning import MoveTuning
 
 _nogil = compiled(nogil=True)
+# Knuth's linear congruential generator, of which only the high bits are any good.
+_MULTIPLIER, _INCREMENT, _POOR_BITS, _GOOD_BITS = 6364136223846793005, 1442695040888963407, 24, 39
+# The room within a second for the events of each train that is put back.
+_ROOM_A_TRAIN = 4096
 
 
 @_nogil
 def _draw(state: Ints) -> float:
-    """From 0 to 1, by Knuth's linear congruential generator, whose state the caller keeps."""
-    state[0] = state[0] * 6364136223846793005 + 1442695040888963407
-    return float((state[0] >> 24 & (1 << 39) - 1) / (1 << 39))
+    """A random number from 0 to 1. The caller keeps the state, so threads share nothing."""
+    state[0] = state[0] * _MULTIPLIER + _INCREMENT
+    return float((state[0] >> _POOR_BITS & (1 << _GOOD_BITS) - 1) / (1 << _GOOD_BITS))
 
 
 @_nogil
-def _entangled(graph: Graph, line: Timeline, state: Ints, count: int) -> Ints:
+def _odds_by_wait(graph: Graph, line: Timeline, no_wait_s: float) -> Floats:
+    """For each event, how long its train waited for it."""
+    operations, stamps, trains = line.operations, line.stamps, graph.trains
+    lows, durations = graph.lows, graph.durations
+    odds = np.empty(line.size[0])
+    ready_s = np.zeros(len(line.costs), np.int64)
+    for event in range(len(odds)):
+        operation = operations[event]
+        start_s = stamps[event] >> BITS
+        odds[event] = no_wait_s + start_s - max(ready_s[trains[operation]], lows[operation])
+        ready_s[trains[operation]] = start_s + durations[operation]
+    return odds
+
+
+@_nogil
+def _draw_partner(
+    graph: Graph, line: Timeline, is_chosen: Flags, odds: Floats, state: Ints
+) -> tuple[int, int]:
+    """A train that waits for a chosen one or holds it up, and an event of a chosen one."""
+    operations, waits_for, trains = line.operations, line.waits_for, graph.trains
+    partner, anchor = NOBODY, 0
+    partners_odds = anchors_odds = 0.0
+    for event in range(len(odds)):
+        train, cause = trains[operations[event]], waits_for[event]
+        if cause != NOBODY and is_chosen[train] != is_chosen[cause]:
+            partners_odds += odds[event]
+            if _draw(state) * partners_odds < odds[event]:
+                partner = cause if is_chosen[train] else train
+        if is_chosen[train]:
+            anchors_odds += odds[event]
+            if _draw(state) * anchors_odds < odds[event]:
+                anchor = event
+    return partner, anchor
+
+
+@_nogil
+def _user_of_a_track_nearby(
+    graph: Graph, line: Timeline, is_chosen: Flags, anchor: int, state: Ints, tuning: MoveTuning
+) -> int:
+    """Who uses a track, next or last, that the train of this event might have taken instead."""
+    operations, trains = line.operations, graph.trains
+    uses, resources = graph.use_starts, graph.resources
+    near = operations[anchor] + int(tuning.tracks_tried * _draw(state)) - tuning.tracks_behind
+    near = min(max(near, 0), len(trains) - 1)
+    is_onward = _draw(state) < tuning.next_user
+    if uses[near] == uses[near + 1]:
+        return NOBODY
+    track = resources[uses[near]]
+    for event in range(anchor, line.size[0] if is_onward else -1, 1 if is_onward else -1):
+        operation = operations[event]
+        for use in range(uses[operation], uses[operation + 1]):
+            if resources[use] == track and not is_chosen[trains[operation]]:
+                return int(trains[operation])
+    return NOBODY
+
+
+@_nogil
+def _entangled(graph: Graph, line: Timeline, state: Ints, tuning: MoveTuning, count: int) -> Ints:
     """A train, more likely a late one, and others that it waits for, holds up or comes close to."""
-    trains, operations, size, costs = graph.trains, line.operations, line.size[0], line.costs
-    first = int(_draw(state) * len(costs))
+    costs = line.costs
+    one = int(_draw(state) * len(costs))
     other = int(_draw(state) * len(costs))
-    chosen, is_chosen = (
-        np.full(count, first if costs[first] >= costs[other] else other),
-        np.zeros(len(costs), np.bool_),
-    )
-    is_chosen[chosen[0]], waits_for, uses, resources = (
-        True,
-        line.waits_for,
-        graph.use_starts,
-        graph.resources,
-    )
-    odds, ready_s = np.empty(size), np.zeros(len(costs), np.int64)
-    is_even = _draw(state) < 0.3
-    for at in range(size):
-        train, start_s = trains[operations[at]], line.stamps[at] >> BITS
-        waited_s = start_s - max(ready_s[train], graph.lows[operations[at]])
-        odds[at], ready_s[train] = (
-            1.0 if is_even else 5.0 + waited_s,
-            start_s + graph.durations[operations[at]],
-        )
+    chosen = np.full(count, one if costs[one] >= costs[other] else other)
+    is_chosen = np.zeros(len(costs), np.bool_)
+    is_chosen[chosen[0]] = True
+    odds = _odds_by_wait(graph, line, tuning.no_wait_s)
+    if _draw(state) < tuning.evenly:
+        odds[:] = 1.0
     for place in range(1, count):
-        found, seen, anchor, events = NOBODY, 0.0, 0, 0.0
-        for at in range(size):
-            train, cause = trains[operations[at]], waits_for[at]
-            if cause != NOBODY and is_chosen[train] != is_chosen[cause]:
-                seen += odds[at]
-                found = (
-                    (cause if is_chosen[train] else train)
-                    if _draw(state) * seen < odds[at]
-                    else found
-                )
-            if is_chosen[train]:
-                events += odds[at]
-                anchor = at if _draw(state) * events < odds[at] else anchor
-        if found == NOBODY or _draw(state) < 0.5:
-            # Whoever uses a track nearby, which the train might have taken instead.
-            near = min(max(operations[anchor] + int(10 * _draw(state)) - 3, 0), len(trains) - 1)
-            resource = resources[uses[near]] if uses[near] < uses[near + 1] else NOBODY
-            way = 1 if _draw(state) < 0.35 else -1
-            for at in range(anchor, size if way > 0 else -1, way):
-                for use in range(uses[operations[at]], uses[operations[at] + 1]):
-                    if resources[use] == resource and not is_chosen[trains[operations[at]]]:
-                        found, resource = trains[operations[at]], NOBODY
-                if resource == NOBODY:
-                    break
-        if found == NOBODY:
+        train, anchor = _draw_partner(graph, line, is_chosen, odds, state)
+        if train == NOBODY or _draw(state) < tuning.by_track:
+            user = _user_of_a_track_nearby(graph, line, is_chosen, anchor, state, tuning)
+            if user != NOBODY:
+                train = user
+        if train == NOBODY:
             return chosen[:place]
-        chosen[place], is_chosen[found] = found, True
+        chosen[place] = train
+        is_chosen[train] = True
     return chosen
 
 
 @_nogil
+def _hold_at_the_start(graph: Graph, first: int, left_s: int, state: Ints) -> int:
+    """The stamp until which a train that starts on the line stays: all its old time, or a part."""
+    least_s = graph.durations[first]
+    share = min(2 * _draw(state), 1.0) ** 3
+    first_use, end = graph.use_starts[first], graph.use_starts[first + 1]
+    release_s = graph.releases[first_use] if first_use < end else 0
+    for use in range(first_use + 1, end):
+        release_s = min(release_s, graph.releases[use])
+    until_s = least_s + int(share * (left_s - least_s)) + release_s
+    return int((until_s << BITS) + 1)
+
+
+@_nogil
 def _take_out(graph: Graph, line: Timeline, chosen: Ints, state: Ints) -> None:
-    """A train that starts on the line stays there for a part of the time that it did."""
-    steps, kept, trains = np.full(len(line.costs), -1), 0, graph.trains
-    operations, stamps = line.operations, line.stamps
-    steps[chosen] = 0
-    for at in range(line.size[0]):
-        train = trains[operations[at]]
-        if steps[train] < 0:
-            operations[kept], stamps[kept], kept = operations[at], stamps[at], kept + 1
+    """Remove these trains' events. One that starts on the line goes on holding its place."""
+    operations, stamps, trains = line.operations, line.stamps, graph.trains
+    removed = np.full(len(line.costs), NOBODY)
+    for train in chosen:
+        removed[train] = 0
+    kept = 0
+    for event in range(line.size[0]):
+        train = trains[operations[event]]
+        if removed[train] == NOBODY:
+            operations[kept] = operations[event]
+            stamps[kept] = stamps[event]
+            kept += 1
             continue
-        steps[train] += 1
+        removed[train] += 1
         first = graph.train_starts[train]
-        if steps[train] == 2 and graph.highs[first] == 0:
-            least_s, share = graph.durations[first], min(2 * _draw(state), 1.0) ** 3
-            release_s = 0
-            for use in range(graph.use_starts[first], graph.use_starts[first + 1]):
-                release_s = (
-                    graph.releases[use]
-                    if use == graph.use_starts[first]
-                    else min(release_s, graph.releases[use])
-                )
-            line.holds[train] = (
-                least_s + int(share * ((stamps[at] >> BITS) - least_s)) + release_s << BITS
-            ) + 1
+        if removed[train] == 2 and graph.highs[first] == 0:
+            line.holds[train] = _hold_at_the_start(graph, first, stamps[event] >> BITS, state)
     line.size[0] = kept
+
+
+@_nogil
+def _draw_manner(
+    graph: Graph,
+    train: int,
+    place: int,
+    closes_up: bool,
+    is_local: bool,
+    state: Ints,
+    tuning: MoveTuning,
+) -> tuple[Manner, float]:
+    """How a train is put back, and a span of time that suits the length of its journey."""
+    first, last = graph.train_starts[train], graph.train_starts[train + 1] - 1
+    running_s = graph.tails[first]
+    kind = _draw(state)
+    reach_s = tuning.reach * running_s * _draw(state) ** 3
+    pace, hurried, early_s, not_before = 1.0, (0, NEVER), 0, 0
+    if closes_up and is_local and kind < tuning.hurries_locally:
+        early_s = int(running_s * (tuning.least_part + tuning.more_part * _draw(state) ** 2))
+        middle_s = int(running_s * _draw(state))
+        hurried = middle_s - early_s, middle_s + early_s
+        pace = tuning.local_pace * _draw(state)
+    elif closes_up and kind < tuning.hurries:
+        pace = 1 - tuning.most_hurry * _draw(state) ** 2
+        if kind < tuning.starts_early:
+            early_s = int(reach_s)
+    elif kind > 1 - tuning.starts_late:
+        not_before = graph.earliest[min(first + 1, last)] + int(reach_s)
+    seed = int(_draw(state) * 2**30)
+    base = MIDDLE - _ROOM_A_TRAIN * (place + 1)
+    return Manner(pace, hurried, early_s, not_before, seed, base), reach_s
 
 
 @_nogil
@@ -121,54 +191,35 @@ def _rebuilt_cost(
     taken: Intervals,
     labels: Labels,
     state: Ints,
+    tuning: MoveTuning,
     most_trains: int,
-    most: float,
+    most_cost: float,
 ) -> float:
-    """Infinite if it fails, or costs more than the `most` even before all the trains are back."""
-    count = min(1 + int(_draw(state) ** 1.5 * most_trains), len(line.costs))
-    chosen = _entangled(graph, line, state, count)
-    horizon_s = line.stamps[line.size[0] - 1] >> BITS
+    """Take out a few trains and put them back. Returns the cost, or infinity if it is too high."""
+    count = min(1 + int(_draw(state) ** tuning.few_trains * most_trains), len(line.costs))
+    chosen = _entangled(graph, line, state, tuning, count)
+    horizon_s = min(line.stamps[line.size[0] - 1] >> BITS, NEVER)
     _take_out(graph, line, chosen, state)
-    closes_up, is_local = _draw(state) < 0.7, _draw(state) < 0.6
-    if closes_up and _draw(state) < 0.5 and retime(graph, line) == np.inf:
+    closes_up = _draw(state) < tuning.closes_up
+    is_local = _draw(state) < tuning.is_local
+    if closes_up and _draw(state) < tuning.closes_up_first and retime(graph, line) == np.inf:
         return np.inf
     for place in range(len(chosen)):
-        if place or _draw(state) < 0.6:
+        if place or _draw(state) < tuning.shuffles_first:
             other = place + int(_draw(state) * (len(chosen) - place))
             chosen[place], chosen[other] = chosen[other], chosen[place]
-        train, pace, early_s, not_before, kind = chosen[place], 1.0, 0, 0, _draw(state)
-        first, last = graph.train_starts[train], graph.train_starts[train + 1] - 1
-        reach_s = graph.tails[first] * _draw(state) ** 3 / 3
-        hurried = 0, NEVER
-        if closes_up and kind < 0.85 and is_local:
-            half_s = int(graph.tails[first] * (0.02 + 0.2 * _draw(state) ** 2))
-            middle_s = int(graph.tails[first] * _draw(state))
-            pace, hurried, early_s = (
-                0.6 * _draw(state),
-                (middle_s - half_s, middle_s + half_s),
-                half_s,
-            )
-        elif closes_up and kind < 0.6:
-            pace, early_s = 1 - 0.7 * _draw(state) ** 2, int(reach_s * (kind < 0.4))
-        elif kind > 0.93:
-            not_before = graph.earliest[min(first + 1, last)] + int(reach_s)
-        manner = Manner(
-            pace,
-            hurried,
-            early_s,
-            not_before,
-            int(_draw(state) * 2**30),
-            MIDDLE - 4096 * (place + 1),
-        )
-        if _draw(state) < 0.35:
-            spare_s = int(reach_s * (_draw(state) < 0.3))
-            if postpone(graph, line, min(1.5 * _draw(state), 1.0), spare_s) == np.inf:
+        train = chosen[place]
+        manner, reach_s = _draw_manner(graph, train, place, closes_up, is_local, state, tuning)
+        if _draw(state) < tuning.postpones:
+            beyond_s = int(reach_s) if _draw(state) < tuning.beyond_float else 0
+            share = min(tuning.all_float * _draw(state), 1.0)
+            if postpone(graph, line, share, beyond_s) == np.inf:
                 return np.inf
         line.holds[train] = 0
         occupy(graph, line, taken)
-        if not insert(graph, line, taken, labels, train, manner, min(horizon_s, NEVER)):
+        if not insert(graph, line, taken, labels, train, manner, horizon_s):
             return np.inf
-        if closes_up and place + 1 < len(chosen) and retime(graph, line) > most:
+        if closes_up and place + 1 < len(chosen) and retime(graph, line) > most_cost:
             return np.inf
     return retime(graph, line)
 
@@ -180,19 +231,21 @@ def anneal(
     taken: Intervals,
     labels: Labels,
     state: Ints,
+    tuning: MoveTuning,
     temperatures: Floats,
     most_trains: int,
 ) -> None:
-    """One move at each temperature. The `lines` are the current one, the best, and a spare."""
+    """Make one move at each temperature. The `lines` are the current one, the best, and a spare."""
     current, best, trial = lines
-    cost, least = current.costs.sum(), best.costs.sum()
+    cost = current.costs.sum()
+    least_cost = best.costs.sum()
     for temperature in temperatures:
         copy_to(current, trial)
-        most = cost - temperature * math.log(1 - _draw(state))
-        found = _rebuilt_cost(graph, trial, taken, labels, state, most_trains, most)
-        if found <= most:
+        most_cost = cost - temperature * math.log(1 - _draw(state))
+        found = _rebuilt_cost(graph, trial, taken, labels, state, tuning, most_trains, most_cost)
+        if found <= most_cost:
             cost = found
             copy_to(trial, current)
-            if cost < least:
-                least = cost
+            if cost < least_cost:
+                least_cost = cost
                 copy_to(trial, best)

@@ -1,9 +1,9 @@
 """The `exact` and `milp` methods for dispatching: a plan, and a bound on every plan."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from threading import Event, RLock
 from typing import Any
 
@@ -13,40 +13,44 @@ from railopt.models.threads import in_parallel, thread_count
 from railopt.solvers.dispatch import lns
 from railopt.solvers.dispatch.bounding import Bounder
 from railopt.solvers.dispatch.fcfs import checked_graph, starting_timeline
+from railopt.solvers.dispatch.milp_bounding import bound_by_milp, milp_of
 from railopt.solvers.dispatch.parts import Parts
-from railopt.solvers.dispatch.timeline import (
-    Timeline,
-    blank_timeline,
-    copy_to,
-    plan_of,
-    timeline_of,
-)
+from railopt.solvers.dispatch.timeline import Timeline, copy_of, plan_of, timeline_of
+from railopt.solvers.dispatch.tuning import TUNING
+from railopt.solvers.logbook import log_step
 from railopt.solvers.options import INTERRUPTED, Options, Outcome, Stage
 
 _MOST_EXPORTED_PAIRS = 2_000_000
-# The share of a time limit after which the bound is begun, even if the plan still improves.
-_FIRST_SHARE = 0.15
-# So many parts of a plan may gain nothing before the bound has turns again. Without a time limit,
-# so many are tried in all.
-_PATIENCE, _TURNS = 30, 70
-# Seconds of work in one of the bound's turns, if it is close. One that is far gets less.
-_BOUND_WORK = 0.6
 
 
 @cache
 def prepare() -> None:
+    """Load the compiled code, so that no clock counts that."""
     lns.prepare()
     graph = checked_graph(DispatchInstance(((Operation(0),),)))
     Parts(graph, 0).better(timeline_of(graph, [0]), lambda: False)
 
 
+def bounds_turn(fruitless_parts: int, cost: float, bound: float) -> float:
+    """The work that the bound gets after a part: none while parts gain, and little if it is far."""
+    if fruitless_parts <= TUNING.exact.patience:
+        return 0.0
+    return TUNING.exact.bound_work * (bound / cost) ** 2
+
+
 class Dispatching:
-    """`best` is replaced and never changed, so that another thread can read it."""
+    """Closes the gap in three ways: it anneals, it solves parts exactly, and it raises the bound.
+
+    `best` is replaced and never changed, so that another thread can read it.
+    """
 
     def __init__(self, instance: DispatchInstance, options: Options) -> None:
-        self.graph, self._stop, self._lock = checked_graph(instance), Event(), RLock()
+        self.graph = checked_graph(instance)
+        self._stop = Event()
+        self._lock = RLock()
         self.options = replace(options, is_cancelled=self._stop.is_set)
-        self.best = starting_timeline(instance, self.graph, self.options.share(0.3))
+        for_the_start = self.options.share(TUNING.exact.start_share)
+        self.best = starting_timeline(instance, self.graph, for_the_start)
         self.bounder = Bounder(self.graph, lambda: self.best, self._offer_order, self.options)
         self.search: lns.Search | None = None
         self.stages: list[Stage] = []
@@ -58,14 +62,73 @@ class Dispatching:
 
     @property
     def is_open(self) -> bool:
-        enough = self.cost * (1 - (self.options.gap_percent or 0.0) / 100)
-        return self.bounder.bound < enough and not self.options.is_over()
+        """Whether there is a gap to close, and time to do so."""
+        wanted_bound = self.cost * (1 - (self.options.gap_percent or 0.0) / 100)
+        return self.bounder.bound < wanted_bound and not self.options.is_over()
+
+    def solve(self) -> None:
+        """Anneal, and then prove. With a time limit, the annealing goes on during the proof."""
+        self._anneal_until_stale(self.options.share(TUNING.exact.first_share))
+        is_timed = self.options.time_limit_s is not None
+        if is_timed and self.best and thread_count() > 1:
+            in_parallel(lambda task: task(), [self._improve_to_the_end, self._prove_to_the_end])
+        else:
+            self._prove_to_the_end(anneals_too=is_timed)
+
+    def _anneal_until_stale(self, options: Options) -> None:
+        while self.best and self.is_open and not options.is_over():
+            if self._anneal().is_stale:
+                return
+
+    def _improve_to_the_end(self) -> None:
+        parts = Parts(self.graph, 2 * self.options.seed + 1)
+        try:
+            while self.is_open:
+                if self._anneal().is_stale:
+                    self._solve_a_part(parts)
+        finally:
+            self._stop.set()
+
+    def _prove_to_the_end(self, anneals_too: bool = False) -> None:
+        self.bounder.by_paths()
+        parts = Parts(self.graph, 2 * self.options.seed)
+        turns_left = math.inf if self.options.time_limit_s else TUNING.exact.most_turns
+        while self.is_open and turns_left > 0:
+            turns_left -= 1
+            if not self.best:
+                self.bounder.go_on_by_paths(TUNING.exact.bound_work)
+                continue
+            self._solve_a_part(parts)
+            if work := bounds_turn(parts.fruitless, self.cost, self.bounder.bound):
+                self.bounder.go_on_by_paths(work)
+            if anneals_too:
+                self._anneal()
+            self._report()
+
+    def _anneal(self) -> lns.Search:
+        """Take one step of the neighbourhood search, and return that search."""
+        assert self.best is not None
+        if self.search is None:
+            self.search = lns.Search(self.graph, copy_of(self.graph, self.best), self.options.seed)
+        self.search.offer(self.best)
+        self.search.step()
+        self.search.log(self.options, self.bounder.bound)
+        self._offer(self.search.best)
+        self._report()
+        return self.search
+
+    def _solve_a_part(self, parts: Parts) -> None:
+        assert self.best is not None
+        order = parts.better(self.best, lambda: not self.is_open)
+        if order:
+            self._offer_order(order)
+            subject = f"try {parts.fruitless}"
+            log_step(self.options, "part", subject, "a better plan", self.cost, self.bounder.bound)
 
     def _offer(self, line: Timeline) -> None:
         with self._lock:
             if line.costs.sum() < self.cost:
-                copy_to(line, better := blank_timeline(self.graph))
-                self.best = better
+                self.best = copy_of(self.graph, line)
 
     def _offer_order(self, order: Sequence[int]) -> None:
         if order:
@@ -73,78 +136,31 @@ class Dispatching:
 
     def _report(self) -> None:
         with self._lock:
-            if not self.stages or self.stages[-1][1:] != (self.cost, self.bounder.bound):
-                self.stages.append(Stage(self.options.elapsed_s, self.cost, self.bounder.bound))
+            standing = self.cost, self.bounder.bound
+            if not self.stages or self.stages[-1][1:] != standing:
+                self.stages.append(Stage(self.options.elapsed_s, *standing))
             self.options.progress(self.stages[-1].line(self.cost))
 
-    def _step(self) -> None:
-        """Of the neighbourhood search, which needs a plan."""
-        assert self.best is not None
-        if self.search is None:
-            copy_to(self.best, start := blank_timeline(self.graph))
-            self.search = lns.Search(self.graph, start, self.options.seed)
-        self.search.offer(self.best)
-        self.search.step()
-        self._offer(self.search.best)
-        self._report()
+    def _why_open(self) -> str:
+        if self.bounder.bound >= self.cost * (1 - self.options.target_gap):
+            return ""
+        if self.options.elapsed_s >= (self.options.time_limit_s or math.inf):
+            return "stopped at the time limit"
+        return "the search stopped making progress"
 
-    def _try_part(self, parts: Parts) -> None:
-        assert self.best is not None
-        self._offer_order(parts.better(self.best, lambda: not self.is_open))
-
-    def _improve_to_the_end(self) -> None:
-        parts = Parts(self.graph, 2 * self.options.seed + 1)
+    def outcome(self, search: Callable[[], None]) -> Outcome:
+        """Run this search, to its end or to Ctrl-C, and say what it found."""
         try:
-            while self.is_open:
-                self._step()
-                if self.search and self.search.is_stale:
-                    self._try_part(parts)
-        finally:
-            self._stop.set()
-
-    def _prove_to_the_end(self, with_steps: bool = False) -> None:
-        self.bounder.by_paths()
-        parts, turns = Parts(self.graph, 2 * self.options.seed), 0
-        while self.is_open and (self.options.time_limit_s or turns < _TURNS):
-            turns += 1
-            if not self.best:
-                self.bounder.go_on_by_paths(_BOUND_WORK)
-                continue
-            self._try_part(parts)
-            if parts.fruitless > _PATIENCE:
-                self.bounder.go_on_by_paths(_BOUND_WORK * (self.bounder.bound / self.cost) ** 2)
-            self._step() if with_steps else self._report()
-
-    def solve(self) -> None:
-        """With a time limit and a second core, the plan goes on improving during the proof."""
-        first = self.options.share(_FIRST_SHARE)
-        while (
-            self.best
-            and self.is_open
-            and not (first.is_over() or (self.search and self.search.is_stale))
-        ):
-            self._step()
-        if self.options.time_limit_s and self.best and thread_count() > 1:
-            in_parallel(lambda task: task(), [self._improve_to_the_end, self._prove_to_the_end])
-        else:
-            self._prove_to_the_end(with_steps=bool(self.options.time_limit_s))
-
-    def outcome(self, with_search: bool) -> Outcome:
-        message = ""
-        try:
-            self.solve() if with_search else self.bounder.by_milp()
+            search()
+            message = self._why_open()
         except KeyboardInterrupt:
             self._stop.set()
             message = INTERRUPTED
-        self.stages.append(Stage(self.options.elapsed_s, self.cost, bound := self.bounder.bound))
+        bound = self.bounder.bound
+        self.stages.append(Stage(self.options.elapsed_s, self.cost, bound))
         if bound == math.inf and not self.best:
             raise Infeasible(
                 "on no routes and in no order can the trains all run clear, and start in time"
-            )
-        if not message and bound < self.cost * (1 - self.options.target_gap):
-            is_timed = self.options.elapsed_s >= (self.options.time_limit_s or math.inf)
-            message = (
-                "stopped at the time limit" if is_timed else "the search stopped making progress"
             )
         moves = sum(chain.moves for chain in self.search.chains) if self.search else 0
         plan = plan_of(self.graph, self.best) if self.best else None
@@ -153,22 +169,24 @@ class Dispatching:
 
 def solve_exact(instance: DispatchInstance, options: Options) -> Outcome:
     """The neighbourhood search finds a plan, and the tree over paths bounds and betters it."""
-    return Dispatching(instance, options).outcome(with_search=True)
+    dispatching = Dispatching(instance, options)
+    return dispatching.outcome(dispatching.solve)
 
 
 def solve_milp(instance: DispatchInstance, options: Options) -> Outcome:
     """The MILP alone, from first come, first served."""
-    return Dispatching(instance, options).outcome(with_search=False)
+    dispatching = Dispatching(instance, options)
+    return dispatching.outcome(partial(bound_by_milp, dispatching.bounder))
 
 
 def searched_milp(instance: DispatchInstance, options: Options) -> Any:
-    """With every conflict, and with the time windows that the heuristics' plan leaves."""
+    """The MILP in Pyomo, with every conflict, and the time windows that the first plan leaves."""
     dispatching = Dispatching(instance, options)
     sizes = dispatching.graph.resource_starts[1:] - dispatching.graph.resource_starts[:-1]
     require(
         int(sizes @ sizes) <= 2 * _MOST_EXPORTED_PAIRS,
         f"its model has {sizes @ sizes // 2:,} conflicts, and {_MOST_EXPORTED_PAIRS:,} is the most",
     )
-    milp = dispatching.bounder.milp_of(range(len(instance.trains)))
+    milp = milp_of(dispatching.bounder, range(len(instance.trains)))
     milp.add_all_conflicts()
     return milp.in_pyomo()

@@ -29,7 +29,9 @@ from railopt.solvers.dispatch.timeline import (
 )
 from railopt.solvers.options import Options, Outcome
 
-_MOST_TRIES = 400
+_MOST_TRIES, _CAUTIOUS_EVERY = 400, 4
+# A train that is shut in stays longer next time: by this step, times a factor in this range.
+_STAY_STEP_S, _STAY_FACTORS, _LONGEST_STAY_S = 200, (0.3, 2.5), 10**7
 
 
 class Turns(NamedTuple):
@@ -95,24 +97,26 @@ def first_come(
     firsts, order = graph.train_starts[:-1], turns.order
     is_on_line = (graph.highs[firsts] == 0) & (np.diff(graph.use_starts)[firsts] > 0)
     releases = [max(graph.uses(first).values(), default=0) for first in firsts.tolist()]
-    stays_s = is_on_line * (graph.durations[firsts] + releases + 1)
-    random, longer_s = np.random.default_rng(0), 0 * stays_s
+    stays_s = np.where(is_on_line, graph.durations[firsts] + releases + 1, 0)
+    longer_s = np.zeros_like(stays_s)
+    random = np.random.default_rng(0)
     for attempt in range(most_tries):
-        # Every fourth try takes no chances: a train stays where it is until its own turn.
-        own_s = is_on_line * NEVER if attempt % 4 == 3 else stays_s + longer_s
-        if isinstance(found := _in_turn(graph, turns, own_s, attempt), Timeline):
+        # Such a try takes no chances: a train stays where it is until its own turn.
+        is_cautious = attempt % _CAUTIOUS_EVERY == _CAUTIOUS_EVERY - 1
+        holds_s = np.where(is_on_line, NEVER, 0) if is_cautious else stays_s + longer_s
+        found = _in_turn(graph, turns, holds_s, attempt)
+        if isinstance(found, Timeline):
             return found
         if options.is_over():
             break
-        if attempt % 4 < 3:
-            longer_s[found] = is_on_line[found] * int(
-                random.uniform(0.3, 2.5) * (longer_s[found] + 200)
-            )
-            longer_s[found] %= 10**7
-            if attempt % 2 or not is_on_line[found]:
-                order.insert(
-                    int(random.random() ** 2 * order.index(found)), order.pop(order.index(found))
-                )
+        if is_cautious:
+            continue
+        stay_s = int(random.uniform(*_STAY_FACTORS) * (longer_s[found] + _STAY_STEP_S))
+        if is_on_line[found]:
+            longer_s[found] = stay_s % _LONGEST_STAY_S
+        if attempt % 2 or not is_on_line[found]:
+            place = order.index(found)
+            order.insert(int(random.random() ** 2 * place), order.pop(place))
     return None
 
 

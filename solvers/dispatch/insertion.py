@@ -21,17 +21,31 @@ from railopt.solvers.dispatch.timeline import (
 )
 
 _nogil = compiled(nogil=True)
-_FIRST_DELAY_S = 500
+# These allocate nothing, so they go without Numba's counting of references. With it, handing the
+# graph's arrays from one to the next takes eight times as long as the search.
+_uncounted = compiled(nogil=True, _nrt=False)
+_inlined = compiled(forceinline=True, no_cpython_wrapper=True, _nrt=False)
+# Paths are first looked for within this delay, which is quick. It then grows by the factor, and
+# past the third figure it is as good as dropped.
+_FIRST_DELAY_S, _DELAY_GROWTH, _LONG_DELAY_S, _LAST_GROWTH = 500, 4, 10**5, 10**4
+# Room for labels: so many, and so many more for each operation of the longest train.
+_LABELS, _LABELS_AN_OPERATION = 2000, 150
+# Knuth's multiplier for hashing, 2³² over the golden ratio.
+_GOLDEN = 2654435761
 
 
 class Labels(NamedTuple):
-    """Ways to start an operation. Those of one operation are a list, linked by `others`."""
+    """Ways to start an operation: at which stamp, in a free interval that ends when, from where.
+
+    Those of one operation are a list, from its `heads` on through `others`. `whims` settle ties.
+    """
 
     operations: Ints
     arrivals: Ints
     leaves_by: Ints
     parents: Ints
     others: Ints
+    heads: Ints
     costs: Floats
     whims: Floats
 
@@ -53,124 +67,177 @@ class Manner(NamedTuple):
 
 
 def blank_labels(graph: Graph) -> Labels:
-    size = 2000 + 150 * int(np.diff(graph.train_starts).max())
-    a, b, c, d, e = np.zeros((5, size), np.int64)
-    return Labels(a, b, c, d, e, np.zeros(size), np.zeros(size))
+    """Room for the search of any one train."""
+    size = _LABELS + _LABELS_AN_OPERATION * int(np.diff(graph.train_starts).max())
+    operations, arrivals, leaves_by, parents, others, heads = np.zeros((6, size), np.int64)
+    costs, whims = np.zeros((2, size))
+    return Labels(operations, arrivals, leaves_by, parents, others, heads, costs, whims)
 
 
-@compiled(forceinline=True)
-def _paced(seconds: int, pace: float, is_hurried: bool) -> int:
-    return int(pace * seconds) if is_hurried else seconds
+@_inlined
+def _pace_at(manner: Manner, to_the_end_s: int) -> float:
+    """The share of its times that the train pretends to need, this far from its end."""
+    return manner.pace if manner.hurried[0] <= to_the_end_s <= manner.hurried[1] else 1.0
 
 
-@_nogil
+@_inlined
+def _whim(operation: int, seed: int) -> int:
+    """A number from 0 to 255 that looks random, and is the same whenever this search comes here."""
+    return (operation * _GOLDEN + seed) * (seed | 1) >> 9 & 255
+
+
+@_inlined
+def _free_interval(
+    graph: Graph, taken: Intervals, operation: int, stamp: int, pace: float
+) -> tuple[int, int]:
+    """When an operation that starts at this stamp must be left, and when it may next be free."""
+    ends, takes, frees, _ = taken
+    leave_by = next_free = FOREVER
+    for use in range(graph.use_starts[operation], graph.use_starts[operation + 1]):
+        resource = graph.resources[use]
+        # Bisect for the first use of the resource that has not ended by then.
+        low, high = graph.resource_starts[resource], ends[resource]
+        while low < high:
+            middle = (low + high) >> 1
+            if frees[middle] > stamp:
+                high = middle
+            else:
+                low = middle + 1
+        if low < ends[resource]:
+            clear_by = later(takes[low] - 1, -int(pace * graph.releases[use]), (1 << BITS) - 1)
+            if clear_by < leave_by:
+                leave_by = clear_by
+                next_free = frees[low]
+    return leave_by, next_free
+
+
+@_inlined
+def _slot_for(
+    labels: Labels, head: int, free_slot: int, stamp: int, leave_by: int, cost: float, whim: float
+) -> int:
+    """Where a new label goes: over one that it beats, in the free slot, or nowhere if beaten."""
+    rival = head
+    while rival != NOBODY:
+        if labels.leaves_by[rival] == leave_by:
+            arrival, rivals_cost = labels.arrivals[rival], labels.costs[rival]
+            if stamp <= arrival and cost <= rivals_cost:
+                wins = stamp < arrival or cost < rivals_cost or whim < labels.whims[rival]
+                return rival if wins else NOBODY
+            if stamp >= arrival and cost >= rivals_cost:
+                return NOBODY
+        rival = labels.others[rival]
+    return free_slot
+
+
+@_inlined
+def _extend(
+    graph: Graph,
+    taken: Intervals,
+    labels: Labels,
+    manner: Manner,
+    parent: int,
+    operation: int,
+    ready: int,
+    due_s: int,
+    is_last: bool,
+    head: int,
+    count: int,
+) -> tuple[int, int]:
+    """Label each free interval of an operation that can be reached from the parent label.
+
+    Returns the operation's new `head` label, and the new `count` of all labels.
+    """
+    to_the_end_s = graph.tails[operation]
+    pace = _pace_at(manner, to_the_end_s)
+    low_s = graph.lows[operation]
+    if graph.highs[operation] == NEVER:
+        if to_the_end_s >= manner.hurried[0]:
+            low_s -= manner.early_s
+        low_s = max(low_s, manner.not_before)
+    last_s = min(graph.highs[operation], due_s - to_the_end_s, NEVER - 1)
+    latest = min(labels.leaves_by[parent], (last_s + 1 << BITS) - 1)
+    length_s = int(pace * graph.durations[operation])
+    whim = labels.whims[parent] + _whim(operation, manner.seed)
+    stamp = max(ready, (low_s << BITS) + manner.base)
+    while stamp <= latest:
+        leave_by, next_free = _free_interval(graph, taken, operation, stamp, pace)
+        needed_until = FOREVER if is_last else later(stamp, length_s, manner.base)
+        if needed_until <= leave_by:
+            cost = labels.costs[parent]
+            cost += cost_at(graph.cost_starts, graph.costs, operation, stamp >> BITS)
+            slot = _slot_for(labels, head, count, stamp, leave_by, cost, whim)
+            if slot != NOBODY and slot < len(labels.costs):
+                labels.operations[slot] = operation
+                labels.arrivals[slot] = stamp
+                labels.leaves_by[slot] = leave_by
+                labels.parents[slot] = parent
+                labels.costs[slot] = cost
+                labels.whims[slot] = whim
+                if slot == count:
+                    labels.others[slot] = head
+                    head = slot
+                    count += 1
+        stamp = next_free
+    return head, count
+
+
+@_uncounted
 def _best_label(
     graph: Graph, taken: Intervals, labels: Labels, train: int, manner: Manner, delay_s: int
 ) -> int:
     """The end of the cheapest path that is no more than this late, or `NOBODY`."""
-    first, end = graph.train_starts[train], graph.train_starts[train + 1]
-    uses, resources, releases, starts = (
-        graph.use_starts,
-        graph.resources,
-        graph.releases,
-        graph.resource_starts,
-    )
-    successors, successor_starts, durations, tails = (
-        graph.successors,
-        graph.successor_starts,
-        graph.durations,
-        graph.tails,
-    )
-    lows, highs, cost_starts, prices = graph.lows, graph.highs, graph.cost_starts, graph.costs
-    (ends, takes, frees, _), (pace, (nearest_s, furthest_s), early_s, not_before, seed, base) = (
-        taken,
-        manner,
-    )
-    operations, arrivals, leaves_by, parents, others, costs, whims = labels
-    heads, count = np.full(end - first + 1, NOBODY), 1
-    heads[0], arrivals[0], leaves_by[0], others[0], costs[0], whims[0] = 0, 0, FOREVER, NOBODY, 0, 0
-    due_s = graph.earliest[end - 1] + delay_s
-    for source in range(first - 1, end - 1):
-        label, is_outside = heads[source - first + 1], source < first
+    first, last = graph.train_starts[train], graph.train_starts[train + 1] - 1
+    due_s = graph.earliest[last] + delay_s
+    heads = labels.heads
+    for operation in range(last + 1 - first):
+        heads[operation] = NOBODY
+    # Label 0 is the train before it has come onto the railway.
+    labels.leaves_by[0] = FOREVER
+    labels.costs[0] = labels.whims[0] = 0.0
+    search = graph, taken, labels, manner
+    heads[0], count = _extend(*search, 0, first, 0, due_s, first == last, NOBODY, 1)
+    for source in range(first, last):
+        length_s = int(_pace_at(manner, graph.tails[source]) * graph.durations[source])
+        label = heads[source - first]
         while label != NOBODY:
-            ready = (
-                0
-                if is_outside
-                else later(
-                    arrivals[label],
-                    _paced(durations[source], pace, nearest_s <= tails[source] <= furthest_s),
-                    base,
+            ready = later(labels.arrivals[label], length_s, manner.base)
+            for way in range(graph.successor_starts[source], graph.successor_starts[source + 1]):
+                target = graph.successors[way]
+                head = heads[target - first]
+                head, count = _extend(
+                    *search, label, target, ready, due_s, target == last, head, count
                 )
-            )
-            for at in (
-                range(-1, 0)
-                if is_outside
-                else range(successor_starts[source], successor_starts[source + 1])
-            ):
-                operation = first if is_outside else successors[at]
-                low_s, is_hurried = lows[operation], nearest_s <= tails[operation] <= furthest_s
-                if highs[operation] == NEVER:
-                    low_s = max(low_s - early_s * (tails[operation] >= nearest_s), not_before)
-                stamp, length_s = (
-                    max(ready, (low_s << BITS) + base),
-                    _paced(durations[operation], pace, is_hurried),
-                )
-                last_s = min(highs[operation], due_s - tails[operation], NEVER - 1)
-                latest = min(leaves_by[label], (last_s + 1 << BITS) - 1)
-                whim = whims[label] + ((operation * 2654435761 + seed) * (seed | 1) >> 9 & 255)
-                while stamp <= latest:
-                    # The free interval at this stamp, and when the next one may begin.
-                    leave_by, following = FOREVER, FOREVER
-                    for use in range(uses[operation], uses[operation + 1]):
-                        low, high = starts[resources[use]], ends[resources[use]]
-                        while low < high:
-                            middle = (low + high) >> 1
-                            low, high = (
-                                (low, middle) if frees[middle] > stamp else (middle + 1, high)
-                            )
-                        if low < ends[resources[use]]:
-                            by = later(
-                                takes[low] - 1,
-                                -_paced(releases[use], pace, is_hurried),
-                                (1 << BITS) - 1,
-                            )
-                            if by < leave_by:
-                                leave_by, following = by, frees[low]
-                    needed = FOREVER if operation == end - 1 else later(stamp, length_s, base)
-                    if needed <= leave_by:
-                        cost = costs[label] + cost_at(cost_starts, prices, operation, stamp >> BITS)
-                        rival, place = heads[operation - first + 1], count
-                        while rival != NOBODY and place == count:
-                            if leaves_by[rival] == leave_by:
-                                is_sooner, is_later = (
-                                    stamp < arrivals[rival],
-                                    stamp > arrivals[rival],
-                                )
-                                if not (is_later or cost > costs[rival]):
-                                    wins = is_sooner or cost < costs[rival] or whim < whims[rival]
-                                    place = rival if wins else NOBODY
-                                elif not (is_sooner or cost < costs[rival]):
-                                    place = NOBODY
-                            rival = others[rival]
-                        if place != NOBODY and place < len(costs):
-                            operations[place], arrivals[place], leaves_by[place] = (
-                                operation,
-                                stamp,
-                                leave_by,
-                            )
-                            parents[place], costs[place], whims[place] = label, cost, whim
-                            if place == count:
-                                others[place], heads[operation - first + 1] = (
-                                    heads[operation - first + 1],
-                                    place,
-                                )
-                                count += 1
-                    stamp = following
-            label = others[label]
-    best = label = heads[end - first]
+                heads[target - first] = head
+            label = labels.others[label]
+    best = label = heads[last - first]
     while label != NOBODY:
-        best, label = label if costs[label] < costs[best] else best, others[label]
+        if labels.costs[label] < labels.costs[best]:
+            best = label
+        label = labels.others[label]
     return int(best)
+
+
+@_nogil
+def _merge_path(line: Timeline, labels: Labels, label: int) -> None:
+    """Put the path that ends at this label among the line's events, from the back."""
+    missing = 0
+    step = label
+    while step:
+        missing += 1
+        step = labels.parents[step]
+    operations, stamps = line.operations, line.stamps
+    event = line.size[0] - 1
+    line.size[0] += missing
+    while label:
+        if event >= 0 and stamps[event] > labels.arrivals[label]:
+            operations[event + missing] = operations[event]
+            stamps[event + missing] = stamps[event]
+            event -= 1
+        else:
+            operations[event + missing] = labels.operations[label]
+            stamps[event + missing] = labels.arrivals[label]
+            label = labels.parents[label]
+            missing -= 1
 
 
 @_nogil
@@ -183,25 +250,13 @@ def insert(
     manner: Manner,
     most_delay_s: int,
 ) -> bool:
-    """`taken` must be the line's. Returns whether there is a path."""
-    delay_s, label = _FIRST_DELAY_S, NOBODY
-    while label == NOBODY:
+    """Put a train into a line whose intervals are `taken`. Returns whether there is a path."""
+    delay_s = _FIRST_DELAY_S
+    while True:
         label = _best_label(graph, taken, labels, train, manner, delay_s)
-        if label == NOBODY and delay_s > most_delay_s:
+        if label != NOBODY:
+            _merge_path(line, labels, label)
+            return True
+        if delay_s > most_delay_s:
             return False
-        delay_s *= 4 if delay_s < 10**5 else 10**4
-    at, length = label, 0
-    while at:
-        at, length = labels.parents[at], length + 1
-    operations, stamps = line.operations, line.stamps
-    at, line.size[0] = line.size[0] - 1, line.size[0] + length
-    while label:
-        if at >= 0 and stamps[at] > labels.arrivals[label]:
-            operations[at + length], stamps[at + length], at = operations[at], stamps[at], at - 1
-        else:
-            operations[at + length], stamps[at + length] = (
-                labels.operations[label],
-                labels.arrivals[label],
-            )
-            label, length = labels.parents[label], length - 1
-    return True
+        delay_s *= _DELAY_GROWTH if delay_s < _LONG_DELAY_S else _LAST_GROWTH

@@ -1,12 +1,11 @@
 """The `lns` method: a large neighbourhood search over the trains that hold each other up."""
 
 import math
-from contextlib import suppress
-from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
+from railopt.models.arrays import Floats
 from railopt.models.dispatch.graph import Graph
 from railopt.models.dispatch.instance import DispatchInstance, Operation
 from railopt.models.errors import require
@@ -18,46 +17,17 @@ from railopt.solvers.dispatch.timeline import (
     Timeline,
     blank_intervals,
     blank_timeline,
+    copy_of,
     copy_to,
     plan_of,
     retime,
 )
+from railopt.solvers.dispatch.tuning import TUNING
+from railopt.solvers.logbook import log_step, unlogged
 from railopt.solvers.options import INTERRUPTED, Options, Outcome
 
-
-@dataclass(frozen=True)
-class LnsTuning:
-    """How the search cools.
-
-    Args:
-        events_a_step: A step's moves times the plan's events. About a tenth of a second.
-        moves_a_train: The length of the first cooling, for each train.
-        growth: Each cooling is this many times as long as the last.
-        heats: The first temperatures of the coolings in turn, as shares of a late train's cost.
-        cooled: The last temperature, as a share of the first.
-        fruitful: A cooling that gains less than this share has found nothing much.
-        favoured: After one, the second chain begins its next with the costs of so many late
-            trains multiplied by `favour`.
-            That lets a fleet past a train that holds up all of it.
-        favouring_moves: The length of such a cooling, for each train.
-        patience: Without a time limit, so many coolings that find nothing end the search.
-        most_steps: Without a time limit, so do this many steps.
-    """
-
-    events_a_step: int = 1_000_000
-    moves_a_train: int = 60
-    growth: float = 1.6
-    heats: tuple[float, ...] = (0.3, 1.0, 0.08)
-    cooled: float = 0.03
-    fruitful: float = 0.02
-    favoured: int = 2
-    favour: float = 4.5
-    favouring_moves: int = 200
-    patience: int = 4
-    most_steps: int = 600
-
-
-TUNING = LnsTuning()
+# What a move takes besides its events, counted in events.
+_EVENTS_A_MOVE = 100
 
 
 class Chain:
@@ -66,40 +36,52 @@ class Chain:
     def __init__(
         self, graph: Graph, start: Timeline, seed: int, number: int, most_trains: int
     ) -> None:
-        self.graph, self._most_trains, self._number = graph, most_trains, number
-        self.current, self.best, self._spare = (blank_timeline(graph) for _ in range(3))
-        copy_to(start, self.current)
-        copy_to(start, self.best)
+        self.graph = graph
+        self._number = number
+        self._most_trains = most_trains
+        self.current = copy_of(graph, start)
+        self.best = copy_of(graph, start)
+        self._trial = blank_timeline(graph)
         self._scratch = blank_intervals(graph), blank_labels(graph)
-        self._state = np.random.default_rng([seed, number]).integers(2**62, size=1)
-        self._length, self._done = TUNING.moves_a_train * len(start.costs), 0
-        self.moves = self.coolings = 0
+        self._random_state = np.random.default_rng([seed, number]).integers(2**62, size=1)
+        # The moves of this cooling, in all and so far, and the cost that it began with.
+        self._length = TUNING.lns.moves_a_train * len(start.costs)
+        self._done = 0
         self._began_at = math.inf
+        self.moves = 0
+        self.coolings = 0
 
     def step(self) -> None:
+        """Make about a tenth of a second's moves."""
         self._anneal(self.graph, self.best, self._length)
 
+    def _temperatures(self, until: int) -> Floats:
+        """Those of the next step's moves, which end at this move at the latest."""
+        tuning, costs = TUNING.lns, self.best.costs
+        heat = tuning.heats[(self.coolings + self._number) % len(tuning.heats)]
+        typical_cost = float(np.median(costs[costs > 0])) if costs.any() else 0.0
+        count = 1 + tuning.events_a_step // (_EVENTS_A_MOVE + int(self.best.size[0]))
+        shares = (self._done + np.arange(min(count, until - self._done))) / self._length
+        return np.asarray(heat * typical_cost * tuning.cooled**shares)
+
     def _anneal(self, graph: Graph, best: Timeline, until: int) -> None:
-        costs = self.best.costs
-        heat = TUNING.heats[(self.coolings + self._number) % len(TUNING.heats)]
-        typical = float(np.median(costs[costs > 0])) if costs.any() else 0.0
-        count = min(1 + TUNING.events_a_step // (100 + int(self.best.size[0])), until - self._done)
-        shares = (self._done + np.arange(count)) / self._length
-        lines, temperatures = (
-            (self.current, best, self._spare),
-            heat * typical * TUNING.cooled**shares,
-        )
-        anneal(graph, lines, *self._scratch, self._state, temperatures, self._most_trains)
-        self.moves, self._done = self.moves + count, self._done + count
+        temperatures = self._temperatures(until)
+        lines = self.current, best, self._trial
+        draws = self._random_state, TUNING.moves
+        anneal(graph, lines, *self._scratch, *draws, temperatures, self._most_trains)
+        self.moves += len(temperatures)
+        self._done += len(temperatures)
 
     def go_on_from(self, best: Timeline) -> None:
-        """If its cooling has ended."""
-        if self._done == self._length:
-            self.coolings, self._done = self.coolings + 1, 0
-            self._length = int(TUNING.growth * self._length)
-            self._began_at = float(best.costs.sum())
-            copy_to(best, self.current)
-            copy_to(best, self.best)
+        """Begin a longer cooling from this plan, if the last one has ended."""
+        if self._done < self._length:
+            return
+        self.coolings += 1
+        self._done = 0
+        self._length = int(TUNING.lns.growth * self._length)
+        self._began_at = float(best.costs.sum())
+        copy_to(best, self.current)
+        copy_to(best, self.best)
 
 
 class FavouringChain(Chain):
@@ -116,8 +98,8 @@ class FavouringChain(Chain):
 
     def _favour_late_trains(self) -> None:
         costs, weights = self.best.costs, np.ones(len(self.best.costs))
-        late = self._random.choice(len(costs), TUNING.favoured, p=costs / costs.sum())
-        weights[late] = TUNING.favour
+        late = self._random.choice(len(costs), TUNING.lns.favoured, p=costs / costs.sum())
+        weights[late] = TUNING.lns.favour
         prices = self.graph.costs.copy()
         prices[:, 1:] *= weights[self._owners, None]
         self._favouring = self.graph._replace(costs=prices)
@@ -133,22 +115,31 @@ class FavouringChain(Chain):
             retime(self.graph, self.current)
 
     def go_on_from(self, best: Timeline) -> None:
-        is_fruitless = best.costs.sum() >= self._began_at * (1 - TUNING.fruitful)
+        is_fruitless = best.costs.sum() >= self._began_at * (1 - TUNING.lns.fruitful)
         has_ended = self._done == self._length
         super().go_on_from(best)
         if has_ended and is_fruitless and best.costs.any():
-            self._length = TUNING.favouring_moves * len(best.costs)
+            self._length = TUNING.lns.favouring_moves * len(best.costs)
             self._favour_late_trains()
 
 
+def is_stale(fruitless_coolings: int, steps: int) -> bool:
+    """Whether a search without a time limit should end."""
+    return fruitless_coolings >= TUNING.lns.patience or steps >= TUNING.lns.most_steps
+
+
 class Search:
-    """`best` is the best plan of all the chains."""
+    """Runs the chains side by side, and keeps their `best` plan."""
 
     def __init__(self, graph: Graph, start: Timeline, seed: int, most_trains: int = 5) -> None:
-        self.best, self.steps, self._found_in = start, 0, 0
+        self.best = start
+        self.steps = 0
+        self._found_in = 0
         # Always two, so that the number of cores changes nothing.
-        kinds = enumerate((Chain, FavouringChain))
-        self.chains = [kind(graph, start, seed, at, most_trains) for at, kind in kinds]
+        self.chains = [
+            Chain(graph, start, seed, 0, most_trains),
+            FavouringChain(graph, start, seed, 1, most_trains),
+        ]
         self.history = [self.cost]
 
     @property
@@ -157,15 +148,17 @@ class Search:
 
     @property
     def is_stale(self) -> bool:
-        fruitless = self.chains[0].coolings - self._found_in
-        return fruitless >= TUNING.patience or self.steps >= TUNING.most_steps
+        return is_stale(self.chains[0].coolings - self._found_in, self.steps)
 
     def offer(self, line: Timeline) -> None:
+        """Keep a plan if it is the best so far."""
         if line.costs.sum() < self.cost:
             copy_to(line, self.best)
             self._found_in = self.chains[0].coolings
 
-    def gather(self) -> None:
+    def step(self) -> None:
+        """Let each chain move, gather the best plan, and hand it to those that have cooled."""
+        in_parallel(lambda chain: chain.step(), self.chains)
         for chain in self.chains:
             self.offer(chain.best)
         for chain in self.chains:
@@ -173,30 +166,41 @@ class Search:
         self.steps += 1
         self.history.append(self.cost)
 
-    def step(self) -> None:
-        in_parallel(lambda chain: chain.step(), self.chains)
-        self.gather()
+    def log(self, options: Options, bound: float) -> None:
+        """Log the last step if it found a better plan."""
+        if self.history[-1] < self.history[-2]:
+            done = f"a better plan in cooling {self.chains[0].coolings + 1}"
+            log_step(options, "anneal", f"step {self.steps}", done, self.cost, bound)
 
 
 @cache
 def prepare() -> None:
-    solve_lns(DispatchInstance(((Operation(0),),)), Options())
+    """Load the compiled code, so that no clock counts that."""
+    with unlogged():
+        solve_lns(DispatchInstance(((Operation(0),),)), Options())
+
+
+def _should_stop(search: Search, options: Options) -> bool:
+    if search.cost == 0 or options.is_over():
+        return True
+    return options.time_limit_s is None and search.is_stale
 
 
 def solve_lns(instance: DispatchInstance, options: Options, *, most_trains: int = 5) -> Outcome:
-    """`most_trains` are taken out at a time. With a time limit, the search uses all of it."""
+    """Anneal, with up to `most_trains` taken out at a time. It uses all of a time limit."""
     require(1 <= most_trains <= 100, f"most_trains: must be from 1 to 100, not {most_trains}")
     graph = checked_graph(instance)
-    if (start := starting_timeline(instance, graph, options)) is None:
+    start = starting_timeline(instance, graph, options)
+    if start is None:
         return Outcome(None, message="it found no plan to start from")
-    search, message = Search(graph, start, options.seed, most_trains), INTERRUPTED
-    with suppress(KeyboardInterrupt):
-        search.step()
-        while (
-            search.cost and not options.is_over() and (options.time_limit_s or not search.is_stale)
-        ):
+    search = Search(graph, start, options.seed, most_trains)
+    message = ""
+    try:
+        while not search.steps or not _should_stop(search, options):
             search.step()
+            search.log(options, -math.inf)
             options.progress(f"plan {search.cost:.6g}")
-        message = ""
+    except KeyboardInterrupt:
+        message = INTERRUPTED
     details = {"evaluations": sum(chain.moves for chain in search.chains)}
     return Outcome(plan_of(graph, search.best), None, message, details, history=search.history)

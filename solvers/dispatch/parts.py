@@ -16,12 +16,8 @@ from railopt.solvers.dispatch.earliest import (
 from railopt.solvers.dispatch.path_tree import Decision, PathTree
 from railopt.solvers.dispatch.probing import blank_node, find_clashes
 from railopt.solvers.dispatch.timeline import BITS, NOBODY, Timeline, blank_intervals
+from railopt.solvers.dispatch.tuning import TUNING
 
-# Seconds of work for one part. It grows by this factor when it was solved, and else shrinks.
-_PART_WORK, _GROWTH = 0.2, 1.1
-_FIRST_SIZE = 15.0
-# After so many parts that gain nothing, each gets twice the work, and so grows.
-_DEEPENING = 60
 # A part is around one decision: of every train, of one of its two trains, or of both.
 _KINDS = 3
 
@@ -59,28 +55,33 @@ def decisions_of(graph: Graph, line: Timeline) -> list[Decision]:
 
 
 class Parts:
-    """`fruitless` counts the parts that were tried on the last plan."""
+    """Solves parts of a plan in turn. `fruitless` counts those that were tried on the last plan."""
 
     def __init__(self, graph: Graph, seed: int) -> None:
-        self._graph, self._random = graph, np.random.default_rng([seed, 2])
+        self._graph = graph
+        self._random = np.random.default_rng([seed, 2])
         self._tree = PathTree(graph, range(len(graph.train_starts) - 1))
-        self._sizes, self._cost, self.fruitless = [_FIRST_SIZE] * _KINDS, math.inf, 0
+        self._sizes = [TUNING.parts.first_size] * _KINDS
+        self._cost = math.inf
+        self.fruitless = 0
         self._decisions: list[Decision] = []
 
     def _take_up(self, line: Timeline) -> None:
         graph, events = self._graph, slice(line.size[0])
-        self._decisions, self._cost, self.fruitless = decisions_of(graph, line), line.costs.sum(), 0
+        self._decisions = decisions_of(graph, line)
+        self._cost = line.costs.sum()
+        self.fruitless = 0
         table = np.array(self._decisions, np.int64).reshape(-1, 3)
         pairs = np.where(table[:, :2] == NOBODY, table[:, :1], table[:, :2])
         delays, times = np.zeros(len(graph.trains), np.int64), line.stamps[events] >> BITS
         on_path = line.operations[events]
         delays[on_path] = times - graph.earliest[on_path]
         # An operation that the plan avoids is as late as the last one before it on the path.
-        last = np.maximum.accumulate(np.arange(len(delays)) * np.isin(range(len(delays)), on_path))
-        self._pairs, self._times = (
-            graph.trains[pairs],
-            (graph.earliest + delays[last])[pairs].min(1),
-        )
+        last = np.zeros(len(delays), np.int64)
+        last[on_path] = on_path
+        last = np.maximum.accumulate(last)
+        self._pairs = graph.trains[pairs]
+        self._times = (graph.earliest + delays[last])[pairs].min(1)
 
     def _kept(self, kind: int) -> list[Decision]:
         if not self._decisions:
@@ -95,11 +96,17 @@ class Parts:
         """Tries one part. Returns the operations of a cheaper plan in their order, or none."""
         if line.costs.sum() < self._cost:
             self._take_up(line)
-        kind, self.fruitless = int(self._random.integers(_KINDS)), self.fruitless + 1
+        kind = int(self._random.integers(_KINDS))
+        self.fruitless += 1
         self._tree.begin_at(self._kept(kind))
         self._tree.search(
-            _PART_WORK * min(1 + self.fruitless / _DEEPENING, 4), lambda: self._cost - 0.5, is_over
+            TUNING.parts.work
+            * min(1 + self.fruitless / TUNING.parts.deepening, TUNING.parts.deepest),
+            lambda: self._cost - 0.5,
+            is_over,
         )
-        size = self._sizes[kind] * (_GROWTH if self._tree.is_exhausted else 1 / _GROWTH)
+        size = self._sizes[kind] * (
+            TUNING.parts.growth if self._tree.is_exhausted else 1 / TUNING.parts.growth
+        )
         self._sizes[kind] = max(2.0, min(size, len(self._decisions)))
         return self._tree.order

@@ -14,6 +14,7 @@ from railopt.models.dispatch.graph import Graph
 from railopt.solvers.dispatch.earliest import CAME_FROM, STAMPS, blank_earliest
 from railopt.solvers.dispatch.probing import blank_node, expand
 from railopt.solvers.dispatch.timeline import NOBODY, blank_intervals
+from railopt.solvers.dispatch.tuning import TUNING
 
 # Two operations and a way. A node has its last decision, and then those before it.
 Decision = tuple[int, int, int]
@@ -23,21 +24,19 @@ Branch = tuple[float, int, Decisions]
 
 # Operations timed in about a second, and what a node takes besides.
 _SECOND, _NODE_WORK = 4e7, 3000
-# Each dive takes so many nodes, and then the lowest bound is taken up again.
-_DIVE = 100
-# With more branches open than this, a dive goes on to its end, so that memory stops growing.
-_MOST_OPEN = 300_000
-# Each dead end counts this many times as much as the last.
-_RECENCY = 1.01
 
 
 class PathTree:
-    """`order` has the operations of the cheapest plan that it came upon, and `cost` its cost."""
+    """Searches the plans of some trains. `order` has the operations of the cheapest that it met."""
 
     def __init__(self, graph: Graph, trains: Sequence[int]) -> None:
-        self._graph, self.trains = graph, np.array(trains, np.int64)
-        self._earliest, self._node = blank_earliest(graph), blank_node(graph)
-        self._taken, self._bump, self._count = blank_intervals(graph), 1.0, 0
+        self._graph = graph
+        self.trains = np.array(trains, np.int64)
+        self._earliest = blank_earliest(graph)
+        self._node = blank_node(graph)
+        self._taken = blank_intervals(graph)
+        self._bump = 1.0
+        self._count = 0
         self.begin_at([])
 
     def begin_at(self, kept: Sequence[Decision]) -> None:
@@ -61,7 +60,7 @@ class PathTree:
 
     def _note_dead_end(self, *operations: int) -> None:
         self._node.trouble[[at for at in operations if at != NOBODY]] += self._bump
-        self._bump *= _RECENCY
+        self._bump *= TUNING.bound.recency
         if self._bump > 1e100:
             self._node.trouble[:] /= self._bump
             self._bump = 1.0
@@ -98,10 +97,11 @@ class PathTree:
         while self._open and work[0] < until and not is_over():
             self._pruned_at = min(self._pruned_at, cutoff_of())
             dive, nodes = [heapq.heappop(self._open)], 0
-            while dive and (nodes < _DIVE or len(self._open) > _MOST_OPEN):
+            while dive and (nodes < TUNING.bound.dive or len(self._open) > TUNING.bound.most_open):
                 if work[0] >= until or (nodes % 8 == 7 and is_over()):
                     break
-                (bound, _, decisions), cutoff = dive.pop(), min(self._pruned_at, self.cost)
+                bound, _, decisions = dive.pop()
+                cutoff = min(self._pruned_at, self.cost)
                 if bound < cutoff:
                     dive += self._branches(decisions, cutoff)
                 nodes += 1

@@ -61,6 +61,13 @@ def timeline_of(graph: Graph, order: Sequence[int] | Ints) -> Timeline:
     return line
 
 
+def copy_of(graph: Graph, line: Timeline) -> Timeline:
+    """A new timeline with the same events."""
+    copy = blank_timeline(graph)
+    copy_to(line, copy)
+    return copy
+
+
 def blank_intervals(graph: Graph) -> Intervals:
     takes, frees, users = np.zeros((3, graph.resource_starts[-1]), np.int64)
     return Intervals(graph.resource_starts[:-1].copy(), takes, frees, users)

@@ -21,6 +21,8 @@ Made = Mapping[Hashable, int]
 # By a binary's key and value: the cost that a unit of excess has come to, and how often seen.
 Prices = dict[tuple[Hashable, int], tuple[float, int]]
 
+# The tree counts its work in steps, of which so many take about a second.
+SIMPLEX_STEPS_A_SECOND = 6e7
 _MOST_TRIED, _MOST_LEEWAY = 4, 3.0
 # Of more waiting nodes than this, the values are found again and not kept.
 _MOST_KEPT = 5000

@@ -18,7 +18,7 @@ from railopt.solvers.trajectory.planner.front import plan_within_budget
 from railopt.solvers.trajectory.planner.one_group import ordering_milp
 from railopt.solvers.trajectory.planner.search import plan_exactly, rehearse_planning
 from railopt.solvers.trajectory.planner.starting import starting_run
-from railopt.solvers.trajectory.sharing import methods as sharing
+from railopt.solvers.trajectory.sharing import search as sharing
 
 # Cuts are cheap, so they go on well past the gap that counts as optimal.
 _CUT_GAP = OPTIMAL_GAP / 10

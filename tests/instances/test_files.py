@@ -9,8 +9,8 @@ from hypothesis import given, settings, strategies as st
 
 import railopt
 from railopt import InputError, InputWarning
-from railopt.instances.documents import read_document
 from railopt.instances.files import bundled_names
+from railopt.instances.parsing.documents import read_document
 from support import KMH, SAMPLES
 
 SAMPLE = SAMPLES / "trajectory-format-1.yaml"

@@ -17,8 +17,8 @@ from hypothesis import given, settings, strategies as st
 
 import railopt
 from railopt import InputError, InputWarning
-from railopt.instances.documents import read_document
 from railopt.instances.files import bundled_names
+from railopt.instances.parsing.documents import read_document
 from support import DATA, EXAMPLES, KMH, SAMPLES, TRACKS, VIRM, needs_public_data
 
 LINE = (EXAMPLES / "line.csv").read_text(encoding="utf-8")

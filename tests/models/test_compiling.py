@@ -4,6 +4,8 @@ import os
 import subprocess
 import sys
 
+from railopt.models.compiling import compiled
+
 CALLER = """
 from callee import gain
 from railopt.models.compiling import compiled
@@ -46,3 +48,21 @@ def test_a_cache_that_is_cut_off_is_compiled_and_written_again(tmp_path):
     index.write_bytes(b"")
     assert printed(tmp_path, tmp_path / "cache") == "2"
     assert index.stat().st_size > 100
+
+
+def test_a_function_does_not_take_fast_arithmetic_from_its_first_caller():
+    @compiled()
+    def rounded(value):
+        return (value + 1e16) - 1e16
+
+    @compiled(fastmath=True)
+    def caller(value):
+        return rounded(value)
+
+    caller(0.5)
+    assert rounded(0.5) == 0.0
+
+
+def test_the_second_process_of_a_first_run_ends_well():
+    command = [sys.executable, "-m", "railopt.solvers.compiling_ahead"]
+    assert subprocess.run(command, timeout=120, check=False).returncode == 0

@@ -8,6 +8,7 @@ from railopt.experiments.report.trajectory.speed import draw_speeds
 from railopt.experiments.report.trajectory.time_distance import draw_time_distance
 from railopt.experiments.report.trajectory.timetable import timetable_rows
 from railopt.experiments.report.trajectory.waits import wait_table
+from railopt.models.errors import counted
 from railopt.models.judge.trajectory.replay import TrajectoryReplay
 from railopt.models.trajectory.instance import TrajectoryInstance
 from railopt.models.units import KM
@@ -16,7 +17,7 @@ from railopt.models.units import KM
 def size(instance: TrajectoryInstance) -> str:
     trains = len(instance.journeys)
     longest = max(instance.route(journey).length_m for journey in instance.journeys)
-    return f"{trains} train{'s' * (trains > 1)}, {longest / KM:.3g} km"
+    return f"{counted(trains, 'train')}, {longest / KM:.3g} km"
 
 
 def makers(instance: TrajectoryInstance, replay: TrajectoryReplay) -> Makers:

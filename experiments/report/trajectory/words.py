@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from railopt.experiments.report.formatting import span
 from railopt.experiments.report.trajectory.waits import wait_rows
-from railopt.models.errors import Infeasible
+from railopt.models.errors import Infeasible, counted
 from railopt.models.judge.trajectory.replay import TrajectoryReplay
 from railopt.models.problem import Score
 from railopt.models.trajectory.discretise import discretise
@@ -48,7 +48,7 @@ def _changes(pairs: dict[str, tuple[float, float]]) -> str:
         if amount not in ("0.0%", "0"):
             before, verb = verb, "saves " if ours < theirs else "adds "
             of = "of" if ours < theirs else "to"
-            words.append(f"{verb * (verb != before)}{amount} {of} the {what}")
+            words.append(f"{'' if verb == before else verb}{amount} {of} the {what}")
     return " and ".join(words) or f"saves none of the {' or '.join(pairs)}"
 
 
@@ -61,7 +61,7 @@ def _savings(result: Answer, instance: TrajectoryInstance) -> list[str]:
         return [f"The supply gives {figures['drawn_kwh']:,.1f} kWh, which {change}."]
     if result.method in _UNOPTIMISED:
         return []
-    how = "Flat out" + ", first come first served," * (len(instance.journeys) > 1)
+    how = "Flat out, first come first served," if len(instance.journeys) > 1 else "Flat out"
     if (found := _flat_out(instance)) is None:
         return [f"{how} gives no plan."]
     (score, late_s), prices = found, instance.objective
@@ -85,7 +85,7 @@ def _decisions(instance: TrajectoryInstance, replay: TrajectoryReplay) -> list[s
         for row in waits[:_MOST_WAITS]
     ]
     if rest := len(waits) - len(lines):
-        lines.append(f"{rest:,} shorter wait{'s' * (rest > 1)}")
+        lines.append(counted(rest, "shorter wait"))
     return [f"Decided: {'; '.join(lines)}." if lines else "No train waits for another."]
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from railopt.instances.documents import MAX_JOURNEYS
+from railopt.instances.parsing.documents import MAX_JOURNEYS
 from railopt.instances.public.gtfs.distances import hop_lengths_m
 from railopt.instances.public.gtfs.feed import Feed, numbers, seconds
 from railopt.instances.public.gtfs.railway import railway_of

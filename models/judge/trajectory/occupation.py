@@ -141,7 +141,8 @@ def allot_tracks(
             else each.until_s + handover_s(instance, each.use, blocking.use)
             for each in last
         ]
-        frees_s += [-math.inf] * (len(last) < blocking.use.block.tracks)
+        if len(last) < blocking.use.block.tracks:
+            frees_s.append(-math.inf)
         track = 0
         if len(frees_s) > 1:
             own = (at for at, each in enumerate(last) if each.train == blocking.train)

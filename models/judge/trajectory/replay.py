@@ -161,7 +161,7 @@ def _overspent(
     else:
         return []
     message = f"the trains' {name} is {over_s:.1f} s over its budget"
-    return [Violation("budget", None, None, message)] * bool(over_s > allowed_s)
+    return [Violation("budget", None, None, message)] if over_s > allowed_s else []
 
 
 def _read(instance: TrajectoryInstance, trains: list[_Train], tolerances: Tolerances) -> _Reading:

@@ -74,9 +74,8 @@ class Survey:
     def way_through(self, stops: list[str]) -> list[list[Hop]]:
         """Round a ring it is the shorter of the two ways that run through none of these stops."""
         ring, rounds = self.links[0].stops, []
-        for direction in (1, -1) * (
-            len(self.links) == 1 and len(ring) > 2 and ring[0].name == ring[-1].name
-        ):
+        is_ring = len(self.links) == 1 and len(ring) > 2 and ring[0].name == ring[-1].name
+        for direction in (1, -1) if is_ring else ():
             onward = {
                 hop.start: hop
                 for own in self._hops.values()

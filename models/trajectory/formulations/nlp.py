@@ -165,11 +165,6 @@ class TrajectoryNlp:
     def times(self, point: Floats) -> Floats:
         return point[self._times] + self._origin_s
 
-    def time_prices(self, multipliers: Floats) -> list[Floats]:
-        """A second's worth in kWh at an optimum, between each two timing points of each leg."""
-        per_kwh = self._costs.price_of_energy(multipliers)
-        return [np.maximum(-multipliers[places.spans], 0.0) / per_kwh for places in self._places]
-
     def speeds(self, grid: Grid, point: Floats) -> list[Floats]:
         return [
             np.concatenate([leg.ceiling[:1], np.sqrt(2 * point[places.kinetic]), leg.ceiling[-1:]])

@@ -29,7 +29,7 @@ from railopt.solvers.trajectory.planner.partition import Trains
 from railopt.solvers.trajectory.planner.run import Run, run_of_plan
 from railopt.solvers.trajectory.planner.search import Planner
 from railopt.solvers.trajectory.planner.timing import Timing
-from railopt.solvers.trajectory.sharing.methods import for_net_energy
+from railopt.solvers.trajectory.sharing.booked import for_net_energy
 from railopt.solvers.trajectory.traffic.dispatcher import plan_of
 from railopt.solvers.trajectory.written.columns import NO_NODE, Columns
 
@@ -46,7 +46,7 @@ _FINER_IN_CELLS, _ROUNDING_A_RULE = 5, 0.1
 class Auditor:
     """Searches an instance once, and then audits any number of plans on the same cells.
 
-    A rule is audited as soon as `Group.model` or the written model has it. Every variable but the
+    A rule is audited once `Ordering.model` or the written model has it. Every variable but the
     times, speeds and energies is left free for the audit to fill in.
     """
 
@@ -131,10 +131,10 @@ class Auditor:
         cost, scale = group.timing.cost_of(run)
         most_cost = cost + _COST_SHARE * max(abs(scale), 1.0)
         # A window that a search has narrowed is only for plans as good as its own.
-        group.timing.windows_s = Timing(group.layout, group.curves).windows_s
-        lone_bounds = self.planner.lone_bounds[list(trains)]
+        group.timing.windows.useful_s = Timing(group.layout, group.curves).windows.useful_s
+        lone_bounds = self.planner.groups.lone_bounds[list(trains)]
         if len(trains) > 1 and np.isfinite(lone_bounds).all():
-            group.timing.narrow(lone_bounds + cost - lone_bounds.sum())
+            group.timing.windows.narrow(lone_bounds + cost - lone_bounds.sum())
         broken = _broken_in_model(group, run, most_cost)
         if group.bound > most_cost:
             broken.append(BrokenRow("bound", group.bound - cost))
@@ -173,9 +173,9 @@ def _budget_rounding_s(layout: Layout) -> float:
 
 
 def _broken_in_model(group: Group, run: Run, most_cost: float) -> list[BrokenRow]:
-    model, readings = group.model(), Readings(group.layout, run)
+    model, readings = group.ordering.model(), Readings(group.layout, run)
     lower, upper = model.bounds({})
-    if group.timing.budget:
+    if group.timing.windows.budget:
         upper[model.index["budget"]] += _budget_rounding_s(group.layout)
     known = {}
     for key, column in model.index.items():

@@ -20,7 +20,7 @@ def provoke(group: Group, run: Run, random: np.random.Generator) -> None:
         _provoke_claims(group, run, random, closest_first=True)
         for _ in range(_COLLISIONS):
             colliding = _colliding(group, run, random)
-            group.conflicts.mend(colliding.times_s, {})
+            group.ordering.conflicts.mend(colliding.times_s, {})
             _provoke_claims(group, colliding, random, closest_first=False)
     _provoke_dips(group, run, random)
 
@@ -45,11 +45,13 @@ def _provoke_claims(
     for pick in picks[:_HANDOVERS_EACH].tolist():
         leader, follower = int(handovers.leaders[pick]), int(handovers.followers[pick])
         for lag in range(signals.lags[0].shape[1]):
-            group.conflicts.adopt(leader, follower, lag, run.times_s)
+            group.ordering.conflicts.adopt(leader, follower, lag, run.times_s)
         if signals.supervised:
             for speeds in (run.speeds, group.layout.ceiling):
                 for _ in range(_SPLITS_A_HANDOVER):
-                    group.splits.split_claim(leader, follower, Run(speeds, run.times_s), {})
+                    group.ordering.splits.split_claim(
+                        leader, follower, Run(speeds, run.times_s), {}
+                    )
 
 
 def _provoke_dips(group: Group, run: Run, random: np.random.Generator) -> None:
@@ -61,4 +63,4 @@ def _provoke_dips(group: Group, run: Run, random: np.random.Generator) -> None:
             lowest = float(run.speeds[first : last + 1].min())
             for slower, hint in ((random.uniform(1.1, 4), None), (10.0, 1.05 * lowest)):
                 if dip.tighten(Run(run.speeds, slower * run.times_s), hint):
-                    group.splits.dips[first, last] = dip
+                    group.ordering.splits.dips[first, last] = dip

@@ -32,7 +32,7 @@ class GeneTuning:
             hold, as most departures need none.
     """
 
-    section_m: float = 2500.0
+    section_m: float = 1200.0
     sections: int = 12
     beyond: float = 0.1
     slowest: float = 0.2

@@ -18,7 +18,6 @@ class Polisher:
         self.iterations = 0
         self._nlp = TrajectoryNlp(grid)
         self._ipopt = Ipopt(self._nlp.programme, **settings)
-        self._found: LocalOptimum | None = None
 
     def polish(self, best: Incumbent, options: Options, start: list[Floats] | None = None) -> str:
         """Offer the NLP's speeds to the incumbent. Returns what went wrong, if anything did."""
@@ -36,6 +35,5 @@ class Polisher:
     def _run(self, best: Incumbent, options: Options, start: Floats | None) -> LocalOptimum:
         found = self._ipopt.solve(self._nlp.limits(best.grid), start, options.remaining_s)
         self.iterations += found.iterations
-        self._found = found
         best.offer(self._nlp.speeds(best.grid, found.point))
         return found

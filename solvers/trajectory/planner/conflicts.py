@@ -6,6 +6,7 @@ each place beyond. Every precedence here is one such lag, and holds wherever the
 
 from collections.abc import Hashable, Mapping
 from itertools import permutations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,18 +14,30 @@ from railopt.models.arrays import Floats, Ints
 from railopt.models.trajectory.sequencing import keeps_ahead, runs_of
 from railopt.solvers.ordering.choices import Choice, Choices, Precedence
 from railopt.solvers.trajectory.planner.signals import ROUNDING_S, Signals
+from railopt.solvers.trajectory.planner.tuning import TUNING
 
 _BROKEN_S = 0.01
-# Of a long run of blocks, so that following a train closely takes few rounds to learn.
-_MOST_A_LEG = 3
 When = tuple[Choice, ...]
 
 
+class Way(NamedTuple):
+    """One order in which two trains may pass a run of blocks, and the choice that it takes."""
+
+    leaders: Ints
+    followers: Ints
+    when: When
+
+
 class Conflicts:
-    """`handovers` has, for each precedence, the leader's and the follower's reservation."""
+    """Finds a group's conflicts, and keeps them as `choices`.
+
+    `handovers` has, for each precedence, the leader's and the follower's reservation.
+    """
 
     def __init__(self, signals: Signals, frozen: set[int]) -> None:
-        self.signals, self.layout, self._frozen = signals, signals.layout, frozen
+        self.signals = signals
+        self.layout = signals.layout
+        self._frozen = frozen
         self.choices = Choices()
         # Orders that are past changing: 1 or 0 by the first reservations of their run.
         self.settled: dict[tuple[int, int], int] = {}
@@ -32,11 +45,12 @@ class Conflicts:
         self._runs: dict[tuple[int, int], list[tuple[Ints, Ints]]] = {}
 
     def events(self) -> set[int]:
+        """The nodes that the conflicts look at."""
         return {node for each in self.handovers for node in each[:2] if isinstance(node, int)}
 
     @staticmethod
     def worth_keeping(made: Mapping[Hashable, int]) -> dict[Hashable, int]:
-        """That two trains need not be apart demands nothing, so it stays open."""
+        """The choices that demand something. That two trains need not be apart stays open."""
         return {
             k: on for k, on in made.items() if on or not (isinstance(k, tuple) and k[0] == "apart")
         }
@@ -49,18 +63,18 @@ class Conflicts:
             self._runs[a, b] = runs_of(layout, a, b)
         return next(run for run in self._runs[a, b] if one in run[0] and other in run[1])
 
-    def _ways(self, run: tuple[Ints, Ints]) -> list[tuple[Ints, Ints, When]]:
-        """The orders in which a run may be passed: leaders, followers, and the choice of it."""
+    def _ways(self, run: tuple[Ints, Ints]) -> list[Way]:
+        """The orders in which a run may be passed."""
         a, b = self.layout.holders[[run[0][0], run[1][0]]].tolist()
         if not self.layout.instance.free_order:
-            return [(*run, ())]
+            return [Way(*run, ())]
         if (way := self.settled.get((int(run[0][0]), int(run[1][0])))) is not None:
-            return [(run[way], run[1 - way], ())]
+            return [Way(run[way], run[1 - way], ())]
         for way, pair in enumerate([] if {a, b} & self._frozen else [(a, b), (b, a)]):
             if keeps_ahead(self.layout, *pair):
-                return [(run[way], run[1 - way], ())]
+                return [Way(run[way], run[1 - way], ())]
         key = ("order", int(run[0][0]), int(run[1][0]))
-        return [(run[way], run[1 - way], ((key, way),)) for way in (0, 1)]
+        return [Way(run[way], run[1 - way], ((key, way),)) for way in (0, 1)]
 
     def _shortfalls_s(self, leaders: Ints, followers: Ints, times_s: Floats) -> Floats:
         """A row a handover, and a column a lag."""
@@ -76,15 +90,19 @@ class Conflicts:
             self.handovers[precedence] = int(leader), int(follower)
         return is_news
 
-    def _require_worst(self, way: tuple[Ints, Ints, When], times_s: Floats, is_taken: bool) -> bool:
+    def _require_worst(self, way: Way, times_s: Floats, is_taken: bool) -> bool:
         """The worst handover, and for the order that is taken a few more in each leg."""
         leaders, followers, when = way
         shortfalls = self._shortfalls_s(leaders, followers, times_s)
-        worst, picks = shortfalls.max(axis=1), [int(shortfalls.max(axis=1).argmax())]
+        tuning = TUNING.order
+        worst = shortfalls.max(axis=1)
+        picks = [int(worst.argmax())]
         legs = self.layout.leg_node_starts.searchsorted(self.signals.enter[followers], "right")
         for leg in np.unique(legs[worst > _BROKEN_S]) if is_taken else ():
             broken = np.flatnonzero((legs == leg) & (worst > _BROKEN_S))
-            parts = np.array_split(broken, min(_MOST_A_LEG, 1 + len(broken) // 6))
+            parts = np.array_split(
+                broken, min(tuning.lags_a_leg, 1 + len(broken) // tuning.blocks_a_lag)
+            )
             picks += [int(part[worst[part].argmax()]) for part in parts]
         news = [
             self._require(leaders[at], followers[at], int(shortfalls[at].argmax()), when)
@@ -96,13 +114,16 @@ class Conflicts:
         self, run: tuple[Ints, Ints], times_s: Floats, made: Mapping[Hashable, int]
     ) -> bool:
         ways = self._ways(run)
-        worst = [self._shortfalls_s(*way[:2], times_s).max() for way in ways]
+        worst = [self._shortfalls_s(way.leaders, way.followers, times_s).max() for way in ways]
         if min(worst) <= _BROKEN_S:
             return False
-        if ways[0][2] and (key := ways[0][2][0][0]) in made:
+        if ways[0].when and (key := ways[0].when[0][0]) in made:
             return self._require_worst(ways[made[key]], times_s, True)
-        pairs = zip(ways, worst, strict=True)
-        return sum(self._require_worst(way, times_s, own == min(worst)) for way, own in pairs) > 0
+        news = [
+            self._require_worst(way, times_s, is_taken=shortfall_s == min(worst))
+            for way, shortfall_s in zip(ways, worst, strict=True)
+        ]
+        return any(news)
 
     def _mend_crowd(self, crowd: list[int], times_s: Floats) -> bool:
         """Of one train more than a station has tracks, some two are not there together."""
@@ -121,10 +142,12 @@ class Conflicts:
     def mend(self, times_s: Floats, made: Mapping[Hashable, int]) -> bool:
         """Add what trains at these times break. Returns whether there was anything."""
         signals, holders = self.signals, self.layout.holders
-        handovers = signals.handovers(claims_s := signals.latest_claims_s(times_s), times_s)
+        claims_s = signals.latest_claims_s(times_s)
+        handovers = signals.handovers(claims_s, times_s)
         # Trains that only touch may be passing through each other, which their run will show.
         close = np.flatnonzero(signals.slacks_s(handovers, claims_s, times_s) < _BROKEN_S)
-        is_news, seen = False, dict[frozenset[int], set[int]]()
+        is_news = False
+        seen: dict[frozenset[int], set[int]] = {}
         for follower, crowd in zip(
             handovers.followers[close].tolist(), handovers.crowds[close].tolist(), strict=True
         ):
@@ -135,7 +158,8 @@ class Conflicts:
             if len(uses) > 2:
                 is_news |= self._mend_crowd(uses, times_s)
             else:
-                seen[trains].update(np.concatenate(run := self._run_of(*uses)).tolist())
+                run = self._run_of(*uses)
+                seen[trains].update(np.concatenate(run).tolist())
                 is_news |= self._mend_run(run, times_s, made)
         return is_news
 
@@ -145,11 +169,12 @@ class Conflicts:
             when: When = ((("apart", leader, follower), 1),)
         else:
             ways = self._ways(self._run_of(leader, follower))
-            if not (own := [way for way in ways if leader in way[0]]):
+            taken = next((way for way in ways if leader in way.leaders), None)
+            if taken is None:
                 return {}
-            when = own[0][2]
-            for other in (way for way in ways if way is not own[0]):
-                if all(each.when != other[2] for each in self.handovers):
+            when = taken.when
+            for other in (way for way in ways if way is not taken):
+                if all(precedence.when != other.when for precedence in self.handovers):
                     self._require_worst(other, times_s, False)
         self._require(leader, follower, lag, when)
         return dict(when)

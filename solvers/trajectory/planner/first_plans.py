@@ -7,9 +7,7 @@ import numpy as np
 from railopt.models.judge.replay import replay
 from railopt.models.problem import Plan
 from railopt.models.trajectory.plan import TrajectoryPlan
-from railopt.models.trajectory.sequencing import (
-    handovers_by_time,
-)
+from railopt.models.trajectory.sequencing import handovers_by_time
 from railopt.solvers.trajectory.planner.run import Run, run_of_plan
 from railopt.solvers.trajectory.planner.schedule import schedule
 from railopt.solvers.trajectory.planner.signals import Signals
@@ -21,26 +19,31 @@ from railopt.solvers.trajectory.traffic.dispatcher import Dispatcher, Traffic, f
 _MARGINS_S = (0.15, 0.6)
 # Times that only give an order are moved back by this much, so that they hold no train up.
 _LONG_BEFORE_S = 1e6
+# What a simulated run may lack in speed, and in a handover, by rounding alone.
+_ROUNDING_MS, _CLASH_S = 0.01, 0.1
 
 
 class FirstPlans:
-    """`trouble` says why first come, first served gave no plan."""
+    """Makes plans without searching. `trouble` says why first come, first served gave none."""
 
     def __init__(self, timing: Timing, signals: Signals) -> None:
-        self.timing, self.signals, self.layout = timing, signals, timing.layout
+        self.timing = timing
+        self.signals = signals
+        self.layout = timing.layout
         self.trouble = ""
 
     def _run_of(self, traffic: Traffic) -> Run | None:
         times_s, speeds = traffic.record.times_s, traffic.record.speeds
-        is_kept = traffic.completed and self.timing.allows(times_s)
+        is_kept = traffic.completed and self.timing.windows.allows(times_s)
         # The simulator halts a train at a red signal even if it comes in too fast to stop there.
         least = np.concatenate([leg.least for leg in self.layout.legs])
         run = Run(speeds, times_s)
-        if not is_kept or (speeds < least - 0.01).any():
+        if not is_kept or (speeds < least - _ROUNDING_MS).any():
             return None
-        return None if max(self.signals.clashes(run).values(), default=0.0) > 0.1 else run
+        return None if max(self.signals.clashes(run).values(), default=0.0) > _CLASH_S else run
 
     def first_come(self) -> Run | None:
+        """Flat out, first come, first served."""
         traffic = first_come_traffic(self.layout)
         self.trouble = traffic.trouble
         if (run := self._run_of(traffic)) or not traffic.completed:
@@ -52,7 +55,11 @@ class FirstPlans:
         layout = self.layout
         is_on_cells = isinstance(start, TrajectoryPlan) and run_of_plan(layout, start)
         run = starting_run(layout, start)
-        if is_on_cells and self.timing.allows(run.times_s) and replay(layout.instance, start).ok:
+        if (
+            is_on_cells
+            and self.timing.windows.allows(run.times_s)
+            and replay(layout.instance, start).ok
+        ):
             return run
         for leg, speeds in zip(layout.legs, layout.by_leg(run.speeds), strict=True):
             speeds[:] = leg.drivable(speeds)

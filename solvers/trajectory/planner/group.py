@@ -1,257 +1,277 @@
 """The search for one group of trains, with the railway to themselves or around frozen ones.
 
-Each round orders the trains by the timing model, solves that order's restrained legs in cells,
-and takes the multipliers as cuts, which make the model exact for that order.
+Its four steps are those of the manual: `order`, `cut`, `drive` and `split`.
 """
 
 import math
-from collections import Counter, defaultdict
-from collections.abc import Collection, Hashable, Mapping
-
-import numpy as np
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import NamedTuple
 
 from railopt.models.arrays import Floats
-from railopt.models.programmes.sparse import SparseModel
+from railopt.models.errors import first_few
 from railopt.models.trajectory.layout import Layout
+from railopt.solvers.logbook import log_step
 from railopt.solvers.options import Options, relative_gap
-from railopt.solvers.ordering.branching import Effort, Prices, Solution, root
-from railopt.solvers.ordering.choices import Precedence
-from railopt.solvers.ordering.search import settle
+from railopt.solvers.ordering.branching import Effort
 from railopt.solvers.trajectory.legs.curve import Curves
-from railopt.solvers.trajectory.planner.cells import Solved, legs_with, refine_curves
-from railopt.solvers.trajectory.planner.conflicts import Conflicts
+from railopt.solvers.trajectory.planner import decisions
+from railopt.solvers.trajectory.planner.driven_orders import DrivenOrders
 from railopt.solvers.trajectory.planner.driving import Driver
+from railopt.solvers.trajectory.planner.incumbents import Incumbents
+from railopt.solvers.trajectory.planner.ordering import Ordering
 from railopt.solvers.trajectory.planner.relaxing import Relaxed, relax
 from railopt.solvers.trajectory.planner.run import Run
 from railopt.solvers.trajectory.planner.schedule import schedule_in_time
 from railopt.solvers.trajectory.planner.signals import Handovers, Signals
-from railopt.solvers.trajectory.planner.splits import Splits
 from railopt.solvers.trajectory.planner.timing import Timing
 from railopt.solvers.trajectory.planner.tuning import TUNING
+from railopt.solvers.trajectory.planner.work import Work
 
-# The units of work that take about a second: of the simplex method, and of the conic one.
-_SIMPLEX_WORK, _CONIC_WORK = 6e7, 2e7
-_WORK_A_ROUND = 0.05
-# A lag binds if its price is this share of the usual one.
-_BINDING = 2e-3
-_VARIANTS = 8
+_MOST_NAMED = 4
+
+
+class Aim(NamedTuple):
+    """What a round is for. A group whose plan would be thrown away works on its bound alone."""
+
+    gap: float
+    options: Options
+    wants_plan: bool = True
+
+
+@dataclass
+class _CutOrder:
+    """An order that has been solved in cells, on its way from `cut` to `drive` and `split`.
+
+    `estimate` is what the timing model took it to cost, and `prices` are those of its handovers.
+    """
+
+    handovers: Handovers
+    relaxed: Relaxed
+    estimate: float
+    prices: dict[tuple[int, int], float]
+    precision: decisions.Precision
+    is_tree_done: bool
+    can_drive_on: bool = False
 
 
 class Group:
-    """`bound` holds for every plan of its trains. It is raw: nothing cuts it down to a plan.
+    """Closes the gap of a few trains. It `is_spent` once it has nothing left to try.
 
-    `latest` is the last run of a relaxation, and `best` the best that trains can really drive.
+    `bound` holds for every plan of its trains. It is raw: nothing cuts it down to a plan.
+    `lone_bounds` are those of each train alone, if known, by which a plan narrows the windows.
     """
 
     def __init__(
         self, layout: Layout, curves: Curves, frozen: Collection[int] = (), given: Run | None = None
     ) -> None:
-        self.layout, self.curves, self.signals = layout, curves, Signals(layout)
+        self.layout = layout
+        self.curves = curves
+        self.signals = Signals(layout)
         self.timing = Timing(layout, curves, frozen, given)
-        self.conflicts = Conflicts(self.signals, set(frozen))
-        self.splits = Splits(self.timing, self.conflicts)
-        self.cost_scale, self.frontier = 1 / self.timing.per_second, root({})
-        self.prices: Prices = {}
-        self.best: Run | None = None
-        self.latest: Run | None = None
-        self.cost, self.scale, self.bound = math.inf, self.timing.size, -math.inf
-        self.rounds, self.work, self.is_spent = 0, 0.0, False
+        self.work = Work()
+        self.ordering = Ordering(self.timing, self.signals, set(frozen), self.work)
+        self.plans = Incumbents(self.timing)
+        self.driven = DrivenOrders(self.timing, self.signals)
         self.lone_bounds: Floats | None = None
-        self.solution: Solution | None = None
-        self.drivings = Counter[bytes]()
-        self._driven_at: dict[bytes, float] = {}
-        self._fruitful: dict[bytes, Driver] = {}
-        self._choices: dict[Hashable, int] = {}
-        self._rows: dict[Precedence, int] = {}
-        self._relaxed: Run | None = None
-        self._tree_work, self._options = TUNING.tree_work[0], Options()
-        self._tree_gap, self._driving_work = 1.0, 0.0
-        self._curve_tries = TUNING.curve_tries if self.timing.budget else 0
+        self.bound = -math.inf
+        self.rounds = 0
+        self.is_spent = False
+        self._cut_order: _CutOrder | None = None
+        self._curve_tries = TUNING.front.curve_tries if self.timing.windows.budget else 0
+
+    def __str__(self) -> str:
+        names = [self.layout.instance.journeys[train].name for train in self.timing.trains]
+        return first_few(names, _MOST_NAMED)
 
     @property
     def gap(self) -> float:
-        return relative_gap(self.cost, self.bound, self.scale)
+        return relative_gap(self.plans.cost, self.bound, self.plans.scale)
 
     @property
     def is_alone(self) -> bool:
-        return len(self.layout.routes) == 1
+        return self.ordering.is_alone
+
+    @property
+    def standing(self) -> tuple[float, float]:
+        """Its plan's cost and its bound."""
+        return self.plans.cost, self.bound
 
     def offer(self, run: Run | None) -> None:
-        cost, scale = self.timing.cost_of(run) if run else (math.inf, 0.0)
-        if cost < self.cost:
-            self.best, self.cost, self.scale = run, cost, scale
-            if self.lone_bounds is not None:
-                self.timing.narrow(self.lone_bounds + cost - self.lone_bounds.sum())
+        """Keep a plan if it is the best so far."""
+        if self.plans.add(run) and self.lone_bounds is not None:
+            self.timing.windows.narrow(self.lone_bounds + self.plans.cost - self.lone_bounds.sum())
 
     def rebudget(self, least_s: float, most_s: float, price: float = 0.0) -> None:
-        """Start again under another budget. Conflicts, cuts and splits hold under any."""
-        budget = self.timing.budget
-        assert budget
-        budget.least_s, budget.most_s, budget.price = least_s, most_s, price
-        self.timing.fit_budget()
-        self.best, self.solution, self.frontier = None, None, root({})
-        self.cost, self.bound, self.rounds, self.work = math.inf, -math.inf, 0, 0.0
-        self.is_spent, self._tree_work, self._driving_work = False, TUNING.tree_work[0], 0.0
-        self._tree_gap = 1.0 if price else 0.0
-        self.drivings.clear()
-        self._driven_at.clear()
-        self._fruitful.clear()
-        for leg in self.timing.legs:
-            leg.curve.keep_latest(TUNING.kept_tangents)
-            leg.certificates = leg.certificates[-TUNING.kept_certificates // 2 :]
+        """Start again under another budget."""
+        self.timing.windows.rebudget(least_s, most_s, price)
+        self.ordering.start_again(tree_gap=1.0 if price else 0.0)
+        self.plans.clear()
+        self.work.clear()
+        self.driven = DrivenOrders(self.timing, self.signals)
+        self.bound = -math.inf
+        self.rounds = 0
+        self.is_spent = False
 
-    def _events(self) -> set[int]:
-        return self.conflicts.events() | self.splits.events() | set(self.timing.marks.tolist())
+    def improve(self, aim: Aim) -> None:
+        """The three steps that follow `order`."""
+        self.cut(aim)
+        self.drive(aim)
+        self.split(aim)
 
-    def model(self, in_cells: Collection[int] | None = None) -> SparseModel:
-        model = self.timing.model(self._events(), in_cells)
-        self._rows = self.conflicts.choices.write(model, lambda node: self.timing.time(model, node))
-        self.splits.write(model)
-        return model
+    def order(self, aim: Aim, in_one_pass: bool = False) -> None:
+        """Settle who goes first, and raise the bound."""
+        ordering = self.ordering
+        bound = ordering.search(self._effort(aim), aim.options, self._curve_tries > 0, in_one_pass)
+        self.bound = max(self.bound, bound)
+        self.rounds += 1
+        ordering.note_bound(self.bound, self.plans.scale)
+        if not self.is_alone:
+            self.work.total += TUNING.work.a_round
+            found = (
+                f"the best order to {ordering.tree.gap:.2%}" if ordering.solution else "no order"
+            )
+            done = f"{found}, under {len(ordering.conflicts.handovers)} lags"
+            log_step(aim.options, "order", str(self), done, *self.standing)
 
-    def mend(self, model: SparseModel, solution: Solution) -> bool:
-        assert solution.values is not None
-        self.latest = run = self.timing.run_at(model, solution.values, self._relaxed)
-        if not self.is_alone and self.conflicts.mend(run.times_s, solution.choices):
-            return True
-        # While the order is in doubt, the curves need not be known any better than it is.
-        share = max(TUNING.curve_share, min(self._tree_gap / 20, 3e-3))
-        share = max(share, TUNING.front_curve_share * bool(self.timing.budget))
-        but = set() if self._curve_tries else legs_with(self.timing, self._events())
-        work = refine_curves(self.timing, run, but, self._options, share)
-        self.work += work / _CONIC_WORK
-        return work > 0
-
-    def worth_keeping(self, choices: Mapping[Hashable, int]) -> Mapping[Hashable, int]:
-        return self.conflicts.worth_keeping(choices)
-
-    def order(self, gap: float, options: Options, in_one_pass: bool = False) -> None:
-        """Settle who goes first. With a `solution`, `latest` is then a run that keeps the lags."""
-        self._options, known = options, self.gap if self.rounds and self.best else 0.0
-        self._tree_gap = 0.0 if self.is_alone else self._tree_gap
-        effort = Effort(
-            max(gap, min(known / 8, 0.01)) * self.scale / 3,
-            self._tree_work * _SIMPLEX_WORK,
-            options.is_over,
-            most=self.cost + 0.3 * self.scale + 1 / self.cost_scale,
+    def _effort(self, aim: Aim) -> Effort:
+        tuning = TUNING.order
+        scale = self.plans.scale
+        known_gap = self.gap if self.rounds and self.plans.best else 0.0
+        gap = max(aim.gap, min(tuning.of_known_gap * known_gap, tuning.widest_gap))
+        return Effort(
+            gap=tuning.gap_share * gap * scale,
+            work=self.ordering.tree.work * TUNING.work.simplex_steps,
+            is_over=aim.options.is_over,
+            most=self.plans.cost + tuning.over_the_plan * scale + self.timing.per_second,
         )
-        self.solution, bound, work = settle(
-            self, effort, self._choices, 1.0 if in_one_pass else math.inf
-        )
-        self.bound, self.rounds = max(self.bound, bound), self.rounds + 1
-        self.work += work / _SIMPLEX_WORK + _WORK_A_ROUND * (not self.is_alone)
-        if self.solution:
-            self._choices = dict(self.solution.choices)
-            self._tree_gap = relative_gap(self.solution.objective, self.bound, self.scale)
 
-    def _learn(self, relaxed: Relaxed) -> dict[tuple[int, int], float]:
-        """Keep its cuts and the lags that bind. Returns the price of each handover."""
-        solved, prices = relaxed.solved, defaultdict[tuple[int, int], float](float)
-        for precedence, row in self._rows.items():
-            prices[self.conflicts.handovers[precedence]] += solved.joint.prices[row]
-        for (leader, follower, lag), price in relaxed.prices.items():
-            if price > _BINDING * self.timing.per_second:
-                self._choices |= self.conflicts.adopt(leader, follower, lag, solved.run.times_s)
-                prices[leader, follower] += price
-        for leg in self.timing.legs:
-            if leg.number in solved.certificates:
-                kept = [*leg.certificates, solved.certificates[leg.number]]
-                leg.certificates = kept[-TUNING.kept_certificates :]
-        self.latest = self._relaxed = solved.run
-        self.work += solved.work / _CONIC_WORK
-        return dict(prices)
-
-    def _drive(
-        self, handovers: Handovers, relaxed: Solved, enough: float, options: Options
-    ) -> bool:
-        """Unless this order has been driven in every variant, and has cost much the same since."""
-        order, room = handovers.leaders.tobytes(), self.cost - relaxed.cost
-        moved = abs(relaxed.cost - self._driven_at.get(order, -math.inf))
-        if not (driver := self._fruitful.pop(order, None)):
-            if self.drivings[order] >= _VARIANTS and moved <= room / 3:
-                return False
-            driver = Driver(self.timing, self.signals, handovers, relaxed, self.drivings[order])
-            self._driven_at[order] = relaxed.cost
-            self.drivings[order] += 1
-        before, driver.work = self.cost, 0.0
-        worthwhile = max(enough / 5, min(room / 30, 2e-3 * self.scale))
-        for plan in driver.plans(worthwhile, self.cost, options):
-            self.offer(plan)
-            if self.cost - relaxed.cost < enough / 2:
-                break
-        if self.cost < before - enough / 20:
-            # Its claims may have further to move, which is a better bet than a new variant.
-            self._fruitful = {order: driver}
-        self.work += driver.work / _CONIC_WORK
-        self._driving_work += driver.work / _CONIC_WORK
-        return True
-
-    def improve(self, gap: float, options: Options, drives: bool = True) -> None:
-        """Cut, drive and split at the order that has just been settled."""
-        signals, run, solution = self.signals, self.latest, self.solution
-        is_searched = self._tree_work == TUNING.tree_work[1]
-        if solution is None or self._tree_gap > gap:
-            self._tree_work = min(2 * self._tree_work, TUNING.tree_work[1])
-        if solution is None or run is None or options.is_over():
-            self.is_spent = self.bound == math.inf or is_searched
+    def cut(self, aim: Aim) -> None:
+        """Solve the settled order in cells. Its multipliers make the timing model exact for it."""
+        ordering, tree = self.ordering, self.ordering.tree
+        run, solution = ordering.latest, ordering.solution
+        self._cut_order = None
+        had_full_budget = tree.is_full
+        if solution is None or tree.gap > aim.gap:
+            tree.double()
+        if solution is None or run is None or aim.options.is_over():
+            self.is_spent = self.bound == math.inf or had_full_budget
             return
-        claims_s = signals.claims_s(run) if self.is_alone else signals.latest_claims_s(run.times_s)
-        handovers, relaxed = signals.handovers(claims_s, run.times_s), None
-        if self._curve_tries and self._is_done_by_curves(handovers, run, solution.objective, gap):
-            self.is_spent = is_searched
+        handovers = self._handovers_in(run)
+        if self._curve_tries and self._is_done_by_curves(handovers, run, solution.objective, aim):
+            self.is_spent = had_full_budget
             return
-        if not self.is_alone or self.layout.instance.objective.targets or len(self.timing.marks):
-            known = self._events(), self.model, self._choices
-            relaxed = relax(self.timing, signals, handovers, run, *known, options)
+        relaxed = self._relax(handovers, run, aim.options)
         if relaxed is None:
-            self.offer(schedule_in_time(self.timing, signals, handovers, run))
-            self.is_spent = self.is_alone or self._is_all_done(handovers, run, gap)
+            self._offer_in_order(handovers, run)
+            self.is_spent = self.is_alone or not self._split_early_claims(handovers, run, aim)
             return
-        prices, solved = self._learn(relaxed), relaxed.solved
-        if drives:
-            self.offer(schedule_in_time(self.timing, signals, handovers, self._drivable(solved)))
-        enough = gap * min(self.scale, self.timing.cost_of(solved.run)[1])
-        least = max(enough, self._tree_gap * self.scale) / 2
-        is_due = self._tree_gap < TUNING.settled_gap or self.rounds > TUNING.unsettled_rounds
-        # Either the plan or the bound is at fault, so each gets half of the work.
-        is_known = handovers.leaders.tobytes() in self.drivings
-        rests = is_known and self._driving_work > self.work / 2 + 0.5
-        wanted = drives and self.cost - solved.cost > (least if self.drivings else enough / 2)
-        drove = wanted and is_due and not rests and self._drive(handovers, solved, enough, options)
-        split = self.cost - solved.cost > least and self._tree_gap < TUNING.settled_gap
-        if split:
-            split = self.splits.tighten(relaxed, handovers, prices, enough / 20, self._choices)
-        missed = solved.cost - solution.objective
-        is_exact = missed < max(enough / 3, min(self.cost - solved.cost, self.scale) / 30)
-        is_searched |= self._tree_gap <= gap
-        is_waiting = wanted and (rests or not is_due)
-        self.is_spent = is_exact and is_searched and not (split or drove or is_waiting)
+        prices = ordering.learn(relaxed)
+        solved = relaxed.solved
+        if aim.wants_plan:
+            self._offer_in_order(handovers, self.timing.drivable(solved.run, solved.certificates))
+        scale = self.plans.scale
+        tolerance = aim.gap * min(scale, self.timing.cost_of(solved.run)[1])
+        precision = decisions.Precision(tolerance, tree.gap * scale)
+        is_tree_done = had_full_budget or tree.gap <= aim.gap
+        self._cut_order = _CutOrder(
+            handovers, relaxed, solution.objective, prices, precision, is_tree_done
+        )
+        done = f"{len(solved.certificates)} legs in cells cost {solved.cost:.7g}"
+        done += f", where the timing model had {solution.objective:.7g}"
+        log_step(aim.options, "cut", str(self), done, *self.standing)
 
-    def _is_done_by_curves(self, handovers: Handovers, run: Run, least: float, gap: float) -> bool:
-        """Along a front the curves serve every point, so they are tried before any cells."""
+    def _handovers_in(self, run: Run) -> Handovers:
+        signals = self.signals
+        claims_s = signals.claims_s(run) if self.is_alone else signals.latest_claims_s(run.times_s)
+        return signals.handovers(claims_s, run.times_s)
+
+    def _offer_in_order(self, handovers: Handovers, run: Run) -> None:
+        self.offer(schedule_in_time(self.timing, self.signals, handovers, run))
+
+    def _relax(self, handovers: Handovers, run: Run, options: Options) -> Relaxed | None:
+        """The order's least cost in cells. None if nothing restrains a train between its calls."""
+        has_own_rules = self.layout.instance.objective.targets or len(self.timing.windows.marks)
+        if self.is_alone and not has_own_rules:
+            return None
+        ordering = self.ordering
+        known = ordering.events(), ordering.model, ordering.choices
+        return relax(self.timing, self.signals, handovers, run, *known, options)
+
+    def _is_done_by_curves(self, handovers: Handovers, run: Run, least: float, aim: Aim) -> bool:
+        """Try each leg's own best driving. Along a front those serve every point, unlike cells."""
         free = run.copy()
         for leg in self.timing.legs:
             time_s = run.times_s[leg.last] - run.times_s[leg.first]
             free.speeds[leg.nodes] = leg.curve.driving(time_s)[0]
-        self.offer(schedule_in_time(self.timing, self.signals, handovers, free))
-        is_done = relative_gap(self.cost, least, self.scale) <= gap
-        self._curve_tries = TUNING.curve_tries if is_done else self._curve_tries - 1
+        self._offer_in_order(handovers, free)
+        is_done = relative_gap(self.plans.cost, least, self.plans.scale) <= aim.gap
+        self._curve_tries = TUNING.front.curve_tries if is_done else self._curve_tries - 1
         return is_done
 
-    def _drivable(self, solved: Solved) -> Run:
-        run = solved.run.copy()
-        for leg in self.timing.legs:
-            if leg.number in solved.certificates:
-                run.speeds[leg.nodes] = leg.curve.leg.drivable(run.speeds[leg.nodes])
-        return run
+    def _split_early_claims(self, handovers: Handovers, run: Run, aim: Aim) -> bool:
+        """Where no lag binds, a claim still may. Returns whether there is more to try."""
+        if self.gap <= aim.gap:
+            return False
+        ordering = self.ordering
+        count = len(ordering.events())
+        for leader, follower, _ in self.signals.early_claims(handovers, run):
+            ordering.splits.split_claim(leader, follower, run, ordering.choices)
+        return len(ordering.events()) > count or ordering.tree.gap > aim.gap
 
-    def _is_all_done(self, handovers: Handovers, run: Run, gap: float) -> bool:
-        """No lag binds between calls. A claim still may, and then it becomes an event."""
-        if self.gap <= gap:
-            return True
-        early_s = -self.signals.slacks_s(handovers, self.signals.claims_s(run), run.times_s)
-        count = len(self._events())
-        for at in np.flatnonzero(early_s > 0.05).tolist():
-            pair = int(handovers.leaders[at]), int(handovers.followers[at])
-            self.splits.split_claim(*pair, run, self._choices)
-        return len(self._events()) == count and self._tree_gap <= gap
+    def drive(self, aim: Aim) -> None:
+        """Find a real driving near the relaxed one, if that is the best use of the time."""
+        order = self._cut_order
+        if order is None or not aim.wants_plan:
+            return
+        solved = order.relaxed.solved
+        excess = self.plans.cost - solved.cost
+        if not decisions.is_worth_driving(excess, order.precision, bool(self.driven)):
+            return
+        order.can_drive_on = True
+        if not decisions.is_ripe_for_driving(self.ordering.tree.gap, self.rounds):
+            return
+        has_had_share = decisions.has_driving_had_its_share(self.work.on_driving, self.work.total)
+        if has_had_share and order.handovers in self.driven:
+            return
+        driver = self.driven.next_driver(order.handovers, solved, excess)
+        if driver is None:
+            order.can_drive_on = False
+            return
+        gain = self._follow(driver, order, aim.options)
+        if gain > TUNING.drive.fruitful * order.precision.tolerance:
+            self.driven.go_on_with(order.handovers, driver)
+        done = f"variant {driver.variant}, up to its pass {driver.passes}"
+        log_step(aim.options, "drive", str(self), done, *self.standing)
+
+    def _follow(self, driver: Driver, order: _CutOrder, options: Options) -> float:
+        """Take a driver's plans until one is good enough. Returns what they gained."""
+        least, tolerance = order.relaxed.solved.cost, order.precision.tolerance
+        cost_before = self.plans.cost
+        steps_before = driver.work
+        worthwhile = decisions.worthwhile_gain(cost_before - least, tolerance, self.plans.scale)
+        for plan in driver.plans(worthwhile, cost_before, options):
+            self.offer(plan)
+            if self.plans.cost - least < tolerance / 2:
+                break
+        self.work.add_driving(driver.work - steps_before)
+        return cost_before - self.plans.cost if self.plans.best else 0.0
+
+    def split(self, aim: Aim) -> None:
+        """Tighten the relaxation where it does what no train can, and end the round."""
+        order, self._cut_order = self._cut_order, None
+        if order is None:
+            return
+        ordering, solved = self.ordering, order.relaxed.solved
+        tolerance = order.precision.tolerance
+        excess = self.plans.cost - solved.cost
+        count = 0
+        if decisions.is_worth_splitting(excess, order.precision, ordering.tree.gap):
+            least_gain = TUNING.split.of_tolerance * tolerance
+            count = ordering.splits.tighten(
+                order.relaxed, order.handovers, order.prices, least_gain, ordering.choices
+            )
+            log_step(aim.options, "split", str(self), f"in {count} places", *self.standing)
+        missed = solved.cost - order.estimate
+        is_exact = decisions.is_model_exact(missed, excess, tolerance, self.plans.scale)
+        self.is_spent = is_exact and order.is_tree_done and not (count or order.can_drive_on)

@@ -12,12 +12,16 @@ from railopt.models.trajectory.leg import CRAWL_SPEED, Leg
 from railopt.models.units import KWH
 from railopt.solvers.trajectory.planner.run import Run
 
+# Less than this in a cell, or on a stretch, is the solver's rounding.
 _IDLE_CELL_S, _IDLE_S = 0.005, 0.25
-_PLACES_TRIED = 6
+# The places that are tried for a dip, and the halvings that find its depth.
+_PLACES_TRIED, _BISECTIONS = 6, 7
+# Time that is lost outside the idle stretch costs at least this share of the highest price.
+_LEAST_PRICE = 0.1
 
 
 class Idle(NamedTuple):
-    """Between these two nodes of one leg."""
+    """So many seconds of idling, between two nodes of one leg."""
 
     first: int
     last: int
@@ -25,7 +29,7 @@ class Idle(NamedTuple):
 
 
 def idle_s(layout: Layout, run: Run) -> Floats:
-    """In each cell. Time at a stand is no idling."""
+    """The seconds that a run idles in each cell. Time at a stand is no idling."""
     lost_s = np.diff(run.times_s) - run.moving_s(layout)
     stands = run.speeds[1:] == 0
     stands[layout.leg_node_starts[1:] - 2] = False
@@ -33,6 +37,7 @@ def idle_s(layout: Layout, run: Run) -> Floats:
 
 
 def idles(layout: Layout, run: Run) -> Iterator[Idle]:
+    """The stretches on which a run loses time without losing speed."""
     lost_s = idle_s(layout, run)
     edges = np.flatnonzero(np.diff(lost_s > _IDLE_CELL_S, prepend=False, append=False))
     for first, last in edges.reshape(-1, 2).tolist():
@@ -55,8 +60,12 @@ def _dipped(leg: Leg, speeds: Floats, node: int, cells: slice, time_s: float) ->
     low, high = 2 * CRAWL_SPEED, float(speeds[node])
     if high < low or not fills(down_to(low)):
         return down_to(0.0) if node > cells.start else None
-    for _ in range(7):
-        low, high = (middle, high) if fills(down_to(middle := (low + high) / 2)) else (low, middle)
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        if fills(down_to(middle)):
+            low = middle
+        else:
+            high = middle
     return down_to(high)
 
 
@@ -77,8 +86,7 @@ def absorb(
         if (dipped := _dipped(leg, speeds, node, cells, time_s)) is not None:
             drawn, returned = leg.energies_j(dipped)
             taken_s = cell_times(leg.nodes_m, dipped)
-            # Time that is lost outside the idle stretch is never free.
-            weights = np.maximum(prices[1], 0.1 * prices[1].max())
+            weights = np.maximum(prices[1], _LEAST_PRICE * prices[1].max())
             weights[cells] = 0.0
             found.append((prices[0] * (drawn - returned) / KWH + weights @ taken_s, node, dipped))
     if not found:

@@ -8,7 +8,7 @@ from railopt.models.trajectory.layout import Layout
 from railopt.solvers.options import OPTIMAL_GAP, Options
 from railopt.solvers.trajectory.legs.curve import Curves
 from railopt.solvers.trajectory.planner.cells import sketch_curves
-from railopt.solvers.trajectory.planner.group import Group
+from railopt.solvers.trajectory.planner.group import Aim, Group
 from railopt.solvers.trajectory.planner.tuning import TUNING
 
 _MOST_ROUNDS = 12
@@ -23,12 +23,14 @@ def _group_of(layout: Layout, options: Options) -> Group:
 def ordering_milp(layout: Layout, options: Options) -> Any:
     """In Pyomo, with the conflicts and cuts that a search ends on. Its optimum is a bound."""
     group = _group_of(layout, options)
-    while group.rounds < _MOST_ROUNDS and group.work < 2 * TUNING.patience[1]:
-        group.order(OPTIMAL_GAP, options)
+    aim = Aim(OPTIMAL_GAP, options)
+    most_work = 2 * TUNING.stopping.patience.otherwise
+    while group.rounds < _MOST_ROUNDS and group.work.total < most_work:
+        group.order(aim)
         if group.is_spent or group.gap <= OPTIMAL_GAP or options.is_over():
             break
-        group.improve(OPTIMAL_GAP, options)
-    return group.model().in_pyomo("ordering")
+        group.improve(aim)
+    return group.ordering.model().in_pyomo("ordering")
 
 
 def best_claims_s(
@@ -36,8 +38,9 @@ def best_claims_s(
 ) -> Floats | None:
     """When each reservation is claimed in the best order that keeps those which are settled."""
     group = _group_of(layout, options)
-    group.conflicts.settled |= settled
-    group.order(OPTIMAL_GAP, options)
-    if group.solution is None or group.latest is None:
+    ordering = group.ordering
+    ordering.conflicts.settled |= settled
+    group.order(Aim(OPTIMAL_GAP, options))
+    if ordering.solution is None or ordering.latest is None:
         return None
-    return group.signals.latest_claims_s(group.latest.times_s)
+    return group.signals.latest_claims_s(ordering.latest.times_s)

@@ -49,20 +49,25 @@ def schedule(
     kept = np.flatnonzero(is_own[before] | is_own[after])
     kept = kept[np.argsort(near.times_s[firsts][after[kept]], kind="stable")]
 
-    frozen, holds = firsts[~is_own], timing.holds
+    frozen, holds = firsts[~is_own], timing.windows.holds
     # With auxiliaries, or a limit on the journey's length, leaving sooner has a cost.
-    sooner_s = _SOONER_S * (not timing.spans and "auxiliary power" not in layout.instance.extras)
+    is_sooner_free = not timing.windows.spans and "auxiliary power" not in layout.instance.extras
+    sooner_s = _SOONER_S if is_sooner_free else 0.0
+    is_handover = (kept >= len(later)) & (kept < len(later) + len(clears))
     for rounding_s in roundings_s:
-        starts_s = np.maximum(timing.earliest_s[firsts], near.times_s[firsts] - sooner_s)
+        starts_s = np.maximum(timing.windows.earliest_s[firsts], near.times_s[firsts] - sooner_s)
         np.maximum.at(
-            starts_s, movement[holds], timing.earliest_s[holds] - elapsed[holds] - rounding_s / 4
+            starts_s,
+            movement[holds],
+            timing.windows.earliest_s[holds] - elapsed[holds] - rounding_s / 4,
         )
-        least_s = gaps_s[kept] - rounding_s * (
-            (kept >= len(later)) & (kept < len(later) + len(clears))
-        )
+        least_s = gaps_s[kept] - np.where(is_handover, rounding_s, 0.0)
         if push(starts_s, before[kept], after[kept], least_s, _MOST_PASSES):
             times_s = starts_s[movement] + elapsed
-            if timing.allows(times_s) and (times_s[frozen] <= timing.latest_s[frozen] + 1e-6).all():
+            if (
+                timing.windows.allows(times_s)
+                and (times_s[frozen] <= timing.windows.latest_s[frozen] + 1e-6).all()
+            ):
                 # Its own copy, since a driving goes on changing the speeds that it came from.
                 return Run(speeds.copy(), times_s)
     return None
@@ -85,7 +90,7 @@ def schedule_in_time(
     timing: Timing, signals: Signals, handovers: Handovers, near: Run
 ) -> Run | None:
     """As `schedule`. Where there is no time to spare, the trains may drive a little faster."""
-    can_be_late = timing.budget or np.isfinite(timing.latest_s[timing.nodes]).any()
+    can_be_late = timing.windows.budget or np.isfinite(timing.windows.latest_s[timing.nodes]).any()
     if not can_be_late:
         return schedule(timing, signals, handovers, near)
     # The least hurry costs next to nothing, and is better than handovers that overlap by a hair.

@@ -1,266 +1,251 @@
-"""The planner's one loop: groups of trains are searched apart, and merged when their plans meet."""
+"""The planner's one loop. `Planner._play_round` calls the seven steps of the manual."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
 from threading import Event
 
-import numpy as np
-
-from railopt.models.errors import Infeasible, require
+from railopt.models.errors import Infeasible, NoPlan, require
 from railopt.models.railway import Call, ForceLimit, Journey, Line, Train
 from railopt.models.railway.signalling import Signalling
-from railopt.models.threads import in_parallel
 from railopt.models.trajectory.instance import TrajectoryInstance
-from railopt.models.trajectory.layout import lay_out
+from railopt.models.trajectory.layout import Layout, lay_out
 from railopt.models.trajectory.objective import Objective
+from railopt.solvers.logbook import log_step, unlogged
 from railopt.solvers.options import INTERRUPTED, OPTIMAL_GAP, Options, Outcome, Stage, relative_gap
 from railopt.solvers.trajectory.legs.curve import Curves
-from railopt.solvers.trajectory.planner.cells import sketch_curves
 from railopt.solvers.trajectory.planner.first_plans import FirstPlans
 from railopt.solvers.trajectory.planner.group import Group
-from railopt.solvers.trajectory.planner.partition import Partition, Trains
+from railopt.solvers.trajectory.planner.groups import Groups
+from railopt.solvers.trajectory.planner.incumbents import Incumbents
 from railopt.solvers.trajectory.planner.run import Run
 from railopt.solvers.trajectory.planner.shortfall import shortfall
 from railopt.solvers.trajectory.planner.signals import Signals
 from railopt.solvers.trajectory.planner.stitching import Stitcher
+from railopt.solvers.trajectory.planner.stopping import Stalling, is_creeping, target_gap
 from railopt.solvers.trajectory.planner.timing import Timing
 from railopt.solvers.trajectory.planner.tuning import TUNING
 from railopt.solvers.trajectory.traffic.dispatcher import plan_of
 
 # About 2.5 GB of memory.
 MOST_CELLS = 6_000_000
+_STALLED = "the search stopped making progress"
+
+
+def _cell_count(layout: Layout) -> int:
+    return int(layout.leg_node_starts[-1]) - len(layout.legs)
 
 
 class Planner:
-    """`plans` has the best first. The others stand by in case the judge refuses it."""
+    """Finds a plan for all the trains of an instance, and a bound on every plan."""
 
     def __init__(self, instance: TrajectoryInstance, options: Options) -> None:
-        self.layout, self._stop = lay_out(instance, options.step_m), Event()
-        cells = int(self.layout.leg_node_starts[-1]) - len(self.layout.legs)
+        self.layout = lay_out(instance, options.step_m)
+        cells = _cell_count(self.layout)
         require(
             cells <= MOST_CELLS,
             f"the journeys have {cells:,} cells in all, and {MOST_CELLS:,} is the most that can "
             "be planned; take a longer step, or split the timetable",
         )
+        self._stop = Event()
         self.options = replace(options, is_cancelled=self._stop.is_set)
+        self.target = target_gap(options)
+        self.patience = TUNING.stopping.patience
+
         self.curves = options.warm_state if isinstance(options.warm_state, Curves) else Curves()
-        self.timing, self.signals = Timing(self.layout, self.curves), Signals(self.layout)
-        self.target = (
-            0.97 * OPTIMAL_GAP if options.gap_percent is None else options.gap_percent / 100
-        )
-        self.plans: list[Run] = []
-        self.cost, self.scale, self.bound = math.inf, 1.0, -math.inf
-        self.groups: dict[Trains, Group] = {}
-        self.stages: list[Stage] = []
-        self.ending, self.patience = "", TUNING.patience
+        self.timing = Timing(self.layout, self.curves)
+        self.signals = Signals(self.layout)
         self._first = FirstPlans(self.timing, self.signals)
-        self._partition, self._room = Partition(self.layout), TUNING.first_room
-        self.lone_bounds = np.full(len(instance.journeys), -math.inf)
-        self._spent_work, self._clashing = 0.0, set[int]()
+
+        self.groups = Groups(self.signals, self.curves, self.options)
+        self.plans = Incumbents(self.timing)
+        self.bound = -math.inf
+        self._stages: list[Stage] = []
         self._is_stitched = False
+        self._ending = ""
 
     @property
     def gap(self) -> float:
-        return relative_gap(self.cost, self.bound, self.scale)
+        return relative_gap(self.plans.cost, self.bound, self.plans.scale)
 
     @property
-    def _group_target(self) -> float:
-        """Groups that clash must leave most of the gap for what they do to each other."""
-        tighter = max(self.target / 5, 0.9 * OPTIMAL_GAP)
-        return min(self.target, tighter) if self._clashing else self.target
-
-    @property
-    def work(self) -> float:
-        return self._spent_work + sum(group.work for group in self.groups.values())
-
-    def _report(self, doing: str = "") -> None:
-        if not self.stages or self.stages[-1][1:] != (self.cost, self.bound):
-            self.stages.append(Stage(self.options.elapsed_s, self.cost, self.bound))
-        self.options.progress("; ".join(filter(None, (self.stages[-1].line(self.scale), doing))))
-
-    def _offer(self, run: Run | None) -> None:
-        cost, scale = self.timing.cost_of(run) if run else (math.inf, 0.0)
-        if run and cost < self.cost:
-            self.plans = [run, *self.plans[:2], *self.plans[2:][-1:]]
-            self.cost, self.scale = cost, scale
-            self._report()
-
-    def _group(self, trains: Trains) -> Group:
-        layout = self.layout.part(trains)
-        if len(trains) > 1:
-            sketch_curves(Timing(layout, self.curves), self.options)
-        group = Group(layout, Curves(self.curves) if len(trains) > 1 else self.curves)
-        if len(trains) > 1 and np.isfinite(self.lone_bounds[list(trains)]).all():
-            group.lone_bounds = self.lone_bounds[list(trains)]
-        if self.plans:
-            group.offer(self.plans[0].at(self.layout.nodes_of(trains)))
-        return group
-
-    def _combined(self, runs: Mapping[Trains, Run | None]) -> Run | None:
-        whole = Run(*np.zeros((2, len(self.layout.nodes_m))))
-        for trains, run in runs.items():
-            if run is None:
-                return None
-            whole.put(self.layout.nodes_of(trains), run)
-        return whole
-
-    def _regroup(self, run: Run | None) -> bool:
-        """Merge the groups that clash in this run, where there is room. Returns whether any did."""
-        if run is None:
-            return False
-        label = {train: trains[0] for trains in self.groups for train in trains}
-        clashes = self.signals.clashes(run) if len(self.groups) > 1 else {}
-        across = {(a, b): lack_s for (a, b), lack_s in clashes.items() if label[a] != label[b]}
-        self._clashing = {label[train] for pair in across for train in pair}
-        found = self._partition.merged(self.groups, across, self._room) if across else self.groups
-        if len(found) == len(self.groups):
-            return False
-        self._spent_work += sum(g.work for trains, g in self.groups.items() if trains not in found)
-        self.groups = {trains: self.groups.get(trains) or self._group(trains) for trains in found}
-        return True
-
-    def _is_open(self, group: Group) -> bool:
-        return not group.is_spent and group.gap > 0.9 * self._group_target
-
-    def _order(self, groups: list[Group]) -> None:
-        for group in groups:
-            if group.is_alone:
-                group.order(self._group_target, self.options)
-        many = [group for group in groups if not group.is_alone]
-        in_parallel(lambda group: group.order(self._group_target, self.options), many)
-        for trains, group in self.groups.items():
-            if group.is_alone:
-                self.lone_bounds[trains[0]] = group.bound
-        bounds = [group.bound for group in self.groups.values()]
-        self.bound = math.inf if math.inf in bounds else max(self.bound, sum(bounds))
-        self._report()
-
-    def _improve(self, groups: Mapping[Trains, Group]) -> None:
-        def improve(trains: Trains) -> None:
-            drives = trains[0] not in self._clashing or len(trains) == 1
-            groups[trains].improve(self._group_target, self.options, drives)
-
-        for alone in [trains for trains in groups if len(trains) == 1]:
-            improve(alone)
-        in_parallel(improve, many := [trains for trains in groups if len(trains) > 1])
-        for trains in many:
-            self.curves.learn_from(groups[trains].curves)
-
-    def _stitch(self) -> None:
-        stitcher = Stitcher(self.layout, self.curves)
-        try:
-            if stitcher.place_all(self.groups, self.options, self._report):
-                return self._offer(stitcher.run)
-        finally:
-            self._spent_work, self._is_stitched = self._spent_work + stitcher.work, True
-        self._offer(self._first.completed(stitcher.run, stitcher.placed))
-
-    def _round(self) -> bool:
-        """Returns whether there is anything left to try."""
-        active = {trains: group for trains, group in self.groups.items() if self._is_open(group)}
-        is_new = any(not group.rounds for group in active.values())
-        self._order([g for g in active.values() if not (is_new and g.rounds)])
-        if self.bound == math.inf or self.gap <= self.target:
-            return False
-        latest = self._combined({trains: g.latest or g.best for trains, g in self.groups.items()})
-        if (is_new or self._clashing) and self._regroup(latest):
-            return True
-        self._improve({trains: group for trains, group in active.items() if self._is_open(group)})
-        if not self._clashing:
-            best = self._combined({trains: group.best for trains, group in self.groups.items()})
-            if self._regroup(best):
-                return True
-            self._offer(None if self._clashing else best)
-        rounds = min((g.rounds for g in self.groups.values() if self._is_open(g)), default=math.inf)
-        if self._clashing and not self._is_stitched and rounds >= TUNING.unsettled_rounds:
-            self._stitch()
-        return rounds < math.inf
-
-    def _widen(self) -> bool:
-        """Make room for larger groups, if some are kept apart only for the want of it."""
-        latest = self._combined({trains: g.latest or g.best for trains, g in self.groups.items()})
-        best = self._combined({trains: group.best for trains, group in self.groups.items()})
-        if not self._clashing:
-            return False
-        self._room, self._is_stitched = 2 * self._room, bool(self.plans)
-        return self._regroup(latest) or self._regroup(best)
-
-    def begin(self) -> None:
-        """The first plan, and the first groups."""
-        self._offer(self._first.first_come())
-        if self.options.start:
-            self._offer(self._first.from_start(self.options.start))
-        trains = tuple(range(len(self.lone_bounds)))
-        are_tied = self.layout.instance.objective.targets or self.timing.budget
-        parts = [trains] if are_tied else [(train,) for train in trains]
-        self.groups = {part: self._group(part) for part in parts}
-
-    def search(self) -> None:
-        self.begin()
-        gap, work = math.inf, 0.0
-        while not self.options.is_over():
-            before, has_more = self.bound, self._round()
-            # Groups that clash give no plan until they are stitched, however many they are.
-            is_waiting = not self.plans or (self._clashing and has_more and not self._is_stitched)
-            if self.gap < (1 - TUNING.progress) * gap or is_waiting:
-                gap, work = self.gap, self.work
-            is_good = 1.5 * self.target < self.gap <= TUNING.good_gap
-            patience = max(self.patience[int(not is_good)], work / 2)
-            is_stalled = self.work - work > patience * (
-                1 if self.options.gap_percent is None else 3
-            )
-            is_slow = self._is_stitched and self.bound - before < (self.cost - self.bound) / 20
-            if self.options.is_over() or self.gap <= self.target or self.bound == math.inf:
-                return
-            if not has_more or is_stalled or is_slow:
-                if not is_stalled and self._widen():
-                    work = self.work
-                elif is_stalled or not has_more:
-                    self.ending = "the search stopped making progress"
-                    return
+    def _is_proven(self) -> bool:
+        """Whether the plan is good enough, or there can be none."""
+        return self.gap <= self.target or self.bound == math.inf
 
     def run(self) -> None:
+        """Search until the gap is closed, the time is up, progress stops, or Ctrl-C."""
         try:
-            self.search()
+            self.begin()
+            self._search()
         except KeyboardInterrupt:
             self._stop.set()
-            self.ending = INTERRUPTED
-        if not self._clashing or not self._is_stitched:
-            best = self._combined({trains: group.best for trains, group in self.groups.items()})
-            self._offer(
-                self._first.kept_apart(best) if self.groups and self.gap > self.target else None
-            )
+            self._ending = INTERRUPTED
+        self._finish()
+
+    def best_run(self) -> Run:
+        """Search, and return the best plan. Raises `Infeasible` or `NoPlan` if there is none."""
+        self.run()
+        if self.plans.best is None:
+            raise NoPlan(self.outcome().message)
+        return self.plans.best
+
+    def begin(self) -> None:
+        """Make the first plan, and put each train in a group of its own."""
+        self.offer(self._first.first_come())
+        if self.options.start:
+            self.offer(self._first.from_start(self.options.start))
+        trains = tuple(range(len(self.layout.routes)))
+        are_tied = self.layout.instance.objective.targets or self.timing.windows.budget
+        self.groups.begin_with([trains] if are_tied else [(train,) for train in trains])
+        done = self._first.trouble or "first come, first served"
+        log_step(self.options, "begin", f"{len(trains)} trains", done, self.plans.cost, self.bound)
+
+    def _search(self) -> None:
+        stalling = Stalling(self.patience, self.target, self.options.gap_percent is not None)
+        number = 0
+        while not self.options.is_over():
+            bound_before = self.bound
+            has_more = self._play_round()
+            number += 1
+            done = f"{len(self.groups.still_open(self.target))} groups are open, gap {self.gap:.2%}"
+            log_step(self.options, "round", str(number), done, self.plans.cost, self.bound)
+            if self.options.is_over() or self._is_proven:
+                return
+            if not self._can_go_on(stalling, has_more, bound_before):
+                self._ending = _STALLED
+                return
+
+    def _play_round(self) -> bool:
+        """Take the seven steps. Returns whether there is anything left to try."""
+        groups, target = self.groups, self.target
+        groups.solve_legs(self.plans.best)  # 1
+        active = groups.still_open(target)
+        new = {trains: group for trains, group in active.items() if not group.rounds}
+        groups.order(new or active, target)  # 2
+        self._raise_bound()
+        if self._is_proven:
+            return False
+        if (new or groups.clashing) and groups.merge(groups.latest_run()):  # 3
+            return True
+        still_open = groups.still_open(target)
+        active = {trains: group for trains, group in active.items() if trains in still_open}
+        groups.take(active, target, Group.cut, Group.drive, Group.split)  # 4, 5 and 6
+        return self._join()  # 7
+
+    def _join(self) -> bool:
+        """Make one plan of the groups' plans. Returns whether there is anything left to try."""
+        groups = self.groups
+        if not groups.clashing:
+            best = groups.best_run()
+            if groups.merge(best):
+                return True
+            if not groups.clashing:
+                self.offer(best)
+        rounds = [group.rounds for group in groups.still_open(self.target).values()]
+        are_settled = all(count >= TUNING.drive.unsettled_rounds for count in rounds)
+        if groups.clashing and are_settled and not self._is_stitched:
+            self._stitch()
+        return bool(rounds)
+
+    def _stitch(self) -> None:
+        """Plan groups that clash one after another, each around those before it."""
+        stitcher = Stitcher(self.layout, self.curves)
+        try:
+            is_whole = stitcher.place_all(self.groups, self.options, self._report)
+        finally:
+            self.groups.past_work += stitcher.work
+            self._is_stitched = True
+        run = stitcher.run if is_whole else self._first.completed(stitcher.run, stitcher.placed)
+        self.offer(run)
+        done = f"{len(stitcher.placed)} trains were stitched together"
+        subject = f"{len(self.groups)} groups"
+        log_step(self.options, "join", subject, done, self.plans.cost, self.bound)
+
+    def _can_go_on(self, stalling: Stalling, has_more: bool, bound_before: float) -> bool:
+        """Whether to play another round. Where the groups can do no more, they are made larger."""
+        work = self.groups.work
+        # Groups that clash give no plan until they are stitched, however many they are.
+        awaits_stitching = bool(self.groups.clashing) and has_more and not self._is_stitched
+        stalling.note(self.gap, work, is_waiting=awaits_stitching or not self.plans.best)
+        if stalling.has_stalled(self.gap, work):
+            return False
+        is_slow = self._is_stitched and is_creeping(bound_before, self.bound, self.plans.cost)
+        if self.groups.clashing and (is_slow or not has_more):
+            self._is_stitched = self.plans.best is not None
+            if self.groups.widen():
+                stalling.start_again(self.groups.work)
+                return True
+        return has_more
+
+    def _finish(self) -> None:
+        """Make what can be made of groups whose plans were never joined."""
+        self.groups.solve_legs(self.plans.best)
+        is_joined = self.groups.clashing and self._is_stitched
+        if self.groups and not is_joined and self.gap > self.target:
+            self.offer(self._first.kept_apart(self.groups.best_run()))
+
+    def offer(self, run: Run | None) -> None:
+        """Keep a plan for all the trains, if it is the best so far."""
+        if self.plans.add(run):
+            self._report()
+
+    def _raise_bound(self) -> None:
+        self.bound = max(self.bound, self.groups.bound)
+        self._report()
+
+    def _report(self, doing: str = "") -> None:
+        standing = self.plans.cost, self.bound
+        if not self._stages or self._stages[-1][1:] != standing:
+            self._stages.append(Stage(self.options.elapsed_s, *standing))
+        line = self._stages[-1].line(self.plans.scale)
+        self.options.progress("; ".join(filter(None, (line, doing))))
+
+    def _message(self) -> str:
+        """Why the gap is open, or why there is no plan."""
+        if self._ending == INTERRUPTED:
+            causes = [INTERRUPTED]
+        elif self.gap <= max(self.target, OPTIMAL_GAP):
+            causes = []
+        else:
+            causes = [self._ending]
+            if not self._ending and self.options.is_over():
+                causes.append("stopped at the time limit")
+            if self.groups.clashing:
+                causes.append("the bound leaves out the conflicts between groups of trains")
+        if not self.plans.best:
+            causes.append(self._first.trouble)
+        return "; ".join(filter(None, causes))
 
     def outcome(self) -> Outcome:
-        if self.bound == math.inf and not self.plans:
-            layout = next(g.layout for g in self.groups.values() if g.bound == math.inf)
-            raise Infeasible(shortfall(layout, self.curves, self._first.trouble, self.options))
-        ending = self.ending or "stopped at the time limit" * self.options.is_over()
-        if self.gap <= max(self.target, OPTIMAL_GAP) and ending != INTERRUPTED:
-            ending = ""
-        elif self._clashing and ending != INTERRUPTED:
-            ending += "; the bound leaves out the conflicts between groups of trains"
-        if not self.plans:
-            ending = "; ".join(filter(None, (ending, self._first.trouble)))
+        """What `run` has found. Raises `Infeasible` if it proved that there is no plan."""
+        if self.bound == math.inf and not self.plans.best:
+            stuck = next(group for group in self.groups.values() if group.bound == math.inf)
+            cause = shortfall(stuck.layout, self.curves, self._first.trouble, self.options)
+            raise Infeasible(cause)
         details = {
-            "cells": len(self.layout.nodes_m) - len(self.layout.legs),
-            "orders_driven": sum(len(group.drivings) for group in self.groups.values()),
+            "cells": _cell_count(self.layout),
+            "orders_driven": sum(len(group.driven) for group in self.groups.values()),
             "distinct_legs": len(self.curves),
             "groups": len(self.groups),
             "largest_group": max(map(len, self.groups), default=0),
         }
-        runs = self._first.with_fallbacks(self.plans)
+        runs = self._first.with_fallbacks(self.plans.runs)
         plans = (plan_of(self.layout, run.times_s, run.speeds) for run in runs)
-        costs = [stage.objective for stage in self.stages if stage.objective < math.inf]
-        bound = self.bound if self.bound > -math.inf else None
         return Outcome(
-            next(plans, None), bound, ending, details, self.curves, costs, plans, self.stages
+            plan=next(plans, None),
+            bound=self.bound if self.bound > -math.inf else None,
+            message=self._message(),
+            details=details,
+            state=self.curves,
+            history=[stage.objective for stage in self._stages if stage.objective < math.inf],
+            fallbacks=plans,
+            stages=self._stages,
         )
 
 
 def plan_exactly(instance: TrajectoryInstance, options: Options) -> Outcome:
+    """The method `exact` for many trains."""
     planner = Planner(instance, options)
     planner.run()
     return planner.outcome()
@@ -276,4 +261,5 @@ def rehearse_planning() -> None:
     )
     rules, prices = Signalling("etcs-2"), Objective(per_delay_second=0.1)
     instance = TrajectoryInstance(line, journeys, prices, signalling=rules, free_order=True)
-    plan_exactly(instance, Options(step_m=30.0, gap_percent=6.0))
+    with unlogged():
+        plan_exactly(instance, Options(step_m=30.0, gap_percent=6.0))

@@ -1,64 +1,91 @@
 """Says why hard times cannot be kept: who lacks how many seconds, where, and because of whom."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from railopt.models.errors import first_few
 from railopt.models.trajectory.layout import Layout
 from railopt.models.trajectory.objective import Objective
 from railopt.solvers.options import Options
 from railopt.solvers.trajectory.legs.curve import Curves
-from railopt.solvers.trajectory.planner.group import Group
+from railopt.solvers.trajectory.planner.group import Aim, Group
 from railopt.solvers.trajectory.planner.run import Run
 
-_ROUNDS, _MOST_NAMED = 6, 3
+# The order that is least late need only be found roughly.
+_ROUNDS, _GAP = 6, 0.01
+_MOST_JOURNEYS, _MOST_LACKS = 6, 3
+# A train is held by what leaves it less slack than the first, and is late by more than the second.
+_HELD_S, _LATE_S = 1.0, 0.01
 _ADVICE = "to allow lateness, put a price on it: `per_delay_second` in the instance's `objective`"
 
 
 def _obstacle(group: Group, run: Run, train: int) -> str:
+    """What the train waits for, as the end of a sentence."""
     layout, signals = group.layout, group.signals
-    handovers = signals.handovers(claims_s := signals.latest_claims_s(run.times_s), run.times_s)
-    slacks_s = signals.slacks_s(handovers, claims_s, run.times_s)
-    own = np.flatnonzero((layout.holders[handovers.followers] == train) & (slacks_s < 1.0))
     for tie, arrival, departure in zip(layout.ties, *layout.waits[:2], strict=True):
-        if tie.waiter == train and run.times_s[departure] < run.times_s[arrival] + tie.gap_s + 1:
+        is_binding = run.times_s[departure] < run.times_s[arrival] + tie.gap_s + _HELD_S
+        if tie.waiter == train and is_binding:
             return f", after waiting for {layout.instance.journeys[tie.feeder].name} to arrive"
-    if not len(own):
+    claims_s = signals.latest_claims_s(run.times_s)
+    handovers = signals.handovers(claims_s, run.times_s)
+    slacks_s = signals.slacks_s(handovers, claims_s, run.times_s)
+    held = np.flatnonzero((layout.holders[handovers.followers] == train) & (slacks_s < _HELD_S))
+    if not len(held):
         return ""
-    leader = handovers.leaders[own[slacks_s[own].argmin()]]
-    ahead, block = layout.instance.journeys[layout.holders[leader]], layout.uses[leader].block
-    return f", after waiting for {ahead.name} to clear {layout.instance.blocks[block].name}"
+    leader = handovers.leaders[held[slacks_s[held].argmin()]]
+    ahead = layout.instance.journeys[layout.holders[leader]]
+    block = layout.instance.blocks[layout.uses[leader].block]
+    return f", after waiting for {ahead.name} to clear {block.name}"
+
+
+def _least_late(layout: Layout, curves: Curves, options: Options) -> Group:
+    """The trains in their best order, if lateness were allowed and nothing else counted."""
+    journeys = tuple(replace(journey, priority=1.0) for journey in layout.instance.journeys)
+    prices = Objective(per_kwh=0.0, per_delay_second=1.0)
+    lenient = layout.instance.unchecked(journeys=journeys, objective=prices)
+    group = Group(replace(layout, instance=lenient), curves)
+    aim = Aim(_GAP, options, wants_plan=False)
+    while group.rounds < _ROUNDS and not group.is_spent and group.gap > 2 * _GAP:
+        group.order(aim)
+        group.improve(aim)
+    return group
+
+
+def _lacks(layout: Layout, group: Group, run: Run) -> Iterator[tuple[float, str]]:
+    """The seconds that each train lacks at its worst call and at each window, and that in words."""
+    instance = layout.instance
+    late_s = run.times_s[layout.call_nodes[1::2]] - layout.deadlines_s
+    places = []
+    for train, journey in enumerate(instance.journeys):
+        by_call_s = late_s[slice(*layout.journey_leg_starts[train : train + 2])]
+        stop = instance.stop_names(journey)[1 + int(by_call_s.argmax())]
+        places.append((train, by_call_s.max(), repr(stop)))
+    nodes, _, latest_s = layout.windows
+    for node, due_s, train in zip(nodes, latest_s, layout.journey_of(nodes).tolist(), strict=True):
+        at_m = layout.routes[train].place(layout.nodes_m[node])
+        places.append((train, run.times_s[node] - due_s, f"{at_m:.0f} m"))
+    for train, lack_s, place in places:
+        if lack_s > _LATE_S:
+            text = f"{instance.journeys[train].name} lacks {lack_s:.1f} s at {place}"
+            yield lack_s, text + _obstacle(group, run, train)
 
 
 def shortfall(layout: Layout, curves: Curves, trouble: str, options: Options) -> str:
-    """For trains that are proved to have no plan. It is read from the order that is least late."""
+    """Why these trains, which are proved to have no plan, have none."""
     instance = layout.instance
-    if (budget_s := instance.objective.budget_s) is not None:
-        return f"no plan keeps within the budget of {budget_s:.1f} s"
-    names = ", ".join(journey.name for journey in instance.journeys[:6])
-    names += f" and {len(instance.journeys) - 6} more" * (len(instance.journeys) > 6)
-    journeys = tuple(replace(journey, priority=1.0) for journey in instance.journeys)
-    prices = Objective(per_kwh=0.0, per_delay_second=1.0)
-    lenient = instance.unchecked(journeys=journeys, objective=prices)
-    group = Group(replace(layout, instance=lenient), curves)
-    while group.rounds < _ROUNDS and not group.is_spent and group.gap > 0.02:
-        group.order(0.01, options)
-        group.improve(0.01, options, drives=False)
-    opening = f"{names} cannot all keep their times" + ", in any order" * bool(instance.free_order)
+    if instance.objective.budget_s is not None:
+        return f"no plan keeps within the budget of {instance.objective.budget_s:.1f} s"
+    names = first_few([journey.name for journey in instance.journeys], _MOST_JOURNEYS)
+    group = _least_late(layout, curves, options)
     if group.bound == np.inf:
         return trouble or f"{names} cannot all have a clear run, however late they are"
-    if (run := group.latest) is None:
-        return f"{opening}; {_ADVICE}"
-    late_s, lines = run.times_s[layout.call_nodes[1::2]] - layout.deadlines_s, []
-    for train, journey in enumerate(journeys):
-        own = late_s[slice(*layout.journey_leg_starts[train : train + 2])]
-        stop = instance.stop_names(journey)[1 + int(own.argmax())]
-        text = f"{journey.name} lacks {own.max():.1f} s at {stop!r}{_obstacle(group, run, train)}"
-        lines += [(own.max(), text)] if own.max() > 0.01 else []
-    nodes, _, latest_s = layout.windows
-    for node, due_s, train in zip(nodes, latest_s, layout.journey_of(nodes).tolist(), strict=True):
-        lack_s, at_m = run.times_s[node] - due_s, layout.routes[train].place(layout.nodes_m[node])
-        text = f"{journeys[train].name} lacks {lack_s:.1f} s at {at_m:.0f} m"
-        lines += [(lack_s, text + _obstacle(group, run, train))] if lack_s > 0.01 else []
-    worst = [text for _, text in sorted(lines, reverse=True)[:_MOST_NAMED]]
-    return "; ".join([f"{opening}: at best {worst[0]}" if worst else opening, *worst[1:], _ADVICE])
+    cause = f"{names} cannot all keep their times"
+    if instance.free_order:
+        cause += ", in any order"
+    run = group.ordering.latest
+    lacks = sorted(_lacks(layout, group, run), reverse=True) if run else []
+    if lacks:
+        cause += ": at best " + "; ".join(text for _, text in lacks[:_MOST_LACKS])
+    return f"{cause}; {_ADVICE}"

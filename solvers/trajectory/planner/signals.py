@@ -21,6 +21,10 @@ LEAST_SLACK_S = 0.01
 ROUNDING_S = 2e-3
 
 
+# A claim that is early by less than this is left to the schedule to put right.
+EARLY_S = 0.05
+
+
 class Handovers(NamedTuple):
     """Each follower has its block `gaps_s` after its leader. `crowds` hold its other tracks too."""
 
@@ -69,10 +73,11 @@ def _claims(
 
 
 class Signals:
-    """A *place* is a node, plus the share of the cell after it."""
+    """Finds a run's claims and handovers. A *place* is a node, plus a share of its cell."""
 
     def __init__(self, layout: Layout) -> None:
-        self.layout, instance = layout, layout.instance
+        self.layout = layout
+        instance = layout.instance
         self.enter, self.clear = layout.reservations[:2]
         self.supervised = instance.signalling.is_supervised
         self.blocks = np.concatenate([route.block_numbers for route in layout.routes])
@@ -106,21 +111,24 @@ class Signals:
         return _claims(speeds, *self._sightings, approach, nodes, horizon)
 
     def seconds_into_cell(self, speeds: Floats, places: Floats) -> Floats:
+        """The time from each place's node to the place."""
         nodes = places.astype(np.int64)
         v0, v1, share = speeds[nodes], speeds[nodes + 1], places - nodes
         there = np.sqrt(v0**2 + share * (v1**2 - v0**2))
         return np.asarray(2 * share * self.layout.lengths_m[nodes] / np.maximum(v0 + there, 1e-9))
 
     def claims_s(self, run: Run) -> Floats:
+        """When each reservation is claimed."""
         places = self.claim_places(run.speeds)
         return run.times_s[places.astype(np.int64)] + self.seconds_into_cell(run.speeds, places)
 
     def latest_claims_s(self, times_s: Floats) -> Floats:
-        """By the lags alone: no driving with these times claims any later."""
+        """When each reservation is claimed at the latest, by any driving with these times."""
         nodes, lags_s = self.lags
         return np.asarray((times_s[nodes] - lags_s).min(axis=1))
 
     def gaps_s(self, leaders: Ints, followers: Ints) -> Floats:
+        """The least time from each leader's release to its follower's claim."""
         instance = self.layout.instance
         gaps = np.full(len(leaders), instance.block_margin_s + instance.signalling.delay_s, float)
         for at in np.flatnonzero(self._has_points[leaders]).tolist():
@@ -134,7 +142,7 @@ class Signals:
         return np.array([bool(use.setting) for use in self.layout.uses])
 
     def handovers(self, claims_s: Floats, times_s: Floats) -> Handovers:
-        """In the order of the claims, or of the list where that is given."""
+        """Who follows whom on each block: in the order of the claims, or of the list."""
         holders, until_s = self.layout.holders, times_s[self.clear]
         listed = (self.tracks == 1) & (not self.layout.instance.free_order)
         ranks = np.where(listed, holders, np.round(claims_s, 2))
@@ -143,15 +151,23 @@ class Signals:
         return Handovers(leaders, followers, self.gaps_s(leaders, followers), crowds)
 
     def slacks_s(self, handovers: Handovers, claims_s: Floats, times_s: Floats) -> Floats:
+        """How long each block has been free when it is claimed."""
         released_s = times_s[self.clear[handovers.leaders]] + handovers.gaps_s
         return claims_s[handovers.followers] - released_s
 
+    def early_claims(self, handovers: Handovers, run: Run) -> list[tuple[int, int, float]]:
+        """The leader and the follower of each claim that comes too early, and by how long."""
+        early_s = -self.slacks_s(handovers, self.claims_s(run), run.times_s)
+        return [
+            (int(handovers.leaders[number]), int(handovers.followers[number]), early_s[number])
+            for number in np.flatnonzero(early_s > EARLY_S)
+        ]
+
     def clashes(self, run: Run) -> dict[tuple[int, int], float]:
         """Each two trains that leave each other no slack, with the most seconds that they lack."""
-        handovers, holders = (
-            self.handovers(claims_s := self.claims_s(run), run.times_s),
-            self.layout.holders,
-        )
+        holders = self.layout.holders
+        claims_s = self.claims_s(run)
+        handovers = self.handovers(claims_s, run.times_s)
         lacks_s = LEAST_SLACK_S - self.slacks_s(handovers, claims_s, run.times_s)
         short = np.flatnonzero(lacks_s > 0)
         short = short[np.argsort(lacks_s[short], kind="stable")]

@@ -7,6 +7,7 @@ is free. Every plan satisfies the rows here, for some values of their binaries.
 import math
 from collections.abc import Callable, Hashable, Mapping
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,18 +22,29 @@ from railopt.solvers.trajectory.planner.signals import ROUNDING_S, Handovers
 from railopt.solvers.trajectory.planner.timing import Timing
 from railopt.solvers.trajectory.planner.tuning import TUNING
 
-_IDLE_S = 0.5
+# A train is over its braking curve if it is faster by this much.
+_OVER_MS = 1e-2
+
+
+class _Candidate(NamedTuple):
+    """What a split is expected to gain, and the call that makes it and says whether it could."""
+
+    gain: float
+    split: Callable[[], bool]
 
 
 class Splits:
-    """`dips` are by their stretch, and `claims` has the nodes for each reservation."""
+    """A group's splits: `dips` by their stretch, and the nodes of `claims` by reservation."""
 
     def __init__(self, timing: Timing, conflicts: Conflicts) -> None:
-        self.timing, self.conflicts, self.layout = timing, conflicts, timing.layout
+        self.timing = timing
+        self.conflicts = conflicts
+        self.layout = timing.layout
         self.dips: dict[tuple[int, int], Dip] = {}
         self.claims: dict[int, set[int]] = {}
 
     def events(self) -> set[int]:
+        """The nodes that the splits look at."""
         nodes = {node for stretch in self.dips for node in stretch}
         for reservation, own in self.claims.items():
             nodes |= own | {self._last_known(reservation, node) for node in own}
@@ -45,6 +57,7 @@ class Splits:
         return int(choices[max(int(choices.searchsorted(node, "right")) - 1, 0)])
 
     def write(self, model: SparseModel) -> None:
+        """Add the rows of every split."""
         for dip in self.dips.values():
             dip.write(model)
         for precedence, (leader, follower) in self.conflicts.handovers.items():
@@ -61,10 +74,8 @@ class Splits:
         under = model.binary(("braking", follower, node))
         model.row("under_the_braking_curve", {kinetic: 1.0}, curve[-1], Kind.TIE, ((under, 1),))
         when = (*conditions(model, precedence.when), (under, 0))
-        released, gap_s = (
-            {timing.time(model, precedence.before): 1.0},
-            layout.handover_s(leader, follower) - ROUNDING_S,
-        )
+        released = {timing.time(model, precedence.before): 1.0}
+        gap_s = layout.handover_s(leader, follower) - ROUNDING_S
         known = timing.time(model, self._last_known(follower, node))
         model.row("claimed_before_the_curve", released | {known: -1.0}, -gap_s, Kind.TIE, when)
         if node - 1 in self.claims[follower]:
@@ -93,65 +104,80 @@ class Splits:
         prices: Mapping[tuple[int, int], float],
         least: float,
         made: dict[Hashable, int],
-    ) -> bool:
-        """Split where the relaxation seems to gain most, if that is at least this much."""
-        timing, signals, (run, joint, *_) = self.timing, self.conflicts.signals, relaxed.solved
+    ) -> int:
+        """Split where the relaxation seems to gain at least this much. Returns how often."""
+        tuning = TUNING.split
+        found = self._at_idles(relaxed)
+        if self.conflicts.signals.supervised:
+            found += self._at_early_claims(relaxed.solved.run, handovers, prices, made)
+        found.sort(key=lambda candidate: -candidate.gain)
+        count = 0
+        for candidate in found:
+            if count:
+                least = max(least, tuning.of_the_best * found[0].gain)
+            if candidate.gain <= least or count >= tuning.a_train * len(self.timing.trains):
+                break
+            if candidate.split():
+                count += 1
+        return count
+
+    def _at_idles(self, relaxed: Relaxed) -> list[_Candidate]:
+        run, values = relaxed.solved.run, relaxed.solved.joint.values
         lowest: dict[Hashable, float] = {
-            dip.key: joint.values[relaxed.model.index[dip.key]] for dip in self.dips.values()
+            dip.key: values[relaxed.model.index[dip.key]] for dip in self.dips.values()
         }
-        found: list[tuple[float, Callable[[], bool]]] = []
+        found = []
         for idle in idles(self.layout, run):
-            # A stop costs about three seconds for each m/s.
-            seconds = min(idle.seconds, 3 * run.speeds[idle.first : idle.last + 1].min())
-            split = partial(self._split_idle, idle, run, lowest)
-            found.append((0.3 * seconds * timing.per_second, split))
-        early_s = -signals.slacks_s(handovers, signals.claims_s(run), run.times_s)
-        for at in np.flatnonzero(early_s > 0.05).tolist() if signals.supervised else ():
-            pair = int(handovers.leaders[at]), int(handovers.followers[at])
-            price = max(prices.get(pair, 0.0), 0.05 * timing.per_second)
-            split = partial(self.split_claim, *pair, run, made)
-            found.append((price * min(early_s[at], 10.0), split))
-        count, most = 0, max((gain for gain, _ in found), default=0.0)
-        for gain, tighten in sorted(found, key=lambda each: -each[0]):
-            is_worth = gain > max(least, most / 10 * (count > 0))
-            if is_worth and count < TUNING.splits_a_round * len(timing.trains):
-                count += tighten()
-        return count > 0
+            stop_s = TUNING.split.stop_s_per_ms * run.speeds[idle.first : idle.last + 1].min()
+            gain = TUNING.split.idle_gain * min(idle.seconds, stop_s) * self.timing.per_second
+            found.append(_Candidate(gain, partial(self._split_idle, idle, run, lowest)))
+        return found
+
+    def _at_early_claims(
+        self,
+        run: Run,
+        handovers: Handovers,
+        prices: Mapping[tuple[int, int], float],
+        made: dict[Hashable, int],
+    ) -> list[_Candidate]:
+        least_price = TUNING.split.least_price * self.timing.per_second
+        found = []
+        for leader, follower, early_s in self.conflicts.signals.early_claims(handovers, run):
+            price = max(prices.get((leader, follower), 0.0), least_price)
+            gain = price * min(early_s, TUNING.split.most_early_s)
+            found.append(_Candidate(gain, partial(self.split_claim, leader, follower, run, made)))
+        return found
 
     def _split_idle(self, idle: Idle, run: Run, lowest: Mapping[Hashable, float]) -> bool:
-        """`lowest` has the model's v²/2 for each dip so far. Returns whether that tightened any."""
-        marks = np.array(
-            sorted(
-                {
-                    *self.conflicts.events(),
-                    *self.events(),
-                    *self.timing.call_nodes.tolist(),
-                    *self.timing.marks.tolist(),
-                }
-            )
-        )
-        first = int(marks[marks.searchsorted(idle.first, "right") - 1])
-        last = int(marks[marks.searchsorted(idle.last)])
+        """Split the stretch between the events around it. `lowest` has each dip's v²/2 so far."""
+        timing = self.timing
+        known = {*timing.call_nodes.tolist(), *timing.windows.marks.tolist()}
+        events = np.array(sorted(known | self.conflicts.events() | self.events()))
+        first = int(events[events.searchsorted(idle.first, "right") - 1])
+        last = int(events[events.searchsorted(idle.last)])
         return self.split_stretch(first, last, run, lowest)
 
     def split_stretch(
         self, first: int, last: int, run: Run, lowest: Mapping[Hashable, float]
     ) -> bool:
-        """Where a stretch's own rows can do no more, its halves tie its speeds down further."""
-        if idle_s(self.layout, run)[first:last].sum() < _IDLE_S:
+        """Tighten a stretch's dip, or else those of its halves. Returns whether any could be."""
+        if idle_s(self.layout, run)[first:last].sum() < TUNING.split.least_idle_s:
             return False
         dip = self.dips.get((first, last)) or Dip(self.timing, first, last)
         speed = math.sqrt(2 * max(lowest[dip.key], 0.0)) if dip.key in lowest else None
         if dip.tighten(run, speed):
             self.dips[first, last] = dip
             return True
-        halves = [(first, middle := (first + last) // 2), (middle, last)] * (last - first > 1)
-        return sum(self.split_stretch(*half, run, lowest) for half in halves) > 0
+        if last - first <= 1:
+            return False
+        middle = (first + last) // 2
+        has_split_first = self.split_stretch(first, middle, run, lowest)
+        return self.split_stretch(middle, last, run, lowest) or has_split_first
 
     def split_claim(
         self, leader: int, reservation: int, run: Run, made: dict[Hashable, int]
     ) -> bool:
-        """At the node where the run is both most too early and most too fast."""
+        """Split a claim where the run is most too early and too fast. Returns whether it could."""
         layout, (enter, clear, safe, _) = self.layout, self.layout.reservations
         if enter[reservation] not in self.timing.nodes:
             return False
@@ -161,15 +187,16 @@ class Splits:
         nodes = np.arange(safe[reservation] + 1, enter[reservation] + 1)
         known = [self._last_known(reservation, node) for node in nodes.tolist()]
         excess = run.speeds[nodes] - np.sqrt(2 * layout.curve(reservation, nodes))
-        own = self.claims.setdefault(reservation, set())
-        harms = np.minimum(free_s - run.times_s[known], 1.5 * excess)
-        harms[np.isin(nodes, list(own))] = 0.0
-        if len(nodes) and harms.max() > 0.1:
-            own.add(int(nodes[harms.argmax()]))
+        split_at = self.claims.setdefault(reservation, set())
+        harms_s = np.minimum(free_s - run.times_s[known], TUNING.split.seconds_per_ms * excess)
+        harms_s[np.isin(nodes, list(split_at))] = 0.0
+        if len(nodes) and harms_s.max() > TUNING.split.least_harm_s:
+            split_at.add(int(nodes[harms_s.argmax()]))
             return True
+        over = np.flatnonzero(excess > _OVER_MS)
+        if not len(over):
+            return False
         # It crosses inside a cell, whose two ends then say how long ago that was.
-        count, crossing = len(own), np.flatnonzero(excess > 1e-2)[:1]
-        own.update(
-            nodes[max(crossing[0] - 1, 0) : crossing[0] + 1].tolist() if len(crossing) else ()
-        )
-        return len(own) > count
+        new_nodes = set(nodes[max(over[0] - 1, 0) : over[0] + 1].tolist()) - split_at
+        split_at |= new_nodes
+        return bool(new_nodes)

@@ -7,7 +7,7 @@ import numpy as np
 from railopt.models.trajectory.layout import Layout
 from railopt.solvers.options import Options
 from railopt.solvers.trajectory.legs.curve import Curves
-from railopt.solvers.trajectory.planner.group import Group
+from railopt.solvers.trajectory.planner.group import Aim, Group
 from railopt.solvers.trajectory.planner.partition import Trains
 from railopt.solvers.trajectory.planner.run import Run
 from railopt.solvers.trajectory.planner.signals import Signals
@@ -15,17 +15,48 @@ from railopt.solvers.trajectory.planner.tuning import TUNING
 
 # Besides the margin, no block stays locked for longer than this after its train has ended.
 _AFTERMATH_S = 600.0
-_GAP = 0.004
 
 
 class Stitcher:
-    """`run` holds for the trains that are `placed`, which keep clear of each other."""
+    """Places groups one after another, each around those before it.
+
+    `run` holds for the trains that are `placed`, which keep clear of each other.
+    """
 
     def __init__(self, layout: Layout, curves: Curves) -> None:
-        self.layout, self.curves, self.work = layout, curves, 0.0
+        self.layout = layout
+        self.curves = curves
+        self.work = 0.0
         self.run = Run(np.zeros(len(layout.nodes_m)), np.zeros(len(layout.nodes_m)))
         self.placed: list[int] = []
         self._ready_s = np.array([journey.ready_s for journey in layout.instance.journeys])
+
+    def place_all(
+        self, groups: Mapping[Trains, Group], options: Options, progress: Callable[[str], None]
+    ) -> bool:
+        """In the order of the day. Returns whether all found a place in time."""
+        for trains in sorted(groups, key=lambda trains: np.median(self._ready_s[list(trains)])):
+            progress(f"{len(self.placed)} of {len(self._ready_s)} trains planned")
+            if options.is_over() or not self._place(trains, groups[trains], options):
+                return False
+        return True
+
+    def _place(self, trains: Trains, group: Group, options: Options) -> bool:
+        """Take its own plan if that is clear. Else plan it anew, with the trains that it meets."""
+        best = group.plans.best
+        is_trusted = group.driven or group.gap < TUNING.groups.trusted_gap
+        wished = best if is_trusted else group.ordering.latest or best
+        if wished is None:
+            return False
+        self.run.put(self.layout.nodes_of(trains), wished)
+        rivals = self._rivals(set(trains))
+        if rivals:
+            is_placed = self._plan({*trains, *rivals}, options) or self._plan(set(trains), options)
+        else:
+            is_placed = wished is best or self._plan(set(trains), options)
+        if is_placed:
+            self.placed += trains
+        return is_placed
 
     def _around(self, trains: set[int]) -> list[int]:
         """These trains, and the placed ones that are still about when the first is ready."""
@@ -39,50 +70,27 @@ class Stitcher:
         return sorted(trains | {train for train in self.placed if ends_s[train] > since_s})
 
     def _rivals(self, trains: set[int]) -> set[int]:
+        """The placed trains that these clash with."""
         near = self._around(trains)
         clashes = Signals(self.layout.part(near)).clashes(self.run.at(self.layout.nodes_of(near)))
-        pairs = ({near[a], near[b]} for a, b in clashes)
+        pairs = ({near[one], near[other]} for one, other in clashes)
         return {train for pair in pairs if len(pair & trains) == 1 for train in pair - trains}
 
     def _plan(self, free: set[int], options: Options) -> bool:
+        """Plan these trains around the placed ones. Returns whether there is such a plan."""
         near = self._around(free)
-        nodes, frozen = (
-            self.layout.nodes_of(near),
-            [at for at, t in enumerate(near) if t not in free],
-        )
+        nodes = self.layout.nodes_of(near)
+        frozen = [number for number, train in enumerate(near) if train not in free]
         group = Group(self.layout.part(near), Curves(self.curves), frozen, self.run.at(nodes))
-        while group.rounds < TUNING.stitch_rounds and not (group.is_spent or options.is_over()):
-            group.order(_GAP, options)
-            group.improve(_GAP, options)
-            if group.best and (group.drivings or group.gap < _GAP):
+        aim = Aim(TUNING.groups.stitch_gap, options)
+        while group.rounds < TUNING.groups.stitch_rounds:
+            if group.is_spent or options.is_over():
                 break
-        self.work += group.work
-        if group.best:
-            self.run.put(nodes, group.best)
-        return group.best is not None
-
-    def place(self, trains: Trains, group: Group, options: Options) -> bool:
-        """Its own plan if that is clear. Else plan it anew, with the trains that it runs into."""
-        if (
-            wished := group.best
-            if group.drivings or group.gap < 0.01
-            else group.latest or group.best
-        ) is None:
-            return False
-        self.run.put(self.layout.nodes_of(trains), wished)
-        rivals = self._rivals(set(trains))
-        if rivals or wished is not group.best:
-            tries = [set(trains) | rivals] + [set(trains)] * bool(rivals)
-            if not any(self._plan(free, options) for free in tries):
-                return False
-        self.placed += trains
-        return True
-
-    def place_all(
-        self, groups: Mapping[Trains, Group], options: Options, progress: Callable[[str], None]
-    ) -> bool:
-        for trains in sorted(groups, key=lambda own: np.median(self._ready_s[list(own)])):
-            progress(f"{len(self.placed)} of {len(self._ready_s)} trains planned")
-            if options.is_over() or not self.place(trains, groups[trains], options):
-                return False
-        return True
+            group.order(aim)
+            group.improve(aim)
+            if group.plans.best and (group.driven or group.gap < aim.gap):
+                break
+        self.work += group.work.total
+        if group.plans.best:
+            self.run.put(nodes, group.plans.best)
+        return group.plans.best is not None

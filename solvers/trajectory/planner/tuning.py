@@ -1,64 +1,317 @@
-"""What the planner spends its effort on. None of it can make a bound false."""
+"""What the planner spends its effort on. None of it can make a bound false.
+
+*Work* is counted in solver steps, in units of about a second of one core, so that a search does the
+same on any machine. A group's *tolerance* is the gap that it aims at, in the objective's unit.
+"""
 
 from dataclasses import dataclass
 
+from railopt.solvers.options import OPTIMAL_GAP
+from railopt.solvers.ordering.branching import SIMPLEX_STEPS_A_SECOND
+
 
 @dataclass(frozen=True)
-class Tuning:
-    """The planner's parameters. Work is counted in about a second of one core.
+class Patience:
+    """The work without progress that ends a search: at a good gap, and at any other."""
+
+    when_good: float
+    otherwise: float
+
+
+@dataclass(frozen=True)
+class WorkTuning:
+    """What counts as a unit of work.
+
+    Args:
+        simplex_steps: So many of the tree's steps.
+        conic_steps: So many of the conic solver's.
+        a_round: What building a round's models counts as.
+    """
+
+    simplex_steps: float = SIMPLEX_STEPS_A_SECOND
+    conic_steps: float = 2e7
+    a_round: float = 0.05
+
+
+@dataclass(frozen=True)
+class StoppingTuning:
+    """When the search ends.
+
+    Args:
+        default_gap: A little under the gap that counts as optimal, since the replay's objective
+            differs from ours in its last digits.
+        progress: The share of the gap that must close to count as progress.
+        good_gap: A search that stalls under this gap has less patience.
+        near_target: That does not hold within this multiple of its target, as it is nearly there.
+        patience: The usual one.
+        warm_patience: For a point of a front that starts from its neighbour's search.
+        long_search: A search may in any case go on for this share of the work that it has done.
+        asked_gap: Patience is this many times as long where the user has asked for a gap.
+        creeping: A round that closes less than this share of the gap from below calls for larger
+            groups.
+    """
+
+    default_gap: float = 0.97 * OPTIMAL_GAP
+    progress: float = 0.15
+    good_gap: float = 0.005
+    near_target: float = 1.5
+    patience: Patience = Patience(3.0, 12.0)
+    warm_patience: Patience = Patience(0.5, 3.0)
+    long_search: float = 0.5
+    asked_gap: float = 3.0
+    creeping: float = 1 / 20
+
+
+@dataclass(frozen=True)
+class LegTuning:
+    """Step 1: how well each leg's least energy is known.
 
     Args:
         curve_share: A leg's curve is refined where it is in doubt by this share of its energy.
             A tenth of the gap that counts as optimal.
-        first_supplements: The shares over flat out at which a contended leg's curve is first
-            solved, so that the ordering knows what hurrying and waiting cost.
-        near_s: Handovers with less slack than this go into a driving. The others are checked
-            afterwards, which is cheaper as long as they seldom bind.
+        sketch_share: The same for a first sketch.
+        first_supplements: The shares over flat out at which a contended leg is sketched, so that
+            the ordering knows what hurrying and waiting cost.
+        of_tree_gap: While the order is in doubt, a curve need only be known to this share of the
+            tree's gap.
+        roughest_share: But never worse than this.
         kept_certificates: How many of a leg's own drivings give cuts. Older ones are for
-            orders that have lost, and only slow the MILP.
-        claim_moves_m: How far a claim may move in each pass of a driving. It ends at 0, where
-            the linearisation is exact.
-        splits_a_round: The most places in which the relaxation is tightened at once, for each
-            train. Each adds binaries.
-        tree_work: The most work on the tree of orders, in a group's first round and in any.
-        settled_gap: An order is driven once the tree is within this gap of proving it best,
-            or after `unsettled_rounds`. Driving costs more than all else in a round.
-        first_room: How many clashing pairs of trains, with an open order, one group may hold at
-            first. The tree doubles every few pairs, so larger groups come only when needed.
-        stitch_rounds: The most rounds for fitting a group in behind the earlier ones.
-        good_gap: At a gap under this, a search that has stalled ends early, unless it is
-            within a hair of its target.
-        patience: The work without progress after which it ends: early, and otherwise.
-            A long search may go on for half of what it has done.
-        warm_patience: The same for a point of a front that starts from its neighbour's search.
-        dear_point: After a point of a front that took more work than this, the next one ends at
-            the `front_gap`. Its plan is then all but final, and the proof would take as long again.
-        front_curve_share: `curve_share` along a front, where each curve is needed at many times.
-        kept_tangents: How many of a curve's cuts go on to the next point of a front.
-        curve_tries: After this many failures in a row, a front stops trying the curves alone.
-        progress: The share of the gap that must close to count as progress.
+            orders that have lost, and only slow the tree.
     """
 
     curve_share: float = 1e-4
+    sketch_share: float = 1e-3
     first_supplements: tuple[float, ...] = (0.004, 0.02, 0.06, 0.13, 0.3, 0.8)
-    near_s: float = 8.0
+    of_tree_gap: float = 1 / 20
+    roughest_share: float = 3e-3
     kept_certificates: int = 8
-    claim_moves_m: tuple[float, ...] = (150.0, 60.0, 15.0, 0.0)
-    splits_a_round: int = 2
-    tree_work: tuple[float, float] = (0.75, 12.0)
+
+
+@dataclass(frozen=True)
+class OrderTuning:
+    """Step 2: the tree of orders.
+
+    Args:
+        first_work: The most work on it in a group's first round. It doubles while that is short.
+        most_work: The most in any round.
+        gap_share: The share of the group's gap that is left to the tree. The rest is for the cuts
+            and the driving.
+        of_known_gap: Far from its target, it need only close to this share of the group's gap.
+        widest_gap: But at least to this.
+        over_the_plan: A branch counts as costing at most the plan plus this share, so that one
+            hopeless branch does not decide where to branch.
+        lags_a_leg: Of a long run of blocks, so that following closely takes few rounds to learn.
+        blocks_a_lag: One more lag is learnt for so many broken handovers.
+    """
+
+    first_work: float = 0.75
+    most_work: float = 12.0
+    gap_share: float = 1 / 3
+    of_known_gap: float = 1 / 8
+    widest_gap: float = 0.01
+    over_the_plan: float = 0.3
+    lags_a_leg: int = 3
+    blocks_a_lag: int = 6
+
+
+@dataclass(frozen=True)
+class GroupTuning:
+    """Steps 3 and 7: which trains are searched together, and how their plans are joined.
+
+    Args:
+        first_room: How many clashing pairs of trains, with an open order, one group may hold at
+            first. The tree doubles every few pairs, so larger groups come only when needed.
+        margin: A group closes to this share of the target, so that the sum is safely under it.
+        clashing_share: Groups that clash aim at this share of the target, and leave the rest for
+            what they do to each other.
+        stitch_rounds: The most rounds for fitting a group in behind the earlier ones.
+        stitch_gap: The gap at which that ends.
+        trusted_gap: A group's plan within this gap is fitted in as it is, if it was never driven.
+    """
+
+    first_room: int = 18
+    margin: float = 0.9
+    clashing_share: float = 1 / 5
+    stitch_rounds: int = 5
+    stitch_gap: float = 0.004
+    trusted_gap: float = 0.01
+
+
+@dataclass(frozen=True)
+class CutTuning:
+    """Step 4: solving one order in cells.
+
+    Args:
+        near_s: Handovers with less slack than this are held. The others are checked afterwards,
+            which is cheaper as long as they seldom bind.
+        most_solves: How often those that were broken are added.
+        binding: A lag binds if its price is this share of the usual price of a second.
+        exact_tolerance: The timing model is exact for an order if it misses that order's cost by
+            under this share of the tolerance,
+        exact_excess: or under this share of what the plan costs more than the order.
+    """
+
+    near_s: float = 8.0
+    most_solves: int = 3
+    binding: float = 2e-3
+    exact_tolerance: float = 1 / 3
+    exact_excess: float = 1 / 30
+
+
+@dataclass(frozen=True)
+class DriveTuning:
+    """Step 5: which orders get a real driving. That costs more than all else in a round.
+
+    Args:
+        settled_gap: An order is driven, and split, once the tree is within this gap of proving it
+            best.
+        unsettled_rounds: After so many rounds it is driven in any case.
+        work_share: Either the plan or the bound is at fault, so driving gets this share of the
+            work,
+        head_start: and this much more.
+        variants: How many ways of driving one order are tried.
+        moved: An order is driven again if its cost has moved by this share of the plan's excess.
+        gain_of_tolerance: Passes go on while they gain this share of the tolerance,
+        gain_of_excess: and this share of the excess,
+        most_gain: which need never be more than this share of the cost.
+        fruitful: A driving that gains this share of the tolerance goes on next time.
+    """
+
     settled_gap: float = 0.02
     unsettled_rounds: int = 2
-    first_room: int = 18
-    stitch_rounds: int = 5
-    good_gap: float = 0.005
-    patience: tuple[float, float] = (3.0, 12.0)
-    warm_patience: tuple[float, float] = (0.5, 3.0)
-    dear_point: float = 1.0
-    front_gap: float = 0.005
-    front_curve_share: float = 5e-4
+    work_share: float = 0.5
+    head_start: float = 0.5
+    variants: int = 8
+    moved: float = 1 / 3
+    gain_of_tolerance: float = 1 / 5
+    gain_of_excess: float = 1 / 30
+    most_gain: float = 2e-3
+    fruitful: float = 1 / 20
+
+
+@dataclass(frozen=True)
+class PassTuning:
+    """Step 5: the passes of one driving. Prices are shares of the usual price of a second.
+
+    Args:
+        claim_moves_m: How far a claim may move in each pass. It ends at 0, where the linearisation
+            is exact.
+        most_extra: So many passes may follow those.
+        rough_accuracy: Of a pass in which claims still move.
+        exchange_rates: The seconds of waiting that do as much harm as being 1 m/s too fast, for
+            each variant in turn.
+        slowest_move_ms: The claim of a train under this speed does not move.
+        least_closing: A train closes on its braking curve by at least this share of the curve's
+            own slope, so that a claim that moves always has a price.
+        least_price: Of time in a cell. Where time is cheaper, nothing stops a train from idling.
+        price_margin: A cell's own price counts this many times toward that least.
+        fading: The least price holds each pass back, so it is divided by this while none idles.
+        decay: And each cell's penalty by this in every pass.
+        idle_price: What idling is charged once it is seen.
+        short_idle_s: A price alone is tried on shorter idling first, since a dip would fix the
+            place of the claim.
+        priced_passes: For so many passes.
+        binding_slack_s: A signal with less slack than this is a reason to lose time.
+        hope: A driving is given up if it cannot beat the plan by this many times its last gain.
+        firmer: Close to flat out, a millisecond is worth more than the price of a breach. That
+            price then grows by this factor,
+        firmest: until it is this many times the usual one.
+        first_margin_s: If no times fit a driving, handovers get this margin,
+        margin_growth: which grows by this factor.
+    """
+
+    claim_moves_m: tuple[float, ...] = (150.0, 60.0, 15.0, 0.0)
+    most_extra: int = 7
+    rough_accuracy: float = 1e-4
+    exchange_rates: tuple[float, ...] = (1.5, 0.4, 6.0)
+    slowest_move_ms: float = 2.0
+    least_closing: float = 0.3
+    least_price: float = 0.02
+    price_margin: float = 1.5
+    fading: float = 5.0
+    decay: float = 3.0
+    idle_price: float = 2.0
+    short_idle_s: float = 5.0
+    priced_passes: int = 2
+    binding_slack_s: float = 1.0
+    hope: float = 3.0
+    firmer: float = 30.0
+    firmest: float = 1e3
+    first_margin_s: float = 0.01
+    margin_growth: float = 3.0
+
+
+@dataclass(frozen=True)
+class SplitTuning:
+    """Step 6: where the relaxation is tightened. Each split adds binaries.
+
+    Args:
+        a_train: The most splits in a round, for each train.
+        of_tolerance: A split must promise this share of the tolerance,
+        of_the_best: and this share of what the round's best one promises.
+        least_idle_s: Shorter idling is left alone.
+        stop_s_per_ms: A stop costs about this many seconds for each m/s, which caps what idling
+            can be gaining.
+        idle_gain: The share of those seconds that a dip is expected to cost.
+        least_price: An early claim counts at this share of the usual price of a second at least,
+        most_early_s: and for at most these seconds.
+        seconds_per_ms: The seconds too early that do as much harm as being 1 m/s too fast.
+        least_harm_s: With less harm than this at every node, the split goes inside a cell.
+    """
+
+    a_train: int = 2
+    of_tolerance: float = 1 / 20
+    of_the_best: float = 1 / 10
+    least_idle_s: float = 0.5
+    stop_s_per_ms: float = 3.0
+    idle_gain: float = 0.3
+    least_price: float = 0.05
+    most_early_s: float = 10.0
+    seconds_per_ms: float = 1.5
+    least_harm_s: float = 0.1
+
+
+@dataclass(frozen=True)
+class FrontTuning:
+    """From one point of a front to the next.
+
+    Args:
+        costly_point: After a point that took more work than this, the next one ends at `gap`.
+            Its plan is then all but final, and the proof would take as long again.
+        gap: Also that of the lines under the front.
+        tightest_gap_percent: Of the search for the least budget.
+        curve_share: As for legs, but each curve is needed at many times.
+        kept_tangents: How many of a curve's cuts go on to the next point.
+        curve_tries: After this many failures in a row, a front stops trying the curves alone.
+        ahead: Curves are solved this many steps ahead, in one batch.
+        steeper: A front falls ever more steeply toward its tight end, so its line there is this
+            many times as steep as a chord.
+    """
+
+    costly_point: float = 1.0
+    gap: float = 0.005
+    tightest_gap_percent: float = 0.3
+    curve_share: float = 5e-4
     kept_tangents: int = 10
     curve_tries: int = 3
-    progress: float = 0.15
+    ahead: float = 1.5
+    steeper: float = 2.5
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """All the planner's parameters, by the step that they steer."""
+
+    work: WorkTuning = WorkTuning()
+    stopping: StoppingTuning = StoppingTuning()
+    legs: LegTuning = LegTuning()
+    order: OrderTuning = OrderTuning()
+    groups: GroupTuning = GroupTuning()
+    cut: CutTuning = CutTuning()
+    drive: DriveTuning = DriveTuning()
+    passes: PassTuning = PassTuning()
+    split: SplitTuning = SplitTuning()
+    front: FrontTuning = FrontTuning()
 
 
 TUNING = Tuning()

@@ -75,7 +75,9 @@ def trip_of(layout: Layout, run: Run, train: int, library: Library) -> Trip | No
         allowed.reshape(-1, 2, len(moves)),
         strict=True,
     ):
-        is_used = np.convolve(may[1], may[0][::-1]) & (np.abs(changes_s) <= 1.2 * moves[-1])
+        is_used = np.convolve(may[1], may[0][::-1]) & (
+            np.abs(changes_s) <= TUNING.most_change * moves[-1]
+        )
         numbers.append(own := np.full((len(changes_s), len(TUNING.styles)), -1))
         own[is_used] = library.numbers(
             layout.routes[train], leg, arrives - leaves + changes_s[is_used], leaves

@@ -16,30 +16,36 @@ class Tuning:
         curve_share: How well a leg's least energy must be known, as a share of it.
         heats: The noise in each sweep over the trains, as a share of a leg's mean energy. It lets
             neighbours find a better match together than either would move to alone.
+        legs_a_cooling: A day with fewer legs than this goes through the heats several times, since
+            each time costs next to nothing,
+        most_coolings: but no more often than this.
         least_gain: After those, sweeps go on while each gains this share of the cost.
         peak_width: Seconds within about this share of the peak share its price.
+        most_change: A leg's running time changes by at most this many times the shift. More would
+            cost more energy than any match gains.
+        booked_share: Of the time limit, for the plan with nothing moved.
+        drivings_share: Of what is then left, for each leg's drivings.
+        bound_share: Of what is then left, for the bound.
+        bound_precision: The bound is proved to this share of its distance from the plan, which it
+            cannot close,
+        bound_gaps_percent: within this range.
     """
 
     styles: tuple[tuple[float, float], ...] = ((1.0, 1.0), (0.6, 1.0), (1.0, 0.65))
     most_steps: int = 10
     reach_s: int = 10
     curve_share: float = 3e-3
-    heats: tuple[float, ...] = (
-        0.0,
-        0.16,
-        0.14,
-        0.12,
-        0.1,
-        0.08,
-        0.06,
-        0.05,
-        0.04,
-        0.03,
-        0.02,
-        0.01,
-    )
+    heats: tuple[float, ...] = (0, 0.16, 0.14, 0.12, 0.1, 0.08, 0.06, 0.05, 0.04, 0.03, 0.02, 0.01)
+    legs_a_cooling: int = 1000
+    most_coolings: int = 20
     least_gain: float = 3e-4
     peak_width: float = 0.02
+    most_change: float = 1.2
+    booked_share: float = 0.4
+    drivings_share: float = 0.5
+    bound_share: float = 0.3
+    bound_precision: float = 0.1
+    bound_gaps_percent: tuple[float, float] = (0.1, 5.0)
 
 
 TUNING = Tuning()

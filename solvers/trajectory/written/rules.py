@@ -58,8 +58,8 @@ class ChangedRules(Timing):
         can_hold = np.isin(changed.families, [USERS, "earliest_departure", "earliest_arrival"])
         rows = changed.programme.rows[np.flatnonzero(can_hold)] @ columns.substitution.matrix
         nodes = columns.nodes[np.intersect1d(rows.indices, columns.time)]
-        self.holds = self.marks = np.setdiff1d(nodes, self.call_nodes[::2])
-        self.earliest_s[self.holds] = np.inf
+        self.windows.holds = self.windows.marks = np.setdiff1d(nodes, self.call_nodes[::2])
+        self.windows.earliest_s[self.windows.holds] = np.inf
 
     def rules(self, allowance: float = 0.0) -> LinearProgramme:
         """The rows that a plan must keep, with their margins, and the binaries fixed."""
@@ -81,7 +81,7 @@ class ChangedRules(Timing):
     ) -> SparseModel:
         """For a solve with every leg in cells. Speeds are linearised at the `near` run."""
         model, rules = SparseModel(), self._linearised()
-        for node in {*self.call_nodes.tolist(), *self.marks.tolist()}:
+        for node in {*self.call_nodes.tolist(), *self.windows.marks.tolist()}:
             self.time(model, node)
         used = np.union1d(rules.rows.indices, np.flatnonzero(rules.costs)).tolist()
         variables = {column: self._variable(model, rules, column) for column in used}

@@ -202,3 +202,11 @@ def test_a_bound_above_the_plan_proves_nothing(monkeypatch):
     with pytest.warns(FalseClaimWarning, match="this is a bug"):
         result = solve_by(monkeypatch, lambda i, _: Outcome(Incumbent(discretise(i)).plan, 1e6))
     assert (result.status, result.bound) == ("feasible", None)
+
+
+@pytest.mark.parametrize("method", ["factor-ga", "coast-ga"])
+def test_the_small_gas_save_energy_and_stay_over_the_bound(method):
+    instance = railopt.single_run(HILLY, REGIONAL, supplement_percent=12)
+    result = railopt.solve(instance, method, population=16, generations=10)
+    assert result.replay.ok
+    assert railopt.solve(instance).bound <= result.objective < railopt.simulate(instance).energy_kwh

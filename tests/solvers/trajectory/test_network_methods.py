@@ -60,9 +60,9 @@ def test_no_lag_is_longer_than_a_train_needs_that_claims_while_it_gathers_speed_
     """This plan dips before a signal, and beats a lag that misses the force of that whole cell."""
     planner = Planner(junction(10), Options(step_m=100))
     planner.run()
-    run, signals = planner.plans[0], planner.signals
+    run, signals = planner.plans.best, planner.signals
     assert (signals.latest_claims_s(run.times_s) >= signals.claims_s(run)).all()
-    assert planner.bound <= planner.cost < 1017.85
+    assert planner.bound <= planner.plans.cost < 1017.85
 
 
 @pytest.mark.parametrize(

@@ -136,7 +136,7 @@ def test_too_many_cells_are_refused_at_once():
 def test_compare_skips_what_cannot_finish():
     found = railopt.compare(generators.commuter(102), step_m=200, gap_percent=1, jobs=1)
     skipped = {each.method for each in found if "skipped, since" in each.message}
-    assert skipped == {"orders", "speed-dp", "g6"}
+    assert skipped == {"orders", "speed-dp", "g6", "ga"}
     assert found.best.method == "exact"
 
 
@@ -159,7 +159,7 @@ def test_if_the_judge_refuses_the_best_plan_the_cheapest_other_stands_in():
     planner.run()
     first = FirstPlans(planner.timing, planner.signals)
     # A second plan that is as good as the best must come before those with margins.
-    runs = first.with_fallbacks([planner.plans[0], *planner.plans])
+    runs = first.with_fallbacks([planner.plans.best, *planner.plans.runs])
     costs = [planner.timing.cost_of(run)[0] for run in runs]
     assert costs == sorted(costs)
     assert costs[0] == costs[1] < costs[2]
@@ -168,7 +168,7 @@ def test_if_the_judge_refuses_the_best_plan_the_cheapest_other_stands_in():
 def test_a_plan_keeps_its_speeds_when_the_run_that_it_came_from_changes():
     planner = Planner(railopt.load("hamid-two-trains"), Options())
     planner.begin()
-    near = planner.plans[0].copy()
+    near = planner.plans.best.copy()
     plan = FirstPlans(planner.timing, planner.signals).kept_apart(near)
     near.speeds[:] = 0
-    assert (plan.speeds == planner.plans[0].speeds).all()
+    assert (plan.speeds == planner.plans.best.speeds).all()

@@ -9,7 +9,8 @@ import pytest
 import railopt
 from railopt import Call, Journey, Objective, Signalling, SupplySections, TrajectoryInstance
 from railopt.solvers.options import Options
-from railopt.solvers.trajectory.sharing import methods
+from railopt.solvers.trajectory.sharing.booked import plan_as_booked
+from railopt.solvers.trajectory.sharing.shift_ga import Shifts
 from support import IDEAL, REGIONAL, line
 
 TRACK = line(1000, [(0, 80)], stops_m=[0, 1000], double_track=True)
@@ -92,7 +93,7 @@ def test_exact_is_as_good_as_trying_every_shift_and_nothing_passes_its_bound():
 
 
 def test_a_candidates_cost_does_not_depend_on_the_one_before():
-    shifts = methods.Shifts(methods._booked(shuttles([100, 168, 251], shift_s=9), Options())[1])
+    shifts = Shifts(plan_as_booked(shuttles([100, 168, 251], shift_s=9), Options()).retiming)
     genes = np.random.default_rng(0).integers(19, size=(6, 30))
     assert shifts.costs(genes).tolist() == shifts.costs(genes[:, ::-1])[::-1].tolist()
 

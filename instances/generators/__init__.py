@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from railopt.instances.files import read_instance
-from railopt.instances.made_up import (
+from railopt.instances.generators.parts import (
     FREIGHT,
     INTERCITY,
     RAILCAR,

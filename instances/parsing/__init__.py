@@ -1,0 +1,1 @@
+"""What every reader needs: documents, schemas, times, units, and checks on values."""

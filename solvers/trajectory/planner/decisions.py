@@ -1,0 +1,56 @@
+"""What a group does next with an order that it has solved in cells.
+
+The *excess* is what the group's best plan costs more than that relaxed solution. It is the fault
+of the plan, which a driving mends, or of the relaxation, which a split mends.
+"""
+
+from typing import NamedTuple
+
+from railopt.solvers.trajectory.planner.tuning import TUNING
+
+
+class Precision(NamedTuple):
+    """What a round aims at, and how well it knows the order, in the objective's unit."""
+
+    tolerance: float
+    tree_doubt: float
+
+    @property
+    def least_excess(self) -> float:
+        """A smaller excess is lost in what the tree leaves open, and not worth any work."""
+        return max(self.tolerance, self.tree_doubt) / 2
+
+
+def is_worth_driving(excess: float, precision: Precision, has_driven: bool) -> bool:
+    """Whether a driving could gain enough. The first is tried however open the tree is."""
+    if has_driven:
+        return excess > precision.least_excess
+    return excess > precision.tolerance / 2
+
+
+def is_ripe_for_driving(tree_gap: float, rounds: int) -> bool:
+    """Whether the order is likely to stay, or has been waited for long enough."""
+    return tree_gap < TUNING.drive.settled_gap or rounds > TUNING.drive.unsettled_rounds
+
+
+def has_driving_had_its_share(driving_work: float, all_work: float) -> bool:
+    """Whether it is the bound's turn."""
+    return driving_work > TUNING.drive.work_share * all_work + TUNING.drive.head_start
+
+
+def worthwhile_gain(excess: float, tolerance: float, scale: float) -> float:
+    """What a further pass of a driving must gain."""
+    tuning = TUNING.drive
+    of_excess = min(tuning.gain_of_excess * excess, tuning.most_gain * scale)
+    return max(tuning.gain_of_tolerance * tolerance, of_excess)
+
+
+def is_worth_splitting(excess: float, precision: Precision, tree_gap: float) -> bool:
+    """Whether to tighten the relaxation. That slows the tree, which must first be settled."""
+    return excess > precision.least_excess and tree_gap < TUNING.drive.settled_gap
+
+
+def is_model_exact(missed: float, excess: float, tolerance: float, scale: float) -> bool:
+    """Whether the timing model knew the order's cost, which it `missed` by so much."""
+    of_excess = TUNING.cut.exact_excess * min(excess, scale)
+    return missed < max(TUNING.cut.exact_tolerance * tolerance, of_excess)

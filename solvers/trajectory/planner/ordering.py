@@ -1,0 +1,149 @@
+"""Settles who goes first among a group's trains, by branch and bound on their timing model."""
+
+import math
+from collections import defaultdict
+from collections.abc import Collection, Hashable, Mapping
+
+from railopt.models.programmes.sparse import SparseModel
+from railopt.solvers.options import Options, relative_gap
+from railopt.solvers.ordering.branching import Effort, Prices, Solution, root
+from railopt.solvers.ordering.choices import Precedence
+from railopt.solvers.ordering.search import settle
+from railopt.solvers.trajectory.planner.cells import legs_with, refine_curves
+from railopt.solvers.trajectory.planner.conflicts import Conflicts
+from railopt.solvers.trajectory.planner.relaxing import Relaxed
+from railopt.solvers.trajectory.planner.run import Run
+from railopt.solvers.trajectory.planner.signals import Signals
+from railopt.solvers.trajectory.planner.splits import Splits
+from railopt.solvers.trajectory.planner.timing import Timing
+from railopt.solvers.trajectory.planner.tuning import TUNING
+from railopt.solvers.trajectory.planner.work import Work
+
+
+class TreeBudget:
+    """How much work the tree gets in a round, and the `gap` that it left in the last."""
+
+    def __init__(self, gap: float = 1.0) -> None:
+        self.work = TUNING.order.first_work
+        self.gap = gap
+
+    @property
+    def is_full(self) -> bool:
+        return self.work == TUNING.order.most_work
+
+    def double(self) -> None:
+        self.work = min(2 * self.work, TUNING.order.most_work)
+
+
+class Ordering:
+    """The timing model with the conflicts and splits found so far, as `settle` takes a problem.
+
+    `solution` is that of the last search, and `choices` its order. `latest` is the last run of any
+    relaxation. It keeps the lags, but trains may not be able to drive it.
+    """
+
+    def __init__(self, timing: Timing, signals: Signals, frozen: set[int], work: Work) -> None:
+        self.timing = timing
+        self.conflicts = Conflicts(signals, frozen)
+        self.splits = Splits(timing, self.conflicts)
+        self._work = work
+        self.cost_scale = 1 / timing.per_second
+        self.prices: Prices = {}
+        self.frontier = root({})
+        self.tree = TreeBudget()
+        self.solution: Solution | None = None
+        self.choices: dict[Hashable, int] = {}
+        self.latest: Run | None = None
+        self._solved_in_cells: Run | None = None
+        self._rows: dict[Precedence, int] = {}
+        self._options = Options()
+        self._refines_all_legs = False
+
+    @property
+    def is_alone(self) -> bool:
+        return len(self.timing.layout.routes) == 1
+
+    def events(self) -> set[int]:
+        """The nodes that some rule looks at, besides the calls."""
+        marks = self.timing.windows.marks.tolist()
+        return self.conflicts.events() | self.splits.events() | set(marks)
+
+    def model(self, in_cells: Collection[int] | None = None) -> SparseModel:
+        """With every row so far. The legs that are `in_cells` are left to a joint solve."""
+        model = self.timing.model(self.events(), in_cells)
+        self._rows = self.conflicts.choices.write(model, lambda node: self.timing.time(model, node))
+        self.splits.write(model)
+        return model
+
+    def mend(self, model: SparseModel, solution: Solution) -> bool:
+        """Add the conflicts of a solution, or else cuts at its times. Returns whether any came."""
+        assert solution.values is not None
+        run = self.timing.run_at(model, solution.values, self._solved_in_cells)
+        self.latest = run
+        if not self.is_alone and self.conflicts.mend(run.times_s, solution.choices):
+            return True
+        restrained = set() if self._refines_all_legs else legs_with(self.timing, self.events())
+        steps = refine_curves(self.timing, run, restrained, self._options, self._curve_share())
+        self._work.add_cells(steps)
+        return steps > 0
+
+    def _curve_share(self) -> float:
+        """How well the curves must be known: no better than the order is."""
+        tuning = TUNING.legs
+        rough_share = min(tuning.of_tree_gap * self.tree.gap, tuning.roughest_share)
+        if self.timing.windows.budget:
+            rough_share = max(rough_share, TUNING.front.curve_share)
+        return max(tuning.curve_share, rough_share)
+
+    def worth_keeping(self, choices: Mapping[Hashable, int]) -> Mapping[Hashable, int]:
+        return self.conflicts.worth_keeping(choices)
+
+    def search(
+        self, effort: Effort, options: Options, refines_all_legs: bool, in_one_pass: bool
+    ) -> float:
+        """Search the orders, and add conflicts as they appear. Returns the bound that it proves."""
+        self._options = options
+        self._refines_all_legs = refines_all_legs
+        if self.is_alone:
+            self.tree.gap = 0.0
+        most_steps = 1.0 if in_one_pass else math.inf
+        self.solution, bound, steps = settle(self, effort, self.choices, most_steps)
+        self._work.add_tree(steps)
+        if self.solution:
+            self.choices = dict(self.solution.choices)
+        return bound
+
+    def note_bound(self, bound: float, scale: float) -> None:
+        """Work out how far the last order may be from the best one."""
+        if self.solution:
+            self.tree.gap = relative_gap(self.solution.objective, bound, scale)
+
+    def learn(self, relaxed: Relaxed) -> dict[tuple[int, int], float]:
+        """Keep the cuts of an order's solution in cells, and the lags that bind in it.
+
+        Returns the price of a second in each handover, by its leader and its follower.
+        """
+        solved = relaxed.solved
+        prices = defaultdict[tuple[int, int], float](float)
+        for precedence, row in self._rows.items():
+            prices[self.conflicts.handovers[precedence]] += solved.joint.prices[row]
+        for (leader, follower, lag), price in relaxed.prices.items():
+            if price > TUNING.cut.binding * self.timing.per_second:
+                self.choices |= self.conflicts.adopt(leader, follower, lag, solved.run.times_s)
+                prices[leader, follower] += price
+        for leg in self.timing.legs:
+            if leg.number in solved.certificates:
+                leg.certificates.append(solved.certificates[leg.number])
+                del leg.certificates[: -TUNING.legs.kept_certificates]
+        self.latest = self._solved_in_cells = solved.run
+        self._work.add_cells(solved.work)
+        return dict(prices)
+
+    def start_again(self, tree_gap: float) -> None:
+        """Forget the tree, and most cuts. Conflicts and splits hold under any budget, and stay."""
+        self.solution = None
+        self.frontier = root({})
+        self.tree = TreeBudget(tree_gap)
+        for leg in self.timing.legs:
+            leg.curve.keep_latest(TUNING.front.kept_tangents)
+            del leg.certificates[: -TUNING.legs.kept_certificates // 2]
