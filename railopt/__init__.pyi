@@ -10,6 +10,7 @@ from .api import (
     list_instances as list_instances,
     load as load,
     pareto as pareto,
+    replan as replan,
     reproduce as reproduce,
     simulate as simulate,
     solve as solve,
@@ -63,7 +64,11 @@ from .models.railway.supply import (
     Supply as Supply,
     SupplySections as SupplySections,
 )
-from .models.railway.timetable import Connection as Connection, Service as Service
+from .models.railway.timetable import (
+    Closure as Closure,
+    Connection as Connection,
+    Service as Service,
+)
 from .models.regulation.instance import (
     Delay as Delay,
     MetroRun as MetroRun,

@@ -120,6 +120,48 @@ def solve(
 
 
 @names_wrong_types
+def replan(
+    instance: Source,
+    plan: PlanSource,
+    at_s: float | None = None,
+    *,
+    only: str | list[str] | tuple[str, ...] | None = None,
+    seed: int = 0,
+    time_limit_s: float | None = None,
+    step_m: float | None = None,
+    jobs: int | None = None,
+    progress: Progress = silent,
+    gap_percent: float | None = None,
+) -> Result:
+    """Keep what a plan has done by some time, and plan the rest.
+
+    The bound and the gap are over the plans with that past.
+
+    Args:
+        instance: As it is now, with any new delays, dwells, closures and limits.
+        plan: The plan so far, a result, or a plan's file.
+        at_s: The moment, in seconds after midnight. It may be left out with `only`.
+        only: The journeys to plan, as a list or with commas. The others keep their plan, which
+            need not have these. All by default.
+        seed: For dispatch, which draws at random. 0 by default.
+        time_limit_s: In seconds. The best plan so far comes back. None by default.
+        step_m: The longest cell, in metres. By default it is chosen from the line.
+        jobs: The most threads to use. All the cores by default.
+        progress: It is called with a line of text as the work goes on. Silent by default.
+        gap_percent: The gap at which the search ends. By default 0.1, which is optimal.
+    """
+    from railopt.solvers.replan import replan as replanned
+
+    loaded = load(instance)
+    earlier, _ = start_and_settings(plan, {})
+    assert earlier is not None
+    if isinstance(only, str):
+        only = [name.strip() for name in only.split(",")]
+    options = Options(seed, time_limit_s, step_m, jobs, progress, None, gap_percent)
+    return _advised(replanned(loaded, plan_for(loaded, earlier), at_s, only, options))
+
+
+@names_wrong_types
 def formulate(instance: Source = None, step_m: float | None = None) -> "ConcreteModel":
     """An instance's MILP as a Pyomo model, to read, to change and to give to `solve`.
 

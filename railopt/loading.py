@@ -1,19 +1,23 @@
 """Whatever users name as their instance, as the instance itself."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from railopt.instances.files import (
-    DEFAULT_INSTANCE,
-    read_instance,
-)
+from railopt.instances.files import DEFAULT_INSTANCE, read_instance
 from railopt.instances.native.railway_files import FilePath, read_line, read_train
-from railopt.instances.parsing.documents import about
+from railopt.instances.parsing.documents import about, file_and_part
 from railopt.instances.parsing.plausibility import doubt_fit
 from railopt.instances.tables.leftovers import read_together
 from railopt.instances.timetables import is_feed, timetabled
-from railopt.models.errors import InputError, require, require_not_negative, require_positive
+from railopt.models.errors import (
+    InputError,
+    require,
+    require_not_negative,
+    require_positive,
+    require_unique,
+)
 from railopt.models.problem import Instance
 from railopt.models.railway import Line, Train
 from railopt.models.railway.supply import SupplySections
@@ -23,6 +27,8 @@ from railopt.models.wrong_types import names_wrong_types
 from railopt.solvers.driving_tables import completed
 
 Source = Instance | FilePath | None
+OneTrain = Train | FilePath
+Trains = OneTrain | list[Any] | tuple[Any, ...] | Mapping[str, Any]
 
 
 @names_wrong_types
@@ -30,7 +36,7 @@ def load(
     instance: Source = None,
     *,
     track: Line | FilePath | None = None,
-    train: Train | FilePath | None = None,
+    train: Trains | None = None,
     timetable: FilePath | None = None,
     from_stop: str | int | None = None,
     to_stop: str | int | None = None,
@@ -39,7 +45,7 @@ def load(
     start_speed_kmh: float | None = None,
     end_speed_kmh: float | None = None,
     gradient: str | None = None,
-    route: str | None = None,
+    route: str | list[str] | tuple[str, ...] | None = None,
     date: str | None = None,
     speed_limit_kmh: float | None = None,
     dwell_s: float | None = None,
@@ -53,6 +59,7 @@ def load(
         instance: An instance, a bundled name or a file. `ditto-pair` by default.
         track: A line, or its file, in place of an instance.
         train: The train for that line, or its file. Alone it makes one run, halting at every stop.
+            For a feed, it may be a dictionary by route, with "" for all the others.
         timetable: A table of journeys, a GTFS feed or a TTOBench journey, to run instead.
         from_stop: Where the run starts: a name, or an index from 0. The first stop by default.
         to_stop: Where it ends. The last stop by default.
@@ -61,8 +68,8 @@ def load(
         start_speed_kmh: The speed at the start, in km/h. 0 by default.
         end_speed_kmh: The speed at the end, in km/h. 0 by default.
         gradient: `head` or `whole_train`, where it acts. By default as the instance says.
-        route: The id or name of a route, where the timetable is a GTFS feed. Then the track is
-            optional.
+        route: The id or name of a route, or a list of them, where the timetable is a GTFS feed.
+            Then the track is optional. By default every rail, metro and tram route.
         date: The feed's day, as YYYY-MM-DD.
         speed_limit_kmh: For a feed with no track. By default the train's top speed, or 80 km/h.
         dwell_s: The least dwell at a feed's stops, in seconds, taken from the run before. 0 by
@@ -82,7 +89,7 @@ def load(
         else:
             is_plain = (route, date, speed_limit_kmh, dwell_s) == (None,) * 4
             require(is_plain, "a route, a date, a speed limit and a dwell go with a GTFS feed")
-            loaded = _loaded(instance, track, train, timetable, *run)
+            loaded = _loaded(instance, track, _one_train(train), timetable, *run)
     if isinstance(loaded, TrajectoryInstance) and not isinstance(instance, Instance):
         doubt_fit(loaded)
     if (gradient, supply_section_m, shift_s, peak_price) == (None,) * 4:
@@ -106,31 +113,56 @@ def load(
     return replace(loaded, **changes)
 
 
+def _trains_by_route(trains: Trains) -> dict[str, Train]:
+    """From one train, a mapping, or a list in which `ROUTE=FILE` gives a route its own."""
+    if not isinstance(trains, Mapping):
+        pairs = []
+        for train in trains if isinstance(trains, list | tuple) else [trains]:
+            is_routed = not isinstance(train, Train) and not file_and_part(train)[0].exists()
+            route, equals, file = str(train).partition("=") if is_routed else ("", "", "")
+            pairs.append((route, file) if equals else ("", train))
+        require_unique("train: the routes", (route or "all" for route, _ in pairs))
+        trains = dict(pairs)
+    return {
+        route: train if isinstance(train, Train) else read_train(train)
+        for route, train in trains.items()
+    }
+
+
+def _one_train(trains: Trains | None) -> Train | FilePath | None:
+    if isinstance(trains, list | tuple) and len(trains) == 1:
+        return trains[0]
+    if isinstance(trains, Mapping | list | tuple):
+        raise InputError("train: several trains go with a GTFS feed, as ROUTE=FILE")
+    return trains
+
+
 def _from_feed(
     feed: FilePath,
     track: Line | FilePath | None,
-    train: Train | FilePath | None,
-    route: str | None,
+    train: Trains | None,
+    route: str | list[str] | tuple[str, ...] | None,
     date: str | None,
     speed_limit_kmh: float | None,
     dwell_s: float | None,
 ) -> TrajectoryInstance:
-    from railopt.instances.public.gtfs.reading import read_feed  # pandas is slow to import.
+    from railopt.instances.public.gtfs.reading import Wishes, read_feed  # pandas is slow to import.
 
-    if train is None:
+    if not train:
         raise InputError("a feed needs a train; give one")
     require_positive("speed limit", speed_limit_kmh)
     require_not_negative("dwell", dwell_s)
     require(track is None or speed_limit_kmh is None, "a track has its own speed limits")
-    line = track if track is None or isinstance(track, Line) else read_line(track)
-    train, limit_ms = (
-        train if isinstance(train, Train) else read_train(train),
-        speed_limit_kmh and speed_limit_kmh * KMH,
+    wishes = Wishes(
+        trains=_trains_by_route(train),
+        routes=[route] if isinstance(route, str) else list(route or ()),
+        date=date and str(date),
+        line=track if track is None or isinstance(track, Line) else read_line(track),
+        limit_ms=speed_limit_kmh and speed_limit_kmh * KMH,
+        dwell_s=dwell_s or 0.0,
     )
     with about(feed):
-        return read_feed(
-            Path(feed), train, route, date and str(date), line, limit_ms, dwell_s or 0.0
-        )
+        return read_feed(Path(feed), wishes)
 
 
 def _loaded(

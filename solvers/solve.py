@@ -132,7 +132,7 @@ def _on_fitting_cells(
         # A user's cells can be too long for a time that the train can keep.
         cause = f"no plan fits cells of {options.step_m:g} m, so the default cells were used"
         result, outcome = _attempt(instance, method, replace(options, step_m=None), run, result)
-        message = "; ".join(filter(None, (cause * result.ok, result.message)))
+        message = "; ".join(filter(None, (cause if result.ok else "", result.message)))
         result = replace(result, message=message, details=result.details | {"step_m": "default"})
     # A plan that holds on its cells and fails its replay had cells that were too long.
     for step_m in [] if options.step_m else finer_steps:

@@ -26,7 +26,11 @@ class Twin:
         journeys = [journey.later_by(self.later_s) for journey in twin.journeys]
         if instance.free_order:
             journeys = [journeys[at] for at in random.permutation(len(journeys))]
-        twin = replace(twin, journeys=journeys)
+        closures = [
+            replace(each, start_s=each.start_s + self.later_s, end_s=each.end_s + self.later_s)
+            for each in twin.closures
+        ]
+        twin = replace(twin, journeys=journeys, closures=closures)
         # A supply's sections are measured from the start of each link.
         self.instance = twin if instance.supply else _mirrored(twin)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from railopt.experiments.report.base import PlanReport, result_row, result_verdict
@@ -13,13 +13,16 @@ from railopt.experiments.report.page import Scene
 from railopt.experiments.report.plots.convergence import draw_closing
 from railopt.experiments.report.regulation import view as regulation
 from railopt.experiments.report.trajectory import view as trajectory
+from railopt.experiments.report.trajectory.changes import change_rows, change_words
 from railopt.experiments.report.trajectory.scene import graph_scene
 from railopt.experiments.report.trajectory.supply import draw_power, supply_rows
+from railopt.experiments.report.trajectory.time_distance import draw_time_distance
 from railopt.experiments.report.trajectory.words import plain_words
 from railopt.models.judge.trajectory.replay import TrajectoryReplay
 from railopt.models.judge.verdict import Replay
 from railopt.models.problem import Instance, Plan
 from railopt.models.trajectory.instance import TrajectoryInstance
+from railopt.models.trajectory.past import Earlier
 from railopt.solvers.answer import Answer
 from railopt.solvers.simulate import simulate
 
@@ -47,7 +50,7 @@ def plan_makers(instance: Instance, replay: Any) -> Makers:
     return made(view_of(instance).rows(instance, replay))
 
 
-def scene_of(results: Mapping[str, Answer]) -> Scene | None:
+def scene_of(results: Mapping[str, Answer], earlier: Earlier | None = None) -> Scene | None:
     """The train graphs of these results, by their labels."""
     plans = {
         label: (result.instance, result.replay)
@@ -56,7 +59,7 @@ def scene_of(results: Mapping[str, Answer]) -> Scene | None:
         and isinstance(result.replay, TrajectoryReplay)
         and result.ok
     }
-    return graph_scene(plans) if plans else None
+    return graph_scene(plans, earlier) if plans else None
 
 
 def _against_no_control(result: Answer) -> list[str]:
@@ -105,8 +108,17 @@ class ResultReport(PlanReport):
             return instance, replay
         return None
 
+    @property
+    def _earlier(self) -> Earlier | None:
+        """The plan that this one replaces, if it comes from `replan`."""
+        return self.result.series.get("earlier")
+
     def makers(self) -> Makers:
         tables, result = {"summary": [result_row(self.result)]}, self.result
+        if self._railway and self._earlier:
+            instance, replay = self._railway
+            if changes := change_rows(instance, replay.plan, self._earlier):
+                tables["changes"] = changes
         if self._railway and self._railway[1].power:
             tables["supply"] = supply_rows(result, self._railway[1])
         return made(tables) | (plan_makers(result.instance, result.replay) if self.ok else {})
@@ -114,7 +126,17 @@ class ResultReport(PlanReport):
     def printed_tables(self, names: list[str]) -> list[str]:
         if not self._railway:
             return names[:2]
-        order = ["summary", "supply", "waits", "trains", "legs", "points", "driving"]
+        order = [
+            "summary",
+            "changes",
+            "routes",
+            "supply",
+            "waits",
+            "trains",
+            "legs",
+            "points",
+            "driving",
+        ]
         order.remove("driving" if self.verbose_tables else "trains")
         return [name for name in order if name in names]
 
@@ -125,7 +147,13 @@ class ResultReport(PlanReport):
     @cached_property
     def _lines(self) -> list[str]:
         if self._railway:
-            return plain_words(self.result, *self._railway)
+            instance, replay = self._railway
+            lines = plain_words(self.result, instance, replay)
+            return (
+                [change_words(instance, replay.plan, self._earlier), *lines]
+                if self._earlier
+                else lines
+            )
         is_known = self.ok and self.result.instance.problem in _NO_CONTROL
         return _against_no_control(self.result) if is_known else []
 
@@ -133,7 +161,7 @@ class ResultReport(PlanReport):
         return [self.verdict, *self._lines]
 
     def scene(self) -> Scene | None:
-        return scene_of({self.result.method: self.result})
+        return scene_of({self.result.method: self.result}, self._earlier)
 
     @property
     def verdict(self) -> str:
@@ -147,6 +175,10 @@ class ResultReport(PlanReport):
             return {}
         instance = self.result.instance
         drawings = view_of(instance).drawings(instance, {self.result.method: self.result.replay})
+        if self._railway and self._earlier:
+            railway, traces = self._railway[0], self._railway[1].traces
+            graph = partial(draw_time_distance, railway, traces, earlier=self._earlier)
+            drawings = {**drawings, "time-distance": graph}
         if isinstance(replay := self.result.replay, TrajectoryReplay) and replay.power:
             booked = self.result.series.get("booked_kw")
             series = ({"as booked": booked} if booked else {}) | {"as planned": replay.power}

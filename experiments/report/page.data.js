@@ -61,7 +61,8 @@ function unpacked(train, number) {
   const [bookedTimes, bookedDistances, realTimes] = columns(train.booked, [10, 1, 10]);
   const delays = realTimes.map((time, at) => time - bookedTimes[at]);
   const way = scene.ways[scene.wayOf[number]];
-  return { ...train, number, way, times, distances, speeds, bookedTimes, bookedDistances, realTimes, delays };
+  const earlier = train.earlier && columns(train.earlier, [10, 1]);
+  return { ...train, earlier, number, way, times, distances, speeds, bookedTimes, bookedDistances, realTimes, delays };
 }
 
 function interpolate(xs, ys, x) {

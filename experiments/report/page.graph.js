@@ -52,6 +52,25 @@ function showTimes(range) {
 
 const followTimes = () => onNewTimes(graph, (range) => showTimes(graph.layout.xaxis.autorange ? [...wholeDay] : range));
 
+// The closures, the moment of a new plan, and the plan before it, faint.
+function disruptions(route) {
+  const shapes = scene.closures.flatMap(([link, fromM, toM, x0, x1]) =>
+    route.stretches
+      .filter(([own]) => own === link)
+      .map(([, origin, direction, first, last]) => [fromM, toM].map((at) => Math.min(Math.max(direction * (at - origin), first), last)))
+      .map(([y0, y1]) => ({ type: "rect", name: "closure", x0, x1, y0, y1, fillcolor: "#b3261e", opacity: 0.2, line: { width: 0 } })),
+  );
+  if (scene.moment !== null) {
+    shapes.push({ type: "line", name: "moment", x0: scene.moment, x1: scene.moment, yref: "paper", y0: 0, y1: 1, line: { dash: "dot", width: 1 } });
+  }
+  for (const train of trains.filter(({ earlier }) => earlier)) {
+    const { x, y } = onRoute(train.way, route, ...train.earlier);
+    const path = x.map((time, at) => (time === null ? "" : `${(x[at - 1] ?? null) === null ? "M" : "L"}${time},${y[at]}`)).join("");
+    if (path) shapes.push({ type: "path", name: "earlier", path, layer: "below", opacity: 0.3, line: { color: "#777", width: 3 } });
+  }
+  return shapes;
+}
+
 function drawGraph() {
   const route = scene.routes[byId("route").selectedIndex];
   trains = scene.plans[byId("plan").selectedIndex].trains.map(unpacked);
@@ -78,6 +97,7 @@ function drawGraph() {
   const layout = layoutWith({
     dragmode: "pan",
     hovermode: false,
+    shapes: disruptions(route),
     xaxis: { range: [...wholeDay], ...clockTicks(wholeDay, graph.clientWidth), title: { text: "Time of day" }, zeroline: false },
     yaxis: stopAxis(route.stops),
   });

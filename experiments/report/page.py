@@ -5,7 +5,7 @@ import hashlib
 import json
 from collections.abc import Mapping, Sequence
 from importlib.resources import files
-from typing import Any
+from typing import Any, NamedTuple
 
 from railopt.experiments.report.formatting import Row, Table, columns_of, heading, rows_of, shown
 
@@ -27,6 +27,17 @@ def _laid_out(table: Table) -> tuple[list[tuple[str, bool]], list[list[str]]]:
     return [(heading(key), numeric) for key, numeric in columns.items()], cells
 
 
+class Excerpt(NamedTuple):
+    """The headings and cells that a page shows of a table, and how many rows that has."""
+
+    shown: tuple[list[tuple[str, bool]], list[list[str]]]
+    rows: int
+
+
+def excerpt_of(table: Table) -> Excerpt:
+    return Excerpt(_laid_out(table), len(table))
+
+
 def _templates() -> Any:
     from jinja2 import Environment, FunctionLoader
 
@@ -45,7 +56,7 @@ def _scripts() -> list[str]:
 
 def page_text(
     header: Mapping[str, Any],
-    tables: Mapping[str, Table],
+    tables: Mapping[str, Excerpt],
     pictures: Mapping[str, bytes],
     scene: Scene | None,
 ) -> str:
@@ -57,7 +68,7 @@ def page_text(
         template.render(
             **header,
             figures=[(name, base64.b64encode(png).decode()) for name, png in pictures.items()],
-            tables=[(name, _laid_out(own), len(own)) for name, own in tables.items() if len(own)],
+            tables=[(name, *table) for name, table in tables.items() if table.rows],
             scene=scene,
             scene_text=json.dumps(scene, separators=(",", ":")).replace("<", "\\u003c"),
             scripts=scripts,

@@ -10,11 +10,13 @@ from railopt.experiments.report.formatting import (
     FIGURE_FORMATS,
     Drawings,
     Makers,
+    Table,
     rows_of,
 )
 from railopt.experiments.report.manifest import files_in, files_of_ours, manifest_of, remove
-from railopt.experiments.report.page import Scene, page_text
+from railopt.experiments.report.page import Excerpt, Scene, excerpt_of, page_text
 from railopt.experiments.report.spreadsheets import write_table
+from railopt.experiments.report.trajectory.timetable import call_times_s
 from railopt.instances.files import write_plan
 from railopt.instances.native.railway_files import FilePath
 from railopt.instances.native.trajectory_plan import plan_lines
@@ -80,16 +82,27 @@ def _of_every_cell(instance: TrajectoryInstance | None) -> tuple[str, ...]:
     return ("profile", "blocks") if instance.signalling.system == "moving-block" else ("profile",)
 
 
+def _write_table(report: Report, name: str, table: Table, folder: Path) -> Excerpt:
+    """Write a table, and with a feed's timetable that feed. Returns what the page shows of it."""
+    write_table(table, folder / f"{name}.csv")
+    instance, plan = report.timetabled, report.plan
+    if name == "timetable" and instance and instance.service and isinstance(plan, TrajectoryPlan):
+        times_s = call_times_s(instance, plan)
+        write_feed(instance, instance.service, times_s, rows_of(table), folder / "gtfs.zip")
+    return excerpt_of(table)
+
+
 def _write_all(report: Report, folder: Path, figures: str, compact: bool) -> None:
     write_document(report.to_dict(), folder / "result.json")
     if report.plan is not None:
         _write_plan(report.plan, folder, compact)
     left_out = _of_every_cell(report.timetabled) if compact else ()
-    tables = {name: make() for name, make in report.makers().items() if name not in left_out}
-    for name, table in tables.items():
-        write_table(table, folder / f"{name}.csv")
-    if (instance := report.timetabled) and instance.service and "timetable" in tables:
-        write_feed(instance, instance.service, rows_of(tables["timetable"]), folder / "gtfs.zip")
+    # One table at a time, since those of a city's day are large.
+    tables = {
+        name: _write_table(report, name, make(), folder)
+        for name, make in report.makers().items()
+        if name not in left_out
+    }
     for name, text in report.texts().items():
         (folder / name).parent.mkdir(exist_ok=True)
         (folder / name).write_text(text, "utf-8", "replace", newline="\n")

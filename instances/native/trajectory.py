@@ -6,6 +6,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field
 
+from railopt.instances.native.closures import ClosureSchema
 from railopt.instances.native.network import RailwaySchema
 from railopt.instances.native.railway_files import TrainOrFile, build_train
 from railopt.instances.native.supply import SectionsSchema
@@ -61,6 +62,12 @@ class ServiceSchema(Schema):
     route_type: int = 1
     agency: list[str] = []
     places: list[tuple[str, Number, Number]] = []
+    routes: list[tuple[str, str, int, list[str]]] = []
+    moved_s: list[tuple[str, list[Number]]] = []
+
+    @classmethod
+    def of(cls, service: Service) -> Self:
+        return cls(**{key: getattr(service, key) for key in cls.model_fields})
 
 
 class TrajectorySchema(RailwaySchema, InstanceSchema):
@@ -77,6 +84,7 @@ class TrajectorySchema(RailwaySchema, InstanceSchema):
     service: ServiceSchema | None = None
     journeys: JourneysOrFile
     connections: list[ConnectionSchema] = []
+    closures: list[ClosureSchema] = []
     trains: list[TrainOrFile] = Field(min_length=1)
 
     def build(self, path: Path) -> TrajectoryInstance:
@@ -88,6 +96,7 @@ class TrajectorySchema(RailwaySchema, InstanceSchema):
             journeys, connections = read_timetable(path.parent / self.journeys, trains)
         else:
             journeys, connections = built_journeys(self.journeys, trains), []
+        first_s = min((journey.departure_s for journey in journeys), default=0.0)
         return TrajectoryInstance(
             self.railway(path),
             tuple(journeys),
@@ -101,6 +110,7 @@ class TrajectorySchema(RailwaySchema, InstanceSchema):
             self.supply.build() if self.supply else None,
             self.shift_s,
             Service(**vars(self.service)) if self.service else None,
+            tuple(closure.build(first_s) for closure in self.closures),
             **self.header(path.stem),
         )
 
@@ -110,6 +120,7 @@ class TrajectorySchema(RailwaySchema, InstanceSchema):
         for train in dict.fromkeys(journey.train for journey in instance.journeys):
             taken = train.name in names.values()
             names[train] = f"{train.name} ({len(names) + 1})" if taken else train.name
+        first_s = min(journey.departure_s for journey in instance.journeys)
         return cls(
             **header_of(instance),
             objective=ObjectiveSchema(**asdict(instance.objective)),
@@ -121,9 +132,10 @@ class TrajectorySchema(RailwaySchema, InstanceSchema):
                 for journey in instance.journeys
             ],
             connections=list(map(ConnectionSchema.of, instance.connections)),
+            closures=[ClosureSchema.of(closure, first_s) for closure in instance.closures],
             supply=SectionsSchema.of(instance.supply) if instance.supply else None,
             shift_s=instance.shift_s,
-            service=ServiceSchema(**vars(instance.service)) if instance.service else None,
+            service=ServiceSchema.of(instance.service) if instance.service else None,
             trains=[TrainSchema.of(replace(train, name=name)) for train, name in names.items()],
             order="free" if instance.free_order else "listed",
             **RailwaySchema.keys_of(instance.line, instance.signalling),

@@ -14,9 +14,10 @@ from typing import Any
 from ruamel.yaml import YAML
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
+from railopt.instances.parsing.foreign import refuse_foreign
 from railopt.models.errors import InputError, InputWarning, require
 
-MAX_JOURNEYS = 5000
+MAX_JOURNEYS = 50_000
 MAX_FILE_BYTES = 256 * 2**20
 # The YAML parser is a hundred times as slow as that of JSON.
 MAX_YAML_BYTES = 8 * 2**20
@@ -58,20 +59,36 @@ def read_text(path: Path) -> str:
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}") from None
     require(size <= MAX_FILE_BYTES, f"is larger than {MAX_FILE_BYTES // 2**20} MB")
-    encodings = [encoding for mark, encoding in _MARKS if raw.startswith(mark)][:1]
-    if not encodings and b"\0" in raw[:2]:
-        encodings = ["utf-16-be" if raw[0] == 0 else "utf-16-le"]
-    for encoding in encodings or ["utf-8-sig", "cp1252"]:
+    refuse_foreign(path.name, raw)
+    for encoding in encodings_for(raw):
         try:
             text = raw.decode(encoding)
         except UnicodeDecodeError:
             continue
-        if encoding == "cp1252" and (odd := _NOT_WESTERN.search(text)):
-            line = text.count("\n", 0, odd.start()) + 1
-            doubt = f"is not UTF-8, and as Windows-1252 its line {line} has {odd[0][:20]!r}"
-            warnings.warn(f"{path}: {doubt}; if that is wrong, save it as UTF-8", InputWarning, 2)
+        if encoding == "cp1252":
+            doubt_code_page(path, text)
         return text
     raise InputError("is not text in a known encoding; save it as UTF-8")
+
+
+def encodings_for(start: bytes) -> list[str]:
+    """The encodings to try in turn, for a file that starts like this."""
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return [encoding]
+    if b"\0" in start[:2]:
+        return ["utf-16-be" if start[0] == 0 else "utf-16-le"]
+    return ["utf-8-sig", "cp1252"]
+
+
+def doubt_code_page(file: object, text: str) -> bool:
+    """Warn if text that was read as Windows-1252 looks like something else. Returns whether."""
+    odd = _NOT_WESTERN.search(text)
+    if odd:
+        line = text.count("\n", 0, odd.start()) + 1
+        doubt = f"is not UTF-8, and as Windows-1252 its line {line} has {odd[0][:20]!r}"
+        warnings.warn(f"{file}: {doubt}; if that is wrong, save it as UTF-8", InputWarning, 2)
+    return odd is not None
 
 
 def read_document(path: Path) -> dict[str, Any]:

@@ -49,7 +49,7 @@ class Authority:
         here = self.potential(distance_m)
         sighting = self.potential(signal_m - self.signalling.sighting_m)
         approach = self.approach_kinetic + np.maximum(here, sighting)
-        return self.potential(signal_m) - here, approach - here
+        return np.maximum(self.potential(signal_m) - here, 0.0), approach - here
 
     def sight_m(self, distance_m: Floats) -> Floats:
         """The start of the furthest block that can be learnt of at each place, or −∞."""

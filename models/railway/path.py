@@ -16,7 +16,7 @@ from railopt.models.railway.signalling import Signalling
 # Positions are rounded to this many decimals, so that one place is always one number.
 DECIMALS = 6
 # A train that is this close to standing clear in a station has released the line behind it.
-_STANDING_M = 0.5
+STANDING_M = 0.5
 
 # Each stop on a train's way, and whether it calls there.
 Itinerary = tuple[tuple[str, bool], ...]
@@ -144,7 +144,7 @@ def _uses_along(
             clear_m = edges[bisect_left(edges, clear_m - 1e-3)]
         for stop_m, start_m in refuges:
             if leave_m <= start_m:
-                return min(clear_m, round(stop_m - _STANDING_M, DECIMALS))
+                return min(clear_m, round(stop_m - STANDING_M, DECIMALS))
         return clear_m
 
     uses = [BlockUse(block, start, end, cleared_m(end)) for block, start, end in extents]

@@ -22,6 +22,7 @@ class Route:
     """The route is cut at `edges_m` into sections of one limit, one gradient and one curve.
 
     `passes` has a row for each passing point: its distance, and its least and greatest speed.
+    `timed_m` are further places at which a rule looks at the time.
     """
 
     train: Train
@@ -32,6 +33,7 @@ class Route:
     profile: Profile
     passes: Floats
     blocks: tuple[BlockUse, ...]
+    timed_m: tuple[float, ...] = ()
 
     @property
     def length_m(self) -> float:
@@ -81,7 +83,8 @@ class Route:
     def fixed_marks_m(self) -> Floats:
         """Every edge, and every place at which a block is entered, cleared or learnt of."""
         block_marks = [mark for use in self.blocks for mark in (use.enter_m, use.clear_m)]
-        return np.unique(np.concatenate([self.edges_m, block_marks, self.authority.marks_m]))
+        marks = self.edges_m, block_marks, self.authority.marks_m, self.timed_m
+        return np.unique(np.concatenate(marks))
 
     def _stretch_at(self, distance_m: Floats | float) -> Ints:
         return np.searchsorted([each.to_m for each in self.stretches[:-1]], distance_m)
@@ -172,7 +175,7 @@ def _curvature(line: Line, positions_m: Floats) -> Floats:
 Passing = tuple[int, float, float]
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=2048)
 def route_along(
     network: Network,
     signalling: Signalling,
@@ -181,6 +184,7 @@ def route_along(
     limit_to_tail: bool,
     slope_to_tail: bool = False,
     passing: tuple[Passing, ...] = (),
+    timed_m: tuple[float, ...] = (),
 ) -> Route:
     """The route through these stops. A limit and a gradient count at the head, or to the tail."""
     paths, stops_m = paths_of(network, stops)
@@ -205,4 +209,4 @@ def route_along(
     )
     blocks = block_uses(network, signalling, paths, train.length_m)
     edges_m = np.append(profile.starts_m, calls_m[-1])
-    return Route(train, signalling, stretches, calls_m, edges_m, profile, passes, blocks)
+    return Route(train, signalling, stretches, calls_m, edges_m, profile, passes, blocks, timed_m)

@@ -1,6 +1,6 @@
 """What a train is booked to do. Times are seconds after midnight."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 from railopt.models.errors import require, require_not_negative, require_positive
@@ -224,16 +224,49 @@ class Connection:
 
 @names_wrong_fields
 @dataclass(frozen=True)
+class Closure:
+    """No train is on the line between two stops for a time.
+
+    Args:
+        from_stop: One end, by its name.
+        to_stop: The other. The line is the shortest way there.
+        start_s: In seconds after midnight.
+        end_s: The same.
+        direction: `forward` closes it only from the first stop to the second, and `backward` only
+            the other way. Both by default.
+    """
+
+    from_stop: str
+    to_stop: str
+    start_s: float
+    end_s: float
+    direction: str = ""
+
+    def __post_init__(self) -> None:
+        require_not_negative("closures: start and end", self.start_s, self.end_s)
+        require(self.start_s < self.end_s, "closures: one must end after it starts")
+        is_known = self.direction in ("", "forward", "backward")
+        require(
+            is_known, f"closures: direction must be forward or backward, not {self.direction!r}"
+        )
+
+
+@names_wrong_fields
+@dataclass(frozen=True)
 class Service:
     """Which part of a GTFS feed a timetable is, so that it can be written back as one.
 
     Args:
-        route: The route's id.
+        route: The route's id, or the first one's.
         date: As YYYY-MM-DD.
         route_name: Empty by default.
         route_type: GTFS's number for it. 1, a metro, by default.
         agency: Its name, address and time zone. None by default.
         places: Each station's name, latitude and longitude, in degrees. None by default.
+        routes: Where there are several, each one's id, name, type and journeys. None by default.
+        moved_s: The journeys whose published times could not be kept, each with the seconds by
+            which its halts have moved. None by default.
+        origin: The feed itself, which the reader sets and no file keeps. None by default.
     """
 
     route: str
@@ -242,6 +275,9 @@ class Service:
     route_type: int = 1
     agency: tuple[str, ...] = ()
     places: tuple[tuple[str, float, float], ...] = ()
+    routes: tuple[tuple[str, str, int, tuple[str, ...]], ...] = ()
+    moved_s: tuple[tuple[str, tuple[float, ...]], ...] = ()
+    origin: Any = field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         freeze(self)

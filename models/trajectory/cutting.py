@@ -30,6 +30,7 @@ from railopt.models.units import KMH, KN
 MAX_CELLS = 2_000_000
 _FINEST_CELL_M = 2.0
 _GROWTH = 1.3
+_HAIR_MS = 0.02
 _LONGEST_BRAKING_CELL_M = 90.0
 
 
@@ -81,6 +82,18 @@ def cells_between(route: Route, train: Train, from_m: float, to_m: float) -> Leg
     inside_m = marks_m[(marks_m > from_m + _FINEST_CELL_M) & (marks_m < to_m - _FINEST_CELL_M)]
     nodes_m = _nodes(np.array([from_m, *inside_m, to_m]), default_step_m(to_m - from_m) / 2)
     return _under_limits(route, dynamics_of(train), nodes_m)
+
+
+def leg_on(route: Route, train: Train, nodes_m: Floats, ends: tuple[float, float]) -> Leg:
+    """The leg on these nodes, between two speeds. A start that is too fast by a hair is cut."""
+    dynamics = dynamics_of(train)
+    unbraked = _under_limits(route, dynamics, nodes_m)
+    unbraked.ceiling[-1] = ends[1]
+    unbraked.sweep(unbraked.ceiling, BRAKE, BACKWARD)
+    if 0 < ends[0] - unbraked.ceiling[0] < _HAIR_MS:
+        ends = float(unbraked.ceiling[0]), ends[1]
+    leg = _flat_out(route, dynamics, nodes_m, ends)
+    return replace(leg, floor=leg.floor_over(CRAWL_SPEED))
 
 
 def _flat_out(route: Route, train: Dynamics, nodes_m: Floats, ends: tuple[float, float]) -> Leg:
@@ -172,7 +185,7 @@ def _switching_points(
     return points[:count]
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=2048)
 def legs_of(
     route: Route, train: Train, start_speed: float, end_speed: float, step_m: float | None
 ) -> tuple[Leg, ...]:

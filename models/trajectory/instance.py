@@ -22,7 +22,8 @@ from railopt.models.railway.path import BlockUse, Itinerary, paths_of
 from railopt.models.railway.route import Route, route_along
 from railopt.models.railway.signalling import Signalling
 from railopt.models.railway.supply import SupplySections
-from railopt.models.railway.timetable import Connection, Service
+from railopt.models.railway.timetable import Closure, Connection, Service
+from railopt.models.trajectory.closures import Crossing, closed_spans, crossings_of
 from railopt.models.trajectory.objective import Objective
 from railopt.models.trajectory.ties import Tie, ties_of
 from railopt.models.trajectory.turning import KeptUses, kept_uses
@@ -59,6 +60,7 @@ class TrajectoryInstance(Instance):
         shift_s: How far each call may move either way, in seconds, while no dwell gets shorter
             and no journey longer. 0 by default.
         service: The feed's route and day, if it comes from one. None by default.
+        closures: Times at which parts of the line are closed. None by default.
         name: For reports. `unnamed` by default.
         description: A line about it. Empty by default.
         source: The publication that it comes from. None by default.
@@ -79,6 +81,7 @@ class TrajectoryInstance(Instance):
     supply: SupplySections | None = None
     shift_s: float = 0.0
     service: Service | None = None
+    closures: tuple[Closure, ...] = ()
 
     def __post_init__(self) -> None:
         freeze(self)
@@ -105,6 +108,18 @@ class TrajectoryInstance(Instance):
             except InputError as error:
                 raise InputError(f"journey {journey.name!r}: {error}") from None
         self.ties()
+        for closure in self.closures:
+            try:
+                closed_spans(self.network, closure)
+            except InputError as error:
+                raise InputError(f"closures: {error}") from None
+
+    def crossings(self, journey: Journey) -> list[Crossing]:
+        """Where a journey runs over line that is closed at some time."""
+        if not self.closures:
+            return []
+        itinerary, length_m = self._itinerary(journey), journey.train.length_m
+        return list(crossings_of(self.network, self.closures, itinerary, length_m))
 
     def ties(self, strictly: bool = True) -> list[Tie]:
         """The turnrounds and connections. Unless `strictly`, journeys may be missing."""
@@ -123,6 +138,7 @@ class TrajectoryInstance(Instance):
             "latest departures": any(call.latest_departure_s is not None for call in calls),
             "turnrounds": any(journey.follows for journey in journeys),
             "connections": self.connections,
+            "closures": self.closures,
             "shifted calls": self.shift_s,
             "a supply": self.supply,
             BUDGET: self.objective.budget_s is not None,
@@ -137,9 +153,16 @@ class TrajectoryInstance(Instance):
         }
         return [name for name, is_used in used.items() if is_used]
 
+    @cached_property
+    def _passed(self) -> dict[Itinerary, set[str]]:
+        return {}
+
     def _check_journey(self, journey: Journey) -> None:
-        paths, _ = paths_of(self.network, self._itinerary(journey))
-        passed = {name for path in paths for name, _ in path.places}
+        itinerary = self._itinerary(journey)
+        if itinerary not in self._passed:
+            paths, _ = paths_of(self.network, itinerary)
+            self._passed[itinerary] = {name for path in paths for name, _ in path.places}
+        passed = self._passed[itinerary]
         for station in self.network.stations:
             require(
                 station.name not in passed or journey.train.length_m <= station.length_m,
@@ -156,7 +179,7 @@ class TrajectoryInstance(Instance):
     def figure_keys(self) -> tuple[str, ...]:  # type: ignore[override]
         fed = ("drawn_kwh", "peak_kw", "booked_drawn_kwh", "booked_peak_kw")
         delay = ("delay_s",) if self.objective.allows_lateness else ()
-        return ("energy_kwh", "time_s", "traction_kwh", *delay, *fed * bool(self.supply))
+        return ("energy_kwh", "time_s", "traction_kwh", *delay, *(fed if self.supply else ()))
 
     @cached_property
     def network(self) -> Network:
@@ -214,8 +237,9 @@ class TrajectoryInstance(Instance):
                 if call.passes
             )
             way = (journey.train, self._itinerary(journey), not self.limits_at_head)
+            timed_m = tuple(at_m for crossing in self.crossings(journey) for at_m in crossing[1:])
             self._routes[journey.name] = route_along(
-                self.network, self.signalling, *way, self.gradient_whole_train, passing
+                self.network, self.signalling, *way, self.gradient_whole_train, passing, timed_m
             )
         return self._routes[journey.name]
 

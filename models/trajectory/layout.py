@@ -15,6 +15,7 @@ import numpy as np
 from railopt.models.arrays import Flags, Floats, Ints
 from railopt.models.railway.path import BlockUse
 from railopt.models.railway.route import Route
+from railopt.models.trajectory.closures import Crossings
 from railopt.models.trajectory.deadlines import deadlines, journey_legs, windows_of
 from railopt.models.trajectory.instance import TrajectoryInstance
 from railopt.models.trajectory.leg import Leg
@@ -46,14 +47,14 @@ class Kept(NamedTuple):
     goes_on_as: int | None
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=2048)
 def reservations_of(route: Route, legs: tuple[Leg, ...]) -> Reservations:
     authority = route.authority
     nodes_m = np.concatenate([leg.nodes_m for leg in legs])
     kinetic = np.concatenate([leg.ceiling for leg in legs]) ** 2 / 2
     enter_m, clear_m = np.array([(use.enter_m, use.clear_m) for use in route.blocks]).T
     enter, clear, leg_start = (
-        np.searchsorted(nodes_m, at, "right") - 1
+        np.maximum(np.searchsorted(nodes_m, at, "right") - 1, 0)
         for at in (enter_m, clear_m, authority.leg_start_m(enter_m))
     )
     reach_m = enter_m - authority.signalling.sighting_m
@@ -71,6 +72,9 @@ def reservations_of(route: Route, legs: tuple[Leg, ...]) -> Reservations:
         horizon = np.searchsorted(safe, nodes, "right")
     else:
         horizon = np.searchsorted(enter_m, authority.sight_m(nodes_m), "right")
+    if past := legs[0].past:
+        known_m = max(past.known_m, nodes_m[0])
+        horizon[0] = max(horizon[0], np.searchsorted(enter_m, known_m, "right"))
     return Reservations(
         enter, clear, safe, np.minimum(horizon, np.searchsorted(leg_start, nodes, "right"))
     )
@@ -184,6 +188,38 @@ class Layout:
         return nodes.astype(np.int64), earliest_s, latest_s
 
     @cached_property
+    def crossings(self) -> Crossings:
+        """Where the journeys run over line that is closed at some time."""
+        rows = []
+        starts = self.journey_node_starts
+        for train, journey in enumerate(self.instance.journeys if self.instance.closures else ()):
+            nodes_m = self.nodes_m[starts[train] : starts[train + 1]]
+            for closure, enter_m, leave_m in self.instance.crossings(journey):
+                # A train that is taken on from part of the way may have one behind it, or be in it.
+                if leave_m > nodes_m[0]:
+                    enter = max(nodes_m.searchsorted(enter_m, "right") - 1, 0)
+                    nodes = starts[train] + enter, starts[train] + nodes_m.searchsorted(leave_m)
+                    rows.append((*nodes, closure.start_s, closure.end_s))
+        enters, leaves, start_s, end_s = np.array(rows, float).reshape(-1, 4).T
+        return Crossings(enters.astype(np.int64), leaves.astype(np.int64), start_s, end_s)
+
+    @cached_property
+    def released_ago_s(self) -> Floats:
+        """For each reservation that ended before its train's first node, how long before.
+
+        It is 0 for all others, and infinite where it is too long ago to matter.
+        """
+        ago_s = np.zeros(self.journey_use_starts[-1])
+        for first, route, legs in zip(
+            self.journey_use_starts, self.routes, self.legs_by_journey, strict=False
+        ):
+            if legs[0].past:
+                for number, use in enumerate(route.blocks):
+                    if use.clear_m < legs[0].nodes_m[0]:
+                        ago_s[first + number] = legs[0].past.cleared_ago_s.get(use.block, np.inf)
+        return ago_s
+
+    @cached_property
     def kept(self) -> list[Kept]:
         """The reservations that units keep while they turn round, with what ends each."""
         instance, starts = self.instance, self.journey_use_starts
@@ -209,7 +245,7 @@ class Layout:
             for use in instance.kept_uses.get(journey.name, {}).values():
                 if use is not None:
                     shared[first + use] = False
-        return shared
+        return shared & np.isfinite(self.released_ago_s)
 
     @cached_property
     def reservations(self) -> Reservations:
@@ -254,6 +290,7 @@ class Layout:
         instance = self.instance
         calls = [call for journey in instance.journeys for call in journey.calls]
         booked_s = [
+            *(closure.end_s for closure in instance.closures),
             *(journey.ready_s for journey in instance.journeys),
             *(call.departure_s or 0.0 for call in calls),
             *(call.earliest_arrival_s or 0.0 for call in calls),
@@ -285,7 +322,9 @@ class Layout:
         return int(np.searchsorted(self.leg_node_starts, node, "right")) - 1
 
     def handover_s(self, leader: int, follower: int) -> float:
-        return self.instance.handover_s(self.uses[leader], self.uses[follower])
+        """From the node at which one reservation ends until the other may begin."""
+        gap_s = self.instance.handover_s(self.uses[leader], self.uses[follower])
+        return gap_s - float(self.released_ago_s[leader])
 
     def curve(self, reservation: int, nodes: Ints) -> Floats:
         """The most v²/2 at these nodes until the reservation is claimed."""

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,6 +29,17 @@ from railopt.models.trajectory.movement import Movement
 CRAWL_SPEED = 0.5
 
 
+class Past(NamedTuple):
+    """What a train that is taken on from part of the way brings with it.
+
+    It knows the line to be clear up to the block at `known_m`. `cleared_ago_s` has, by block, how
+    long ago it left those that may still be locked.
+    """
+
+    known_m: float
+    cleared_ago_s: dict[int, float]
+
+
 @dataclass(frozen=True, eq=False)
 class Leg:
     """`ceiling` is the flat-out speed at each node, and `floor` the least that gets the train on.
@@ -44,6 +56,7 @@ class Leg:
     more_drag: Floats
     is_powered: Flags
     slowest: Floats
+    past: Past | None = None
 
     @cached_property
     def zones(self) -> list[tuple[int, int, Dynamics]]:

@@ -1,6 +1,8 @@
 """A train's motion from one halt to the next."""
 
+from copy import copy
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -48,3 +50,9 @@ class Movement:
     @property
     def arrival_s(self) -> float:
         return self.departure_s + float(cell_times(self.distances_m, self.speeds_ms).sum())
+
+    def leaving_at(self, departure_s: float) -> Self:
+        """The same driving at another time. The two share their arrays, so a day stays small."""
+        other = copy(self)
+        object.__setattr__(other, "departure_s", float(departure_s))
+        return other

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from railopt.models.errors import require, require_unique, suggestion
+from railopt.models.errors import InputError, require, require_unique, suggestion
 from railopt.models.frozen import freeze
 from railopt.models.problem import Plan, Score
 from railopt.models.railway.physics import dynamics_of
@@ -59,11 +59,10 @@ class TrajectoryPlan(Plan):
     def movements_for(self, instance: TrajectoryInstance) -> list[tuple[Movement, ...]]:
         """Each journey's movements, in the instance's order."""
         planned = {journey.journey: journey.movements for journey in self.journeys}
-        names = [journey.name for journey in instance.journeys]
+        names = dict.fromkeys(journey.name for journey in instance.journeys)
         for name in planned:
-            require(
-                name in names, f"the instance has no journey {name!r}; {suggestion(name, names)}"
-            )
+            if name not in names:
+                raise InputError(f"the instance has no journey {name!r}; {suggestion(name, names)}")
         for name in names:
             require(name in planned, f"the plan leaves out the journey {name!r}")
         return [planned[name] for name in names]
@@ -71,15 +70,17 @@ class TrajectoryPlan(Plan):
     def score(self, instance: TrajectoryInstance) -> Score:
         drawn = returned = 0.0
         call_times, lates_s = [], []
+        energies: dict[object, tuple[float, float]] = {}
         for journey, movements in zip(instance.journeys, self.movements_for(instance), strict=True):
             train, route = dynamics_of(journey.train), instance.route(journey)
             for move in movements:
                 cells = move.distances_m, move.speeds_ms, move.forces_n
-                energy = supply_energy(
-                    train, *cells, route.profile.is_powered[route.sections(cells[0])]
-                )
-                drawn += energy[0]
-                returned += energy[1]
+                # Movements that share their arrays are worked out once.
+                if (key := (route, *map(id, cells))) not in energies:
+                    is_powered = route.profile.is_powered[route.sections(cells[0])]
+                    energies[key] = supply_energy(train, *cells, is_powered)
+                drawn += energies[key][0]
+                returned += energies[key][1]
             starts = np.array([move.distances_m[0] for move in movements])
             # A movement may also end at a signal, and a file may have rounded its distances.
             firsts = np.searchsorted(starts, route.calls_m - SAME_PLACE_M)

@@ -39,8 +39,11 @@ class Sections:
         ]
         self._firsts = np.cumsum([0, *(len(edges) + 1 for edges in self._edges)])
         self.count = int(self._firsts[-1])
+        # Each is kept with its movement, so that no other array can take that one's id.
+        self._known: dict[object, tuple[Ledger, Movement]] = {}
 
-    def _at(self, route: Route, distances_m: Floats) -> Ints:
+    def at(self, route: Route, distances_m: Floats) -> Ints:
+        """The section at each of these distances."""
         found, positions_m = np.zeros(len(distances_m), np.int64), route.on_line(distances_m)
         for each in route.stretches:
             on = distances_m > each.from_m
@@ -53,7 +56,7 @@ class Sections:
         """What the auxiliaries ask for."""
         seconds = np.arange(np.floor(from_s), until_s if route.train.auxiliary_power_w else 0)
         taken_s = np.minimum(seconds + 1, until_s) - np.maximum(seconds, from_s)
-        sections = np.full(len(seconds), self._at(route, np.array([at_m]))[0])
+        sections = np.full(len(seconds), self.at(route, np.array([at_m]))[0])
         return Ledger(seconds.astype(np.int64), sections, route.train.auxiliary_power_w * taken_s)
 
     def moving(self, route: Route, move: Movement) -> Ledger:
@@ -78,15 +81,25 @@ class Sections:
         )
         used_j = np.interp(reached_m, nodes_m, np.append(0.0, np.cumsum(drawn - returned)))
         used_j += route.train.auxiliary_power_w * (times_s - times_s[0])
-        sections = self._at(route, (reached_m[:-1] + reached_m[1:]) / 2)
+        sections = self.at(route, (reached_m[:-1] + reached_m[1:]) / 2)
         keys, places = np.unique(
             np.floor(times_s[:-1]).astype(np.int64) * self.count + sections, return_inverse=True
         )
         energies_j = np.asarray(np.bincount(places, np.diff(used_j)), float)
         return Ledger(keys // self.count, keys % self.count, energies_j)
 
+    def _moving_again(self, route: Route, move: Movement) -> Ledger:
+        """The same, worked out once for movements that share their arrays."""
+        second, fraction_s = divmod(move.departure_s, 1)
+        key = route, id(move.speeds_ms), fraction_s
+        if key not in self._known:
+            self._known[key] = self.moving(route, move.leaving_at(fraction_s)), move
+        ledger = self._known[key][0]
+        return ledger._replace(seconds=ledger.seconds + int(second))
+
     def journey(self, route: Route, movements: Sequence[Movement]) -> Ledger:
-        parts = [self.moving(route, move) for move in movements]
+        """What a whole journey asks for."""
+        parts = [self._moving_again(route, move) for move in movements]
         for before, after in zip(
             movements, movements[1:] if route.train.auxiliary_power_w else (), strict=False
         ):

@@ -72,7 +72,11 @@ def runs_of(layout: Layout, a: int, b: int) -> list[tuple[Ints, Ints]]:
         for laps in product(first.laps, second.laps)
         for own, other in _shared_runs(first, second, *laps, layout.instance.station_blocks)
     ]
-    if not layout.instance.kept_uses:
+    if not (
+        layout.instance.kept_uses
+        or layout.legs_by_journey[a][0].past
+        or layout.legs_by_journey[b][0].past
+    ):
         return runs
     kept = (layout.is_shared[own] & layout.is_shared[other] for own, other in runs)
     return [

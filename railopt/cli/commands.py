@@ -185,6 +185,33 @@ def check(
     return deliver(report, output)
 
 
+@_command("replan")
+def replan(
+    run: Run,
+    solving: Solving,
+    output: Output,
+    names: Annotated[list[str], typer.Argument(metavar="INSTANCE PLAN")],
+    at: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Such as 06:45, or seconds. The past stays.")
+    ] = None,
+    only: Annotated[
+        str | None, typer.Option(metavar="A,B", help="Plan only these. The others keep their plan.")
+    ] = None,
+) -> int:
+    """Keep what a plan has done by some time, and plan the rest for the instance as it is now."""
+    from railopt.instances.parsing.times import seconds_of
+
+    require(not solving.settings and not solving.solver, "replan takes no --set and no --solver")
+    at_s = None
+    if at is not None:
+        at_s = float(at) if at.replace(".", "", 1).isdecimal() else seconds_of(at, "--at")
+    with progress_line(output) as progress:
+        instance, plan = _instance_and_file(names, run, "PLAN")
+        keywords = solving.keywords(railopt.replan)
+        result = railopt.replan(instance, plan, at_s, only=only, progress=progress, **keywords)
+    return deliver(result.report(), output)
+
+
 @_command("export")
 def export(
     run: Run,

@@ -52,7 +52,9 @@ class Run:
     """One train on one track. The fields are keywords of `railopt.load`."""
 
     track: Annotated[Path | None, _option("--track", "FILE", "A line.", _RUN)] = None
-    train: Annotated[Path | None, _option("--train", "FILE", "A train.", _RUN)] = None
+    train: Annotated[
+        list[str] | None, _option("--train", "FILE", "A train; in a feed also ROUTE=FILE.", _RUN)
+    ] = None
     timetable: Annotated[Path | None, _option("--timetable", "FILE", "Its journeys.", _RUN)] = None
     from_stop: Annotated[
         str | None,
@@ -74,7 +76,10 @@ class Run:
     gradient: Annotated[
         str | None, _option("--gradient", "WHERE", "head, the default, or whole-train.", _RUN)
     ] = None
-    route: Annotated[str | None, _option("--route", "R", "Its id or its name.", _FEED)] = None
+    route: Annotated[
+        list[str] | None,
+        _option("--route", "R", "Its id or name; may be repeated. All by default.", _FEED),
+    ] = None
     date: Annotated[str | None, _option("--date", "YYYY-MM-DD", "The day of service.", _FEED)] = (
         None
     )

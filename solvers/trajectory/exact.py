@@ -15,6 +15,7 @@ from railopt.solvers.trajectory.legs.incumbent import Incumbent, paced_guess, re
 from railopt.solvers.trajectory.legs.polisher import Polisher
 from railopt.solvers.trajectory.legs.relaxation import Relaxation
 from railopt.solvers.trajectory.planner.front import plan_within_budget
+from railopt.solvers.trajectory.planner.on_time import has_fixed_legs, plan_on_time
 from railopt.solvers.trajectory.planner.one_group import ordering_milp
 from railopt.solvers.trajectory.planner.search import plan_exactly, rehearse_planning
 from railopt.solvers.trajectory.planner.starting import starting_run
@@ -155,6 +156,9 @@ def needs_the_planner(instance: TrajectoryInstance, options: Options) -> bool:
 
 
 def _decomposed(instance: TrajectoryInstance, options: Options) -> Outcome:
+    layout = lay_out(instance, options.step_m)
+    if has_fixed_legs(layout):
+        return plan_on_time(layout, options)
     has_budget = instance.objective.budget_s is not None
     return (plan_within_budget if has_budget else plan_exactly)(instance, options)
 

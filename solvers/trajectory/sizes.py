@@ -11,6 +11,10 @@ MOST_PAIRS = 6_000
 
 def nlp_objection(instance: TrajectoryInstance, step_m: float | None) -> str:
     """Why the NLP is not tried, or nothing if it is."""
+    return "cannot hold closures" if instance.closures else _of_either_model(instance, step_m)
+
+
+def _of_either_model(instance: TrajectoryInstance, step_m: float | None) -> str:
     if instance.supply:
         return "cannot hold a supply"
     layout = lay_out(instance, step_m)
@@ -20,7 +24,7 @@ def nlp_objection(instance: TrajectoryInstance, step_m: float | None) -> str:
 
 def milp_objection(instance: TrajectoryInstance, step_m: float | None) -> str:
     """The same for the MILP."""
-    if objection := nlp_objection(instance, step_m):
+    if objection := _of_either_model(instance, step_m):
         return objection
     pairs = pair_count(lay_out(instance, step_m))
     if pairs > MOST_PAIRS:

@@ -105,15 +105,15 @@ def test_a_stop_with_no_time_a_time_past_midnight_and_a_unit(feed):
     assert (back.departure_s, back.follows) == (24 * 3600 + 60, "out")
 
 
-def test_a_leg_that_the_train_cannot_make_moves_the_later_calls(feed):
+def test_a_leg_that_the_train_cannot_make_borrows_from_the_later_ones(feed):
     edit(feed / "stop_times.txt", "07:01:25", "07:00:30")
     with pytest.warns(railopt.InputWarning, match="Harbour to Market"):
         instance = load(feed)
     calls = instance.journeys[0].calls
     later_s = calls[1].arrival_s - (7 * 3600 + 30)
     assert later_s > 30
-    assert calls[-1].arrival_s == 7 * 3600 + 310 + later_s
-    assert railopt.solve(instance).replay.ok
+    assert 7 * 3600 + 310 <= calls[-1].arrival_s < 7 * 3600 + 310 + later_s
+    assert railopt.solve(instance).tables()["timetable"].shift_s[1] == later_s
 
 
 @pytest.mark.parametrize(

@@ -10,12 +10,14 @@ import numpy as np
 
 from railopt.experiments.report.page import Scene
 from railopt.experiments.report.trajectory.booked import booked_path
+from railopt.experiments.report.trajectory.shown import closed_spans, shown_trains
 from railopt.experiments.report.trajectory.tables import sheets_of, turns_of
 from railopt.models.arrays import Floats, Ints
 from railopt.models.judge.trajectory.replay import TrajectoryReplay
 from railopt.models.judge.trajectory.trace import Trace
 from railopt.models.railway import Journey
 from railopt.models.trajectory.instance import TrajectoryInstance
+from railopt.models.trajectory.past import Earlier
 from railopt.models.trajectory.phases import ACTIONS
 from railopt.models.units import KMH
 
@@ -81,7 +83,11 @@ def _routes(instance: TrajectoryInstance, replay: TrajectoryReplay) -> list[dict
 
 
 def _trains(
-    instance: TrajectoryInstance, replay: TrajectoryReplay, speed_step: float
+    instance: TrajectoryInstance,
+    replay: TrajectoryReplay,
+    shown: list[int],
+    speed_step: float,
+    earlier: Earlier | None,
 ) -> list[dict[str, Any]]:
     blocks: dict[int, list[tuple[float, ...]]] = {}
     for (train, use, _, from_s, until_s, _), *_ in turns_of(instance, replay):
@@ -94,7 +100,9 @@ def _trains(
         )
         blocks.setdefault(train, []).append(box)
     trains = []
-    for number, sheet in enumerate(sheets_of(instance, replay)):
+    sheets = sheets_of(instance, replay)
+    for number in shown:
+        sheet = sheets[number]
         journey, trace = instance.journeys[number], replay.traces[number]
         marks, booked = (
             _marks(trace, speed_step, sheet[:, 1]),
@@ -116,15 +124,21 @@ def _trains(
             ],
             "blocks": list(zip(held.T, (1, 1, 10, 10), strict=True)),
         }
+        if earlier and journey.name in earlier.paths:
+            distances_m, _, times_s = earlier.paths[journey.name]
+            series["earlier"] = [(times_s, 10), (distances_m, 1)]
         columns = {key: [_steps(*column) for column in own] for key, own in series.items()}
         trains.append({"name": journey.name, "kind": journey.train.name} | columns)
     return trains
 
 
-def graph_scene(plans: Mapping[str, tuple[TrajectoryInstance, TrajectoryReplay]]) -> Scene:
-    """The plans are of the same trains on the same railway."""
+def graph_scene(
+    plans: Mapping[str, tuple[TrajectoryInstance, TrajectoryReplay]], earlier: Earlier | None = None
+) -> Scene:
+    """The graphs of these plans, which are of the same trains on the same railway."""
     instance, first = next(iter(plans.values()))
-    traces = [trace for _, replay in plans.values() for trace in replay.traces]
+    shown, note = shown_trains(first.traces)
+    traces = [replay.traces[number] for _, replay in plans.values() for number in shown]
     change = sum(np.abs(np.diff(trace.speeds_ms)).sum() for trace in traces)
     speed_step = max(change / _MOST_MARKS, _FINEST_STEP)
     ways = {t.route: (j, t) for j, t in zip(instance.journeys, first.traces, strict=True)}
@@ -133,8 +147,12 @@ def graph_scene(plans: Mapping[str, tuple[TrajectoryInstance, TrajectoryReplay]]
         "actions": ACTIONS,
         "routes": _routes(instance, first),
         "ways": [_way(instance, *each) for each in ways.values()],
-        "wayOf": [numbers[trace.route] for trace in first.traces],
+        "wayOf": [numbers[first.traces[number].route] for number in shown],
+        "note": note,
+        "closures": closed_spans(instance),
+        "moment": earlier.at_s if earlier else None,
         "plans": [
-            {"name": name, "trains": _trains(*plan, speed_step)} for name, plan in plans.items()
+            {"name": name, "trains": _trains(*plan, shown, speed_step, earlier)}
+            for name, plan in plans.items()
         ],
     }

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from functools import lru_cache
-from typing import TYPE_CHECKING
+from functools import lru_cache, partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -24,9 +24,16 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def sheet_of(journey: Journey, trace: Trace, movements: Sequence[Movement]) -> Floats:
+def _sheet_of(
+    journey: Journey, trace: Trace, movements: Sequence[Movement], known: dict[object, Any]
+) -> Floats:
     """A row a phase: its start in seconds, its two distances, its action and its last speed."""
-    phases = [phases_of(dynamics_of(journey.train), movement) for movement in movements]
+    train, phases = dynamics_of(journey.train), []
+    for movement in movements:
+        # Movements that share their arrays have the same phases.
+        if (key := id(movement.speeds_ms)) not in known:
+            known[key] = phases_of(train, movement)
+        phases.append(known[key])
     starts_m, actions, speeds = map(np.concatenate, zip(*phases, strict=True))
     ends_m = np.append(starts_m[1:], movements[-1].distances_m[-1])
     return np.column_stack([trace.moves_on_at(starts_m), starts_m, ends_m, actions, speeds])
@@ -38,7 +45,7 @@ def sheets_of(instance: TrajectoryInstance, replay: TrajectoryReplay) -> list[Fl
     if not replay.ok:
         return [np.empty((0, 5))] * len(replay.traces)
     movements = replay.plan.movements_for(instance)
-    return list(map(sheet_of, instance.journeys, replay.traces, movements))
+    return list(map(partial(_sheet_of, known={}), instance.journeys, replay.traces, movements))
 
 
 def driving_rows(instance: TrajectoryInstance, replay: TrajectoryReplay) -> list[Row]:
@@ -112,16 +119,21 @@ def lateness_s(instance: TrajectoryInstance, journey: Journey, call_times_s: Flo
     return np.maximum(call_times_s[1::2] - deadlines(instance, journey), 0.0)
 
 
+def energy_kwh(journey: Journey, trace: Trace) -> float:
+    """A journey's net energy, with its auxiliaries."""
+    hotel_j = journey.train.auxiliary_power_w * (trace.times_s[-1] - trace.times_s[0])
+    return float(trace.used_j[-1] + hotel_j) / KWH
+
+
 def train_rows(instance: TrajectoryInstance, replay: TrajectoryReplay) -> list[Row]:
     rows = []
     for journey, trace in zip(instance.journeys, replay.traces, strict=True):
         times_s, stops = trace.call_times_s, trace.route.stops
-        hotel_j = journey.train.auxiliary_power_w * (times_s[-1] - times_s[0])
         rows.append(
             {"train": journey.name, "type": journey.train.name, "from": stops[0], "to": stops[-1]}
             | {"departs": clock(times_s[0]), "arrives": clock(times_s[-1])}
             | {"delay_s": round(float(lateness_s(instance, journey, times_s).sum()), 1)}
-            | {"energy_kwh": float(trace.used_j[-1] + hotel_j) / KWH}
+            | {"energy_kwh": energy_kwh(journey, trace)}
         )
     return rows
 

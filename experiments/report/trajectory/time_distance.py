@@ -7,6 +7,7 @@ import numpy as np
 
 from railopt.experiments.report.plots.canvas import as_typed, canvas, legend
 from railopt.experiments.report.trajectory.booked import booked_path
+from railopt.experiments.report.trajectory.shown import closed_spans, shown_trains
 from railopt.experiments.report.trajectory.waits import stands_of
 from railopt.models.arrays import Floats
 from railopt.models.judge.trajectory.occupation import blocking_times
@@ -14,6 +15,7 @@ from railopt.models.judge.trajectory.run import Stretch
 from railopt.models.judge.trajectory.trace import Trace
 from railopt.models.railway import Line
 from railopt.models.trajectory.instance import TrajectoryInstance
+from railopt.models.trajectory.past import Earlier
 from railopt.models.units import KM, clock
 
 if TYPE_CHECKING:
@@ -67,18 +69,24 @@ def _label(panel: Any, link: Line) -> None:
 
 
 def draw_time_distance(
-    instance: TrajectoryInstance, traces: Sequence[Trace], clear_run: bool = False
+    instance: TrajectoryInstance,
+    traces: Sequence[Trace],
+    clear_run: bool = False,
+    earlier: Earlier | None = None,
 ) -> "Figure":
     from matplotlib.ticker import MultipleLocator
 
+    shown, note = shown_trains(traces)
     used = sorted({stretch.link_index for trace in traces for stretch in trace.route.stretches})
     used, links = used[:_MOST_PANELS], instance.network.links
     figure, axes = canvas(instance.name, len(used), 5.5 if len(used) == 1 else 2.8)
     panels, is_few = dict(zip(used, axes, strict=True)), len(traces) <= _MOST_MARKED
-    start_s, end_s = min(t.times_s[0] for t in traces), max(t.times_s[-1] for t in traces)
+    start_s = min(traces[train].times_s[0] for train in shown)
+    end_s = max(traces[train].times_s[-1] for train in shown)
     blockings = blocking_times(traces, clear_run) if is_few and len(instance.blocks) > 1 else []
     kinds = list(dict.fromkeys(journey.train.name for journey in instance.journeys))
-    for train, (journey, trace) in enumerate(zip(instance.journeys, traces, strict=True)):
+    for train in shown:
+        journey, trace = instance.journeys[train], traces[train]
         colour = f"C{kinds.index(journey.train.name) % 10}"
         booked = booked_path(instance, journey, trace)
         own = [
@@ -90,6 +98,14 @@ def draw_time_distance(
             style = {"color": colour, "lw": 1.6 if is_few else 0.5}
             panel.plot(*path, label=as_typed(journey.train.name), **style)
             panel.plot(*_on(link, stretch, *booked.T[:2]), "--", alpha=0.35, **style)
+            if earlier and journey.name in earlier.paths:
+                old = earlier.paths[journey.name]
+                panel.plot(
+                    *_on(link, stretch, old.distances_m, old.times_s),
+                    color="0.5",
+                    lw=2.5,
+                    alpha=0.3,
+                )
             if own:
                 _draw_stairway(panel, link, stretch, np.array(own), colour)
             for at_m, *times_s in stands_of(trace) if is_few else ():
@@ -101,7 +117,15 @@ def draw_time_distance(
                 panel.annotate(
                     as_typed(journey.name), (path[0][0], path[1][0]), fontsize="small", **place
                 )
+    for index, from_m, to_m, from_s, until_s in closed_spans(instance):
+        if index in panels:
+            heights = _km(links[index], from_m), _km(links[index], to_m)
+            panels[index].fill_between(
+                (from_s, until_s), *heights, color="#b3261e", alpha=0.2, lw=0, label="closed"
+            )
     for index, panel in panels.items():
+        if earlier and earlier.at_s is not None:
+            panel.axvline(earlier.at_s, color="k", lw=1, ls=":", label="replanned from here")
         _label(panel, links[index])
         if len(panels) > 1:
             panel.set_title(as_typed(links[index].name), loc="left", fontsize="medium")
@@ -110,6 +134,6 @@ def draw_time_distance(
     axes[-1].xaxis.set_major_formatter(
         lambda at, _: "" if at < 0 else clock(at)[: 8 if tick_s < 60 else -3]
     )
-    axes[-1].set_xlabel("Time of day (dashed as booked)")
+    axes[-1].set_xlabel(f"Time of day (dashed as booked). {note}".removesuffix(". "))
     legend(figure, *axes)
     return figure

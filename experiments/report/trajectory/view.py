@@ -4,6 +4,7 @@ from functools import partial
 
 from railopt.experiments.report.formatting import Drawings, Makers
 from railopt.experiments.report.trajectory import tables
+from railopt.experiments.report.trajectory.feeds import route_rows
 from railopt.experiments.report.trajectory.speed import draw_speeds
 from railopt.experiments.report.trajectory.time_distance import draw_time_distance
 from railopt.experiments.report.trajectory.timetable import timetable_rows
@@ -27,6 +28,8 @@ def makers(instance: TrajectoryInstance, replay: TrajectoryReplay) -> Makers:
         "profile": partial(tables.profile_frame, replay),
         "blocks": partial(tables.block_rows, instance, replay),
     }
+    if replay.ok and instance.service:
+        found = {"routes": partial(route_rows, instance, replay)} | found
     if points := tables.point_rows(instance, replay):
         found["points"] = points.copy
     if replay.ok:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from railopt.experiments.report.formatting import span
+from railopt.experiments.report.trajectory.feeds import feed_words, route_rows
 from railopt.experiments.report.trajectory.waits import wait_rows
 from railopt.models.errors import Infeasible, counted
 from railopt.models.judge.trajectory.replay import TrajectoryReplay
@@ -52,15 +53,19 @@ def _changes(pairs: dict[str, tuple[float, float]]) -> str:
     return " and ".join(words) or f"saves none of the {' or '.join(pairs)}"
 
 
-def _savings(result: Answer, instance: TrajectoryInstance) -> list[str]:
+def _savings(result: Answer, instance: TrajectoryInstance, replay: TrajectoryReplay) -> list[str]:
     figures = {key: value or 0.0 for key, value in result.figures.items()}
     if booked_kwh := figures.get("booked_drawn_kwh"):
         change = _changes(
             {f"{booked_kwh:,.1f} kWh drawn as booked": (figures["drawn_kwh"], booked_kwh)}
         )
         return [f"The supply gives {figures['drawn_kwh']:,.1f} kWh, which {change}."]
-    if result.method in _UNOPTIMISED:
+    if result.method in _UNOPTIMISED or "earlier" in result.series:
         return []
+    if instance.service:
+        steady_kwh = sum(row["steady_kwh"] for row in route_rows(instance, replay))
+        change = _changes({"energy": (figures["energy_kwh"], steady_kwh)})
+        return [f"Steady speeds to the booked times take {steady_kwh:,.1f} kWh. The plan {change}."]
     how = "Flat out, first come first served," if len(instance.journeys) > 1 else "Flat out"
     if (found := _flat_out(instance)) is None:
         return [f"{how} gives no plan."]
@@ -95,8 +100,10 @@ def plain_words(
     count, late_s = len(instance.journeys), result.figures.get("delay_s") or 0.0
     trains = f"The {count:,} trains take" if count > 1 else "The train takes"
     takes = f"{trains} {result.energy_kwh:,.1f} kWh and {span(result.time_s or 0.0)} of running"
+    has_moved = instance.service and instance.service.moved_s
     return [
-        f"{takes}, with {_late(late_s)}.",
-        *_savings(result, instance),
+        f"{takes}." if has_moved and late_s < 0.5 else f"{takes}, with {_late(late_s)}.",
+        *_savings(result, instance, replay),
+        *(feed_words(instance, replay) if instance.service else []),
         *_decisions(instance, replay),
     ]

@@ -1,29 +1,44 @@
 """From each call to the next: as the feed states it, along its shape, or as the crow flies."""
 
 import warnings
+from collections.abc import Sequence
+from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from railopt.instances.public.gtfs.feed import Feed, numbers
+from railopt.instances.public.earth import steps_m
+from railopt.instances.public.gtfs.feed import Feed
+from railopt.instances.public.gtfs.trips import Trip
 from railopt.models.arrays import Floats
-from railopt.models.errors import InputWarning, require
+from railopt.models.errors import InputError, InputWarning, counted, require
 
-_EARTH_M = 6_371_000.0
-# Metres, kilometres, miles and feet.
-_UNITS_M = np.array([1.0, 1000.0, 1609.344, 0.3048])
-# A railway is a little longer than the straight lines between its stops.
-_WINDING = 1.08
+# Feet, metres, kilometres and miles.
+_UNITS_M = (0.3048, 1.0, 1000.0, 1609.344)
+# In the right unit, all but the first share of hops are at least the second share of their
+# straight line. Coordinates and distances are both rounded.
+_ODD_HOPS, _NEARLY = 0.2, 0.85
+_ROUNDING_SHARE, _ROUNDING_M = 0.005, 3.0
+# A shape that gives less than this share of the straight line is not the trip's.
+_FITTING = 0.8
 
 
-def _steps_m(degrees: Floats) -> Floats:
-    """From each row of latitude and longitude to the next, by the haversine formula."""
-    latitudes, halves = (
-        np.radians(degrees[:, 0]),
-        np.sin(np.radians(np.diff(degrees, axis=0)) / 2) ** 2,
-    )
-    across = np.cos(latitudes[:-1]) * np.cos(latitudes[1:]) * halves[:, 1]
-    return np.asarray(2 * _EARTH_M * np.arcsin(np.sqrt(halves[:, 0] + across)))
+class Source(IntEnum):
+    """Where a length comes from, the most trusted first."""
+
+    STATED, SHAPE, STRAIGHT = range(3)
+
+
+class Length(NamedTuple):
+    """How far it is from one call to the next."""
+
+    metres: float
+    source: Source
+
+
+def _warn(doubt: str) -> None:
+    warnings.warn(doubt, InputWarning, stacklevel=2)
 
 
 def _along_shape(shape: Floats, stops: Floats) -> Floats:
@@ -36,56 +51,75 @@ def _along_shape(shape: Floats, stops: Floats) -> Floats:
     totals = np.linalg.norm(offsets - shares[:, :, None] * pieces, axis=2)
     for stop in range(1, len(stops)):
         totals[stop] += np.minimum.accumulate(totals[stop - 1])
-    lengths_m, places_m, piece = _steps_m(shape), np.zeros(len(stops)), len(pieces) - 1
+    lengths_m, places_m, piece = steps_m(shape), np.zeros(len(stops)), len(pieces) - 1
     for stop in reversed(range(len(stops))):
         piece = int(totals[stop, : piece + 1].argmin())
         places_m[stop] = lengths_m[:piece].sum() + shares[stop, piece] * lengths_m[piece]
     return places_m
 
 
-def hop_lengths_m(feed: Feed, patterns: list[pd.DataFrame]) -> list[Floats]:
-    """Each pattern is one trip's calls, with `stated` distances, coordinates and a `shape_id`."""
-    wanted = {own.shape_id.iloc[0] for own in patterns if own.stated.isna().any()}
-    points = feed.table(
-        "shapes", "shape_id shape_pt_lat shape_pt_lon shape_pt_sequence", only=wanted
-    )
-    for column in points.columns[1:]:
-        points[column] = numbers(points[column], "shapes")
-    points = points.dropna().sort_values("shape_pt_sequence")
-    shapes = {
-        name: own.iloc[:, 1:3].to_numpy(float)
-        for name, own in points.groupby("shape_id")
-        if len(own) > 1
+def _shapes(feed: Feed, wanted: set[str]) -> dict[str, Floats]:
+    """The points of these shapes. We can do without them, so any fault is only a warning."""
+    columns = ["shape_pt_lat", "shape_pt_lon", "shape_pt_sequence"]
+    try:
+        rows = feed.table("shapes", f"shape_id {' '.join(columns)}", only=wanted)
+    except InputError as error:
+        _warn(f"{error}, so no shape is used")
+        return {}
+    points = rows[columns].apply(pd.to_numeric, errors="coerce").astype(float)
+    is_sound = (points.abs() <= [90, 180, 2**53]).all(axis=1)
+    # A decimal comma cuts a latitude in two, so its digits stand as a longitude with no point.
+    is_cut = ~(rows.shape_pt_lat + rows.shape_pt_lon).str.contains(".", regex=False)
+    is_sound &= ~(is_cut & (points.shape_pt_lon > 0))
+    if not is_sound.all():
+        _warn(f"shapes.txt: {counted((~is_sound).sum(), 'row')} with no readable place, left out")
+    points = points[is_sound].sort_values(columns[2])
+    return {
+        name: shape[columns[:2]].to_numpy()
+        for name, shape in points.groupby(rows.shape_id)
+        if len(shape) > 1
     }
-    lengths, doubts = [], dict[str, None]()
-    for own in patterns:
-        stated, degrees = (
-            np.diff(own.stated.to_numpy(float)),
-            own[["latitude", "longitude"]].to_numpy(float),
-        )
-        straight_m = _steps_m(degrees)
-        if (stated > 0).all() and straight_m.sum() > 0:
-            lengths.append(
-                stated
-                * _UNITS_M[
-                    np.abs(np.log(_UNITS_M * stated.sum() / straight_m.sum() / _WINDING)).argmin()
-                ]
-            )
-        elif (stated > 0).all():
-            lengths.append(stated)
-            doubts["its stops have no coordinates, so its distances are taken to be metres"] = None
-        else:
-            require(
-                not np.isnan(degrees).any(),
-                f"trip {own.trip_id.iloc[0]!r}: it has neither distances nor coordinates",
-            )
-            shape = shapes.get(own.shape_id.iloc[0])
-            along_m = 0 * straight_m if shape is None else np.diff(_along_shape(shape, degrees))
-            lengths.append(np.where(along_m > 0.8 * straight_m, along_m, straight_m))
-            if (along_m <= 0.8 * straight_m).any():
-                doubts[
-                    "with no distances and no shape that fits, stops are joined by straight lines"
-                ] = None
-    for doubt in doubts:
-        warnings.warn(doubt, InputWarning, stacklevel=2)
-    return lengths
+
+
+def _unit_m(patterns: Sequence[Trip]) -> float:
+    """The feed's one unit: the smallest in which its distances are not under the straight lines."""
+    stated = np.concatenate([np.diff(trip.stated) for trip in patterns])
+    straight_m = np.concatenate([steps_m(trip.degrees) for trip in patterns])
+    is_known = (stated > 0) & (straight_m > 0)
+    if not is_known.any():
+        if (stated > 0).any():
+            _warn("its stops have no coordinates, so its distances are taken to be metres")
+        return 1.0
+    ratio = np.quantile(stated[is_known] / straight_m[is_known], _ODD_HOPS, method="lower")
+    return next((unit_m for unit_m in _UNITS_M if unit_m * ratio >= _NEARLY), _UNITS_M[-1])
+
+
+def hop_lengths(feed: Feed, patterns: Sequence[Trip]) -> list[list[Length]]:
+    """The length of each hop of each trip. None is under the straight line."""
+    unit_m = _unit_m(patterns)
+    unstated = {trip.shape_id for trip in patterns if not (np.diff(trip.stated) > 0).all()}
+    shapes = _shapes(feed, unstated - {""}) if unstated - {""} else {}
+    found, too_short = [], dict[tuple[str, ...], None]()
+    for trip in patterns:
+        stated_m, straight_m = unit_m * np.diff(trip.stated), steps_m(trip.degrees)
+        along_m = np.zeros(len(stated_m))
+        if trip.shape_id in shapes and not np.isnan(straight_m).any():
+            along_m = np.diff(_along_shape(shapes[trip.shape_id], trip.degrees))
+        lengths = []
+        for hop, least_m in enumerate(straight_m.tolist()):
+            if stated_m[hop] > 0:
+                is_short = stated_m[hop] < (1 - _ROUNDING_SHARE) * least_m - _ROUNDING_M
+                if is_short:
+                    too_short[trip.stations[hop : hop + 2]] = None
+                lengths.append(Length(least_m if is_short else stated_m[hop], Source.STATED))
+                continue
+            require(least_m >= 0, f"trip {trip.name!r}: it has neither distances nor coordinates")
+            if along_m[hop] > _FITTING * least_m:
+                lengths.append(Length(max(along_m[hop], least_m), Source.SHAPE))
+            else:
+                lengths.append(Length(least_m, Source.STRAIGHT))
+        found.append(lengths)
+    for start, end in list(too_short)[:1]:
+        hops = f"{counted(len(too_short), 'hop')}, such as {start} to {end}"
+        _warn(f"the stated distance is under the straight line on {hops}, so that line is used")
+    return found

@@ -1,234 +1,246 @@
-"""One route's day as an instance."""
+"""One day of some routes, as an instance."""
 
-import math
-import warnings
 from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from railopt.instances.parsing.documents import MAX_JOURNEYS
-from railopt.instances.public.gtfs.distances import hop_lengths_m
-from railopt.instances.public.gtfs.feed import Feed, numbers, seconds
-from railopt.instances.public.gtfs.railway import railway_of
-from railopt.instances.public.gtfs.service import trips_on
-from railopt.models.errors import InputError, InputWarning, require
+from railopt.instances.public.gtfs.booking import Booked, book
+from railopt.instances.public.gtfs.days import Calendar, day_of
+from railopt.instances.public.gtfs.distances import hop_lengths
+from railopt.instances.public.gtfs.feed import Feed
+from railopt.instances.public.gtfs.origin import Origin, stamps_of
+from railopt.instances.public.gtfs.railway import key_of, railway_of
+from railopt.instances.public.gtfs.routes import (
+    FeedRoute,
+    agency_of,
+    chosen_routes,
+    routes_called,
+    routes_that_run,
+    routes_with_trips,
+)
+from railopt.instances.public.gtfs.transfers import connections_of
+from railopt.instances.public.gtfs.trips import Trip, trips_of
+from railopt.models.arrays import Floats
+from railopt.models.errors import counted, require
 from railopt.models.railway import Call, Journey, Line, Train
 from railopt.models.railway.network import Network
 from railopt.models.railway.signalling import Signalling
+from railopt.models.railway.timetable import Service
 from railopt.models.trajectory.deadlines import journey_legs
 from railopt.models.trajectory.instance import TrajectoryInstance
-from railopt.models.units import KMH, clock
+from railopt.models.units import KMH
 
 _USUAL_LIMIT = 80 * KMH
+# The key in `Wishes.trains` of the train for every route that has none of its own.
+ANY_ROUTE = ""
 
 
-def _stations(feed: Feed) -> pd.DataFrame:
-    """Each stop's station: its parent, or else whatever has its name."""
-    stops = feed.table("stops", "stop_id", "stop_name stop_lat stop_lon parent_station", must=True)
-    stops = stops.drop_duplicates("stop_id").set_index("stop_id", drop=False)
-    has_parent = stops.parent_station.isin(stops.index)
-    names = stops.stop_name.where(stops.stop_name != "", stops.stop_id).str.normalize("NFC")
-    found = pd.DataFrame({"station": stops.parent_station.map(names).where(has_parent, names)})
-    found["latitude"], found["longitude"] = (
-        numbers(stops[key], "stops") for key in ("stop_lat", "stop_lon")
-    )
-    return found
+class Wishes(NamedTuple):
+    """What the user says besides the feed. Without a `line`, a level one is built."""
+
+    trains: Mapping[str, Train]
+    routes: Sequence[str]
+    date: str | None
+    line: Line | Network | None
+    limit_ms: float | None
+    dwell_s: float
 
 
-def _calls(feed: Feed, trips: pd.DataFrame) -> pd.DataFrame:
-    rows = feed.table(
-        "stop_times",
-        "trip_id stop_id stop_sequence",
-        "arrival_time departure_time shape_dist_traveled",
-        set(trips.trip_id),
-        True,
-    )
-    if strays := sorted(feed.keys["stop_times.txt"] - feed.keys["trips.txt"] - {""}):
-        cause = f"{len(strays)} trips, such as {strays[0]!r}, are not in trips.txt"
-        warnings.warn(f"stop_times.txt: {cause}, so their rows are left out", InputWarning, 2)
-    arrivals, departures = (
-        seconds(rows[key], "stop_times") for key in ("arrival_time", "departure_time")
-    )
-    calls = rows[["trip_id", "stop_id"]].assign(
-        order=numbers(rows.stop_sequence, "stop_times"),
-        arrival=arrivals.fillna(departures),
-        departure=departures.fillna(arrivals),
-        stated=numbers(rows.shape_dist_traveled, "stop_times"),
-    )
-    calls = calls.join(_stations(feed), on="stop_id").merge(
-        trips[["trip_id", "shape_id", "block_id"]]
-    )
-    for stop in calls.stop_id[calls.station.isna()][:1]:
-        raise InputError(f"stop_times.txt: the stop {stop!r} is not in stops.txt")
-    calls = calls.sort_values(["trip_id", "order"], kind="stable")
-    # Two platforms of one station in a row are one call.
-    is_new = (calls.station != calls.station.shift()) | (calls.trip_id != calls.trip_id.shift())
-    calls["departure"] = calls.groupby(is_new.cumsum()).departure.transform("last")
-    calls = calls[is_new]
-    calls = calls[calls.trip_id.duplicated(keep=False)]
-    require(len(calls) > 0, "stop_times.txt: no trip of that day has two stops")
-    if idle := sorted(set(trips.trip_id) - set(calls.trip_id)):
-        warnings.warn(
-            f"{len(idle)} trips, such as {idle[0]!r}, have under two stops and are left out",
-            InputWarning,
-            2,
-        )
-    return calls
+class _Routed(NamedTuple):
+    """The railway, each trip's calls on it without their times, and what had to be assumed."""
+
+    railway: Line | Network
+    calls: list[tuple[Call, ...]]
+    assumed: list[str]
 
 
-def _level_railway(
-    feed: Feed, name: str, trips: list[pd.DataFrame], limit_ms: float
-) -> Line | Network:
-    patterns = list({(own.shape_id.iloc[0], *own.stop_id): own for own in trips}.values())
-    hops_m = defaultdict(list)
-    for own, lengths_m in zip(patterns, hop_lengths_m(feed, patterns), strict=True):
-        for pair, length_m in zip(pairwise(own.station), lengths_m.tolist(), strict=True):
-            hops_m[pair].append(length_m)
-    return railway_of(name, hops_m, limit_ms)
+def _trains_by_route(
+    wishes: Wishes, routes: Sequence[FeedRoute], chosen: Sequence[FeedRoute]
+) -> dict[str, Train]:
+    found: dict[str, Train] = {}
+    for name, train in wishes.trains.items():
+        if name != ANY_ROUTE:
+            found |= {route.id: train for route in routes_called(name, routes)}
+    for route in chosen:
+        has_train = route.id in found or ANY_ROUTE in wishes.trains
+        require(has_train, f"route {route.label} has no train; give one, or one for all routes")
+    return {route.id: found.get(route.id) or wishes.trains[ANY_ROUTE] for route in chosen}
 
 
-class _Booker:
-    """Gives each leg at least its flat-out time. `short` has the legs that lacked some."""
-
-    def __init__(self, railway: Line | Network, train: Train, dwell_s: float) -> None:
-        self._railway, self._train, self._dwell_s = railway, train, dwell_s
-        self._least_s: dict[tuple[str, ...], np.ndarray] = {}
-        self.short = defaultdict[tuple[str, str], list[float]](list)
-
-    def journey(self, own: pd.DataFrame) -> Journey:
-        name, stops = own.trip_id.iloc[0], tuple(own.station)
-        if stops not in self._least_s:
-            bare = Journey(name, self._train, tuple(map(Call, stops)), supplement_percent=0.0)
-            legs = journey_legs(TrajectoryInstance(self._railway, (bare,)), bare)
-            self._least_s[stops] = np.array([leg.flat_out_s for leg in legs])
-        least_s, times_s = (
-            self._least_s[stops],
-            own[["arrival", "departure"]].to_numpy(float).ravel().copy(),
-        )
-        known = ~np.isnan(times_s)
-        require(bool(known[0] and known[-1]), f"trip {name!r}: its first and last stop need times")
-        require(
-            bool((np.diff(times_s[known]) >= 0).all()), f"trip {name!r}: its times run backwards"
-        )
-        # A stop with no time gets its share of the time between those that have one.
-        along = np.repeat(np.append(0.0, np.cumsum(least_s)), 2) + 1e-9 * np.arange(len(times_s))
-        arrivals, departures = (
-            np.interp(along, along[known], times_s[known]).round().reshape(-1, 2).T
-        )
-        arrivals[1:-1] = np.minimum(arrivals, departures - self._dwell_s)[1:-1]
-        lacks_s = np.maximum(np.ceil(least_s - (arrivals[1:] - departures[:-1])), 0.0)
-        for leg in np.flatnonzero(lacks_s).tolist():
-            self.short[stops[leg], stops[leg + 1]].append(lacks_s[leg])
-        later_s = np.append(0.0, np.cumsum(lacks_s))
-        rows = zip(
-            stops, (arrivals + later_s).tolist(), (departures + later_s).tolist(), strict=True
-        )
-        first, *between, last = (Call(stop, a, max(a, b), max(b - a, 0.0)) for stop, a, b in rows)
-        calls = Call(first.stop, None, first.departure_s), *between, Call(last.stop, last.arrival_s)
-        return Journey(name, self._train, calls)
+def _links_of(line: Line | Network | None) -> tuple[Line, ...]:
+    if isinstance(line, Network):
+        return line.links
+    return (line,) if line else ()
 
 
-def _by_frequency(feed: Feed, journeys: list[Journey]) -> list[Journey]:
-    by_name = {journey.name: journey for journey in journeys}
-    rows = feed.table("frequencies", "trip_id start_time end_time headway_secs", only=set(by_name))
-    starts, ends = (seconds(rows[key], "frequencies") for key in ("start_time", "end_time"))
-    found = [each for each in journeys if each.name not in set(rows.trip_id)]
-    for name, start, end, headway in zip(
-        rows.trip_id, starts, ends, numbers(rows.headway_secs, "frequencies"), strict=True
-    ):
-        require(
-            headway >= 1 and end >= start,
-            f"frequencies.txt: trip {name!r} needs a headway and two times",
-        )
-        require(
-            len(found) + (end - start) / headway <= MAX_JOURNEYS,
-            f"the day has over {MAX_JOURNEYS:,} trips",
-        )
-        found += [
-            replace(
-                by_name[name].later_by(at_s - by_name[name].departure_s),
-                name=f"{name} {clock(at_s)}",
-            )
-            for at_s in np.arange(start, end, headway).tolist()
+def _pattern_of(trip: Trip) -> object:
+    return trip.shape_id, trip.stop_ids, trip.passes, np.diff(trip.stated).round(6).tobytes()
+
+
+def _on_a_level_railway(feed: Feed, name: str, trips: Sequence[Trip], limit_ms: float) -> _Routed:
+    patterns: dict[object, Trip] = {}
+    for trip in trips:
+        patterns.setdefault(_pattern_of(trip), trip)
+    lengths = hop_lengths(feed, list(patterns.values()))
+    railway = railway_of(name, list(patterns.values()), lengths, limit_ms)
+    calls_by_pattern = {}
+    for (pattern, trip), by_hop in zip(patterns.items(), lengths, strict=True):
+        keys = [
+            key_of(*hop, length)
+            for hop, length in zip(pairwise(trip.stations), by_hop, strict=True)
         ]
-    return sorted(found, key=lambda each: each.departure_s)
+        calls = [Call(trip.stations[0])]
+        for key, onward, passes in zip(keys, [*keys[1:], None], trip.passes[1:], strict=True):
+            way = railway.ways[key]
+            turns_back = onward is not None and railway.ways[onward][0] == (key[0], *way)[-2]
+            via = way[:-1] if key in railway.detours else ()
+            calls.append(Call(key[1], via=via, passes=passes and not turns_back))
+        calls_by_pattern[pattern] = tuple(calls)
+    level = f"the line is taken to be level, with one speed limit, {limit_ms / KMH:.0f} km/h"
+    routed = [calls_by_pattern[_pattern_of(trip)] for trip in trips]
+    return _Routed(railway.network, routed, [level, *railway.assumed])
 
 
-def _by_units(journeys: list[Journey], units: dict[str, str]) -> list[Journey]:
-    """A unit's turnround at a station is the shortest that the feed books there."""
-    last, layovers, least_s = dict[str, Journey](), {}, dict[object, float]()
-    for journey in (each for each in journeys if units.get(each.name)):
-        before, last[units[journey.name]] = last.get(units[journey.name]), journey
-        if before and before.calls[-1].stop == (stop := journey.calls[0].stop):
-            if (layover_s := journey.departure_s - (before.calls[-1].arrival_s or 0.0)) >= 0:
-                layovers[journey.name], least_s[stop] = (
-                    before.name,
-                    min(least_s.get(stop, math.inf), layover_s),
-                )
-            else:
-                warnings.warn(
-                    f"{journey.name} leaves before its unit is in, so it gets another",
-                    InputWarning,
-                    2,
-                )
-    return [
-        replace(each, follows=layovers[each.name], turnround_s=least_s[each.calls[0].stop])
-        if each.name in layovers
-        else each
-        for each in journeys
+def _on_a_given_line(line: Line | Network, trips: Sequence[Trip]) -> _Routed:
+    calls = [
+        tuple(
+            Call(name, passes=passes)
+            for name, passes in zip(trip.stations, trip.passes, strict=True)
+        )
+        for trip in trips
     ]
+    return _Routed(line, calls, [])
 
 
-def read_feed(
-    path: Path,
-    train: Train,
-    route: str | None,
-    date: str | None,
-    line: Line | None,
-    limit_ms: float | None,
-    dwell_s: float,
-) -> TrajectoryInstance:
-    """Without a `line`, it is level and the trains do not restrain each other."""
-    service, trips = trips_on(feed := Feed(path), route, date)
-    require(len(trips) <= MAX_JOURNEYS, f"the day has over {MAX_JOURNEYS:,} trips")
-    name = f"{service.route}, {service.date}"
-    calls = _calls(feed, trips)
-    places = calls[["station", "latitude", "longitude"]].dropna().drop_duplicates("station")
-    service = replace(service, places=tuple(map(tuple, places.to_numpy().tolist())))
-    by_trip = sorted(
-        (own for _, own in calls.groupby("trip_id")),
-        key=lambda own: own.departure.iloc[0],
+def _flat_out_times_s(
+    routed: _Routed, trips: Sequence[Trip], trains: Sequence[Train]
+) -> list[Floats]:
+    """Of each leg of each trip."""
+    alike: dict[tuple[Train, tuple[Call, ...]], Journey] = {}
+    keys = list(zip(trains, routed.calls, strict=True))
+    for trip, key in zip(trips, keys, strict=True):
+        if key not in alike:
+            alike[key] = Journey(trip.name, *key, supplement_percent=0.0)
+    untimed = TrajectoryInstance(
+        routed.railway, tuple(alike.values()), signalling=Signalling("none")
     )
-    railway = line or _level_railway(
-        feed, name, by_trip, limit_ms or train.max_speed_ms or _USUAL_LIMIT
+    times_s = {
+        key: np.array([leg.flat_out_s for leg in journey_legs(untimed, journey)])
+        for key, journey in alike.items()
+    }
+    return [times_s[key] for key in keys]
+
+
+def _journey(trip: Trip, train: Train, untimed: Sequence[Call], booked: Booked) -> Journey:
+    times_s = iter(booked.times_s.tolist())
+    calls = [Call(untimed[0].stop, None, next(times_s)[1])]
+    for call in untimed[1:-1]:
+        if call.passes:
+            calls.append(call)
+        else:
+            arrival_s, departure_s = next(times_s)
+            calls.append(Call(call.stop, arrival_s, departure_s, departure_s - arrival_s, call.via))
+    calls.append(Call(untimed[-1].stop, next(times_s)[0], via=untimed[-1].via))
+    return Journey(
+        trip.name, train, tuple(calls), follows=booked.follows, turnround_s=booked.turnround_s
     )
-    booker = _Booker(railway, train, dwell_s)
-    journeys = _by_frequency(feed, list(map(booker.journey, by_trip)))
-    if booker.short:
-        legs = "; ".join(
-            f"{a} to {b}, {len(own)} trips, up to {max(own):g} s"
-            for (a, b), own in booker.short.items()
-        )
-        warnings.warn(
-            f"the train cannot make these legs, so they get its flat-out time: {legs}",
-            InputWarning,
-            2,
-        )
-    is_signalled = line is not None and bool(line.block_boundaries_m)
-    assumed = ("the line is taken to be level, with one speed limit",) * (line is None)
-    assumed += ("the trains do not restrain each other",) * (not is_signalled)
+
+
+def _of_the_dwells(trips: Sequence[Trip], dwell_s: float) -> list[str]:
+    """What was assumed of them."""
+    dwells_s = np.concatenate(
+        [np.diff(trip.times_s[~np.array(trip.passes)])[1:-1, 0] for trip in trips]
+    )
+    dwells_s = np.nan_to_num(dwells_s)
+    if dwell_s and (short := int((dwells_s < dwell_s).sum())):
+        return [f"a dwell of {dwell_s:g} s at {counted(short, 'call')}, taken from the run before"]
+    if none := int((dwells_s == 0).sum()):
+        return [
+            f"stops of 0 s at {counted(none, 'call')} with no dwell in the feed; --dwell sets one"
+        ]
+    return []
+
+
+def _service(
+    feed: Feed,
+    date: str,
+    routes: Sequence[FeedRoute],
+    trips: Sequence[Trip],
+    booked: Sequence[Booked],
+) -> Service:
+    places: dict[str, tuple[str, float, float]] = {}
+    by_route = defaultdict[str, list[str]](list)
+    for trip in trips:
+        by_route[trip.route_id].append(trip.name)
+        for station, (north, east) in zip(trip.stations, trip.degrees.tolist(), strict=True):
+            if station not in places and not np.isnan(north + east):
+                places[station] = station, north, east
+    several = [(route.id, route.name, route.type, tuple(by_route[route.id])) for route in routes]
+    return Service(
+        routes[0].id,
+        str(day_of(date)),
+        routes[0].name,
+        routes[0].type,
+        agency_of(feed, routes[0]),
+        tuple(sorted(places.values())),
+        routes=tuple(several) if len(routes) > 1 else (),
+        moved_s=tuple(
+            (trip.name, tuple(times.moves_s.tolist()))
+            for trip, times in zip(trips, booked, strict=True)
+            if times.moves_s.any()
+        ),
+    )
+
+
+def read_feed(path: Path, wishes: Wishes) -> TrajectoryInstance:
+    """The day's trips as journeys. They restrain each other only on a given line with signals."""
+    feed = Feed(path)
+    rows = feed.table("trips", "trip_id route_id service_id", "block_id shape_id", must=True)
+    all_routes = routes_with_trips(feed, rows)
+    routes = chosen_routes(wishes.routes, all_routes)
+    rows = rows[rows.route_id.isin([route.id for route in routes])]
+    calendar = Calendar(feed, set(rows.service_id))
+    rows = rows[rows.service_id.isin(calendar.running_on(wishes.date))]
+    routes = routes_that_run(routes, set(rows.route_id), bool(wishes.routes), wishes.date)
+    by_route = _trains_by_route(wishes, all_routes, routes)
+    date = str(day_of(wishes.date or ""))
+    name = f"{routes[0].id if len(routes) == 1 else counted(len(routes), 'route')}, {date}"
+
+    links = _links_of(wishes.line)
+    trips = trips_of(feed, rows, [stop.name for link in links for stop in link.stops])
+    if wishes.line is None:
+        top_ms = max(train.max_speed_ms or _USUAL_LIMIT for train in by_route.values())
+        routed = _on_a_level_railway(feed, name, trips, wishes.limit_ms or top_ms)
+    else:
+        routed = _on_a_given_line(wishes.line, trips)
+    trips = [
+        trip._replace(passes=tuple(call.passes for call in calls))
+        for trip, calls in zip(trips, routed.calls, strict=True)
+    ]
+    trains = [by_route[trip.route_id] for trip in trips]
+    booked = book(trips, _flat_out_times_s(routed, trips, trains), wishes.dwell_s)
+    journeys = tuple(map(_journey, trips, trains, routed.calls, booked))
+
+    is_signalled = any(link.block_boundaries_m for link in links)
+    assumed = [*_of_the_dwells(trips, wishes.dwell_s), *routed.assumed]
+    if not is_signalled:
+        assumed.append("the trains do not restrain each other")
+    service = _service(feed, date, routes, trips, booked)
+    origin = Origin(path.absolute(), stamps_of(path), {trip.name: trip for trip in trips}, calendar)
+    agency = f" of {service.agency[0]}" if service.agency else ""
     return TrajectoryInstance(
-        railway,
-        tuple(_by_units(journeys, dict(zip(trips.trip_id, trips.block_id, strict=True)))),
+        routed.railway,
+        journeys,
         signalling=Signalling("occupancy" if is_signalled else "none"),
         free_order=True,
-        service=service,
+        connections=connections_of(feed, trips, journeys),
+        service=replace(service, origin=origin),
         name=name,
-        source=f"the GTFS feed {path.name}"
-        + "".join(f" of {agency}" for agency in service.agency[:1]),
-        reconstructed=assumed,
+        source=f"the GTFS feed {path.name}{agency}",
+        reconstructed=tuple(assumed),
     )

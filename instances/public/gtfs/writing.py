@@ -2,31 +2,84 @@
 
 import csv
 import io
+import warnings
 import zipfile
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from railopt.instances.public.gtfs.origin import Origin
+from railopt.instances.public.gtfs.rewriting import rewrite_feed
+from railopt.models.arrays import Floats
+from railopt.models.errors import InputWarning
 from railopt.models.railway.timetable import Service
 from railopt.models.trajectory.instance import TrajectoryInstance
+from railopt.models.units import clock
+
+Calls = Sequence[Mapping[str, Any]]
+
+
+def _has_the_feeds_trips(instance: TrajectoryInstance, origin: Origin) -> bool:
+    stops = {journey.name: [call.stop for call in journey.calls] for journey in instance.journeys}
+    return stops == {name: list(trip.stations) for name, trip in origin.trips.items()}
 
 
 def write_feed(
-    instance: TrajectoryInstance, service: Service, calls: Sequence[Mapping[str, Any]], path: Path
+    instance: TrajectoryInstance,
+    service: Service,
+    times_s: Mapping[str, Floats],
+    calls: Calls,
+    path: Path,
 ) -> None:
-    """`calls` are the rows of the table `timetable`. Distances are in metres."""
+    """Write the feed that was read with new times, or a plain one if that feed is not at hand.
+
+    `times_s` has each journey's arrivals and departures, and `calls` are the table `timetable`.
+    """
+    origin = service.origin
+    if isinstance(origin, Origin):
+        if origin.is_unchanged and _has_the_feeds_trips(instance, origin):
+            return rewrite_feed(origin, times_s, path)
+        doubt = "the feed or its journeys have changed, so gtfs.zip has the planned day alone"
+        warnings.warn(doubt, InputWarning, stacklevel=2)
+    _write_plain(instance, service, times_s, calls, path)
+
+
+def _stop_times(
+    instance: TrajectoryInstance, times_s: Mapping[str, Floats], calls: Calls, ids: dict[str, str]
+) -> Iterable[Sequence[Any]]:
+    """Distances are in metres. A feed cannot hold a time before its midnight."""
+    rows = iter(calls)
+    number = 0
+    for journey in instance.journeys:
+        distances_m = iter(instance.route(journey).calls_m.tolist())
+        for call, both_s in zip(journey.calls, times_s[journey.name], strict=True):
+            row = next(rows)
+            if not call.passes:
+                number += 1
+                times = (clock(max(pick(both_s), 0)) for pick in (np.nanmin, np.nanmax))
+                stop = ids[row["stop"]]
+                yield journey.name, number, stop, *times, next(distances_m), row["shift_s"]
+
+
+def _write_plain(
+    instance: TrajectoryInstance,
+    service: Service,
+    times_s: Mapping[str, Floats],
+    calls: Calls,
+    path: Path,
+) -> None:
     places = {name: place for name, *place in service.places}
     stops = dict.fromkeys(call["stop"] for call in calls if not call.get("pass"))
     ids = {name: f"S{number}" for number, name in enumerate(stops, 1)}
-    halts = [call for call in calls if not call.get("pass")]
-    distances_m = [
-        at_m for each in instance.journeys for at_m in instance.route(each).calls_m.tolist()
-    ]
     units = {call["train"]: call.get("unit") for call in calls}
+    routes = service.routes or ((service.route, service.route_name, service.route_type, ()),)
+    route_of = {journey: route for route, _, _, journeys in routes for journey in journeys}
     files: dict[str, tuple[str, Iterable[Sequence[Any]]]] = {
         "routes": (
             "route_id route_short_name route_type",
-            [(service.route, service.route_name or service.route, service.route_type)],
+            [(route, name or route, kind) for route, name, kind, _ in routes],
         ),
         "calendar_dates": (
             "service_id date exception_type",
@@ -38,27 +91,20 @@ def write_feed(
         ),
         "trips": (
             "route_id service_id trip_id block_id",
-            ((service.route, "day", *each) for each in units.items()),
+            (
+                (route_of.get(name, service.route), "day", name, unit)
+                for name, unit in units.items()
+            ),
         ),
         "stop_times": (
             "trip_id stop_sequence stop_id arrival_time departure_time shape_dist_traveled shift_s",
-            (
-                (
-                    c["train"],
-                    at,
-                    ids[c["stop"]],
-                    c["arrival"] or c["departure"],
-                    c["departure"] or c["arrival"],
-                    at_m,
-                    c["shift_s"],
-                )
-                for at, (c, at_m) in enumerate(zip(halts, distances_m, strict=True), 1)
-            ),
+            _stop_times(instance, times_s, calls, ids),
         ),
     }
     if service.agency:
         files["agency"] = "agency_name agency_url agency_timezone", [service.agency]
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
         for name, (header, rows) in files.items():
-            csv.writer(text := io.StringIO()).writerows([header.split(), *rows])
+            text = io.StringIO()
+            csv.writer(text).writerows([header.split(), *rows])
             archive.writestr(f"{name}.txt", text.getvalue())

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from railopt.models.arrays import Floats
 from railopt.models.judge.trajectory.costs import Account, Booking
 from railopt.models.judge.trajectory.movement import Passage
 from railopt.models.judge.trajectory.tolerances import ROUNDED_S, ROUNDED_SHARE, Tolerances
@@ -57,15 +58,20 @@ class JourneyRun:
         if self._at_m < self.way.length_m and not stranded:
             self._report("stop", self._at_m, f"the plan ends before {self.way.stops[-1]!r}")
 
-    @property
-    def trace(self) -> Trace:
-        record = np.concatenate([passage.record for _, passage in self._passages], axis=1)
-        sizes = [passage.record.shape[1] for _, passage in self._passages]
-        record[1] += np.repeat([departure_s for departure_s, _ in self._passages], sizes)
-        before_j = np.cumsum([0.0, *(passage.used_j[-1] for _, passage in self._passages)])
-        used_j = np.concatenate([passage.used_j for _, passage in self._passages])
-        distances_m, times_s, speeds, forces_n = record
-        used_j += np.repeat(before_j[:-1], sizes)
+    def trace(self, alike: dict[tuple[int, ...], Floats]) -> Trace:
+        """Its record. Trains with the same passages share all but their times, through `alike`."""
+        departures_s, passages = zip(*self._passages, strict=True)
+        sizes = [passage.record.shape[1] for passage in passages]
+        key = tuple(map(id, passages))
+        if key not in alike:
+            record = np.concatenate([passage.record for passage in passages], axis=1)
+            before_j = np.cumsum([0.0, *(passage.used_j[-1] for passage in passages)])
+            record[1] = np.concatenate([passage.used_j for passage in passages])
+            record[1] += np.repeat(before_j[:-1], sizes)
+            alike[key] = record
+        distances_m, used_j, speeds, forces_n = alike[key]
+        times_s = np.concatenate([passage.record[1] for passage in passages])
+        times_s += np.repeat(departures_s, sizes)
         return Trace(self.journey.name, self.way, distances_m, times_s, speeds, forces_n, used_j)
 
     def account(self, trace: Trace) -> Account:

@@ -9,6 +9,7 @@ import numpy as np
 
 from railopt.models.arrays import Floats
 from railopt.models.errors import InputError, require, suggestion
+from railopt.models.judge.trajectory.closures import broken_closures
 from railopt.models.judge.trajectory.costs import Booking, booking_of, flat_out_s, score_of
 from railopt.models.judge.trajectory.feeding import Power, on_circuit, on_supply, power_of
 from railopt.models.judge.trajectory.journey import JourneyRun
@@ -170,7 +171,8 @@ def _read(instance: TrajectoryInstance, trains: list[_Train], tolerances: Tolera
     for journey, way, booking, departures_s, pairs in trains:
         runs.append(JourneyRun(journey, way, booking, tolerances, may_be_late))
         runs[-1].drive(departures_s, [pair[tolerances is AS_DRIVEN] for pair in pairs])
-    traces = tuple(run.trace for run in runs)
+    alike: dict[tuple[int, ...], Floats] = {}
+    traces = tuple(run.trace(alike) for run in runs)
     violations = [violation for run in runs for violation in run.violations]
     score = score_of(instance.objective, list(map(JourneyRun.account, runs, traces)))
     power = power_of(instance, instance.supply, traces) if instance.supply else None
@@ -181,6 +183,7 @@ def _read(instance: TrajectoryInstance, trains: list[_Train], tolerances: Tolera
         violations
         + _overspent(prices, score, runs, tolerances)
         + broken_ties(instance, traces, tolerances)
+        + broken_closures(instance, traces, tolerances)
         + block_conflicts(instance, traces, tolerances),
         power,
     )

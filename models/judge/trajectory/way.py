@@ -49,6 +49,7 @@ class Way:
         self._passing_limits = [
             (at_m, call.max_speed_ms) for _, at_m, call in calls if call.max_speed_ms
         ]
+        self.hops, self.hop_ends_m = hops, places_m
         self.length_m = places_m[-1]
         turns = [
             at

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from railopt.models.programmes.written import Rows, add_families, variables
+from railopt.models.programmes.written import Rows, add_families, binaries, variables
 from railopt.models.trajectory.deadlines import deadlines, longest_s
 from railopt.models.trajectory.discretise import grid_of
 from railopt.models.trajectory.written.names import Names, Visit
@@ -33,6 +33,11 @@ class Timetable:
         self._soonest_s = dict(
             zip(grid.layout_nodes.tolist(), grid.earliest_s.tolist(), strict=True)
         )
+        # By journey and by the order of its crossings: two nodes, and the closure's two times.
+        self.crossings = {
+            (names.nodes[crossing[0]][0], number): crossing
+            for number, crossing in enumerate(zip(*self.layout.crossings, strict=True))
+        }
         self.deadlines = [
             deadline
             for visits in names.visits
@@ -77,6 +82,9 @@ def add_timetable(model: Any, timetable: Timetable) -> None:
         {visit.key: any_time for visit in timetable.visits if visit.departure is not None},
         "From a call or a passing point, in seconds after midnight",
     )
+    if timetable.crossings:
+        model.waits_for_closure = binaries(timetable.crossings, "1 if it goes in after a closure")
+        add_families(model, timetable, closure)
     add_families(
         model,
         timetable,
@@ -149,6 +157,15 @@ def latest_time(model: Any, timetable: Timetable) -> Rows:
         for deadline in timetable.deadlines:
             latest_s = deadline.due_s + timetable.layout.on_time_s
             yield deadline.key, timetable.timed(model, deadline) <= latest_s
+
+
+def closure(model: Any, timetable: Timetable) -> Rows:
+    """A train is out of a closure's line before it starts, or goes in after it has ended."""
+    for key, (enter, leave, start_s, end_s) in timetable.crossings.items():
+        goes_in, is_out = (model.time[timetable.names.nodes[node]] for node in (enter, leave))
+        waits, rounding_s = model.waits_for_closure[key], timetable.layout.on_time_s
+        yield (*key, "before"), is_out <= start_s + rounding_s + (is_out.ub - start_s) * waits
+        yield (*key, "after"), goes_in >= end_s - rounding_s - (end_s - goes_in.lb) * (1 - waits)
 
 
 def _waits(timetable: Timetable, of_units: bool) -> Iterator[tuple[Visit, Visit, float]]:

@@ -31,7 +31,7 @@ from railopt.solvers.trajectory.traffic.simulator import (
 NO_GENE = -1
 POSITION, FLOOR, FRICTIONLESS, EARLIEST, SLOWEST = range(5)
 FIRST, LAST, SPEED_GENE, COAST_GENE = range(4)
-FIRST_SECTION, HOLD_GENE, BRAKES_GENE = range(3)
+FIRST_SECTION, HOLD_GENE, BRAKES_GENE, TOP_GENE = range(4)
 # Of the range of speeds that would not pass early. That finds the time to a millisecond.
 _HALVINGS = 26
 
@@ -138,12 +138,13 @@ def _drive_leg(places: Places, scratch: Scratch, x: Floats, leg: int) -> float:
     """Returns its arrival. A driver who would be early holds a speed that is just late enough."""
     gene = places.legs[leg, BRAKES_GENE]
     brakes = math.inf if gene == NO_GENE else x[gene] * KMH
+    top = math.inf if places.legs[leg, TOP_GENE] == NO_GENE else x[places.legs[leg, TOP_GENE]] * KMH
     first, end, now_s = places.legs[leg, FIRST_SECTION], places.legs[leg + 1, FIRST_SECTION], 0.0
     for section in range(first, end):
         earliest_s = places.nodes[places.sections[section, LAST], EARLIEST]
         if earliest_s == -math.inf and section < end - 1:
             continue
-        now_s = _drive_sections(places, scratch, x, first, section + 1, brakes, math.inf)
+        now_s = _drive_sections(places, scratch, x, first, section + 1, brakes, top)
         if now_s < earliest_s:
             nodes = slice(places.sections[first, FIRST], places.sections[section, LAST] + 1)
             slow, fast = 0.0, scratch.orders.wanted[nodes].max()

@@ -32,7 +32,7 @@ class GeneTuning:
             hold, as most departures need none.
     """
 
-    section_m: float = 1200.0
+    section_m: float = 2500.0
     sections: int = 12
     beyond: float = 0.1
     slowest: float = 0.2
@@ -77,7 +77,7 @@ class Genes:
         self._can_hold = bool(instance.journeys[1:] or set(instance.extras) - {BUDGET})
         self._spared = {leg: frictionless_ceiling(leg) for leg in set(layout.legs)}
         self._sections: list[tuple[int, int, int, int]] = []
-        self._legs: list[tuple[int, int, int]] = []
+        self._legs: list[tuple[int, int, int, int]] = []
         priorities = [self._add_journey(at, has_contests) for at in range(len(layout.routes))]
         earliest_s = np.full(len(layout.nodes_m), -np.inf)
         np.maximum.at(earliest_s, *layout.windows[:2])
@@ -86,7 +86,7 @@ class Genes:
         self.places = Places(
             np.column_stack([layout.nodes_m, layout.floor, spared**2, earliest_s, slowest]),
             np.array(self._sections, np.int64),
-            np.array([*self._legs, (len(self._sections), NO_GENE, NO_GENE)], np.int64),
+            np.array([*self._legs, (len(self._sections), NO_GENE, NO_GENE, NO_GENE)], np.int64),
             layout.journey_leg_starts,
             np.array(priorities, np.int64),
             np.array(
@@ -133,7 +133,13 @@ class Genes:
         if can_regenerate and spared_s > (1 + TUNING.worth_sparing) * leg.flat_out_s:
             top_kmh = leg.ceiling.max() / KMH
             brakes = self._add(f"{start} to {end}: full braking under (km/h)", 0, top_kmh, top_kmh)
-        self._legs.append((first_section, hold, brakes))
+        top = NO_GENE
+        rolls_away = (leg.most_resistance_n < 0).any()
+        if can_regenerate and rolls_away:
+            most_kmh = (1 + TUNING.beyond) * leg.ceiling.max() / KMH
+            name = f"{start} to {end}: brake downhill from (km/h)"
+            top = self._add(name, TUNING.slowest * most_kmh, most_kmh, most_kmh)
+        self._legs.append((first_section, hold, brakes, top))
 
     def _add_section(self, label: str, leg: Leg, first: int, last: int) -> tuple[int, int]:
         start_m, end_m = leg.nodes_m[[first, last]]

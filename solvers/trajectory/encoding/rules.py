@@ -14,10 +14,11 @@ from railopt.solvers.trajectory.encoding.driving import Batch
 _SEVERITY = 10.0
 # A deadlock counts as this many times the trains' flat-out time, if no train moves at all.
 _DEADLOCK = 10.0
+_ROUNDING_S = 1e-6
 
 
 class Rules:
-    """A batch must have the times of the `watched` nodes: the calls, and then the windows.
+    """A batch must have the times of the `watched` nodes: the calls, the windows, and the closures.
 
     Any broken rule also costs a fixed `step`, so that a search does not settle just past a rule.
     """
@@ -27,14 +28,19 @@ class Rules:
         journeys, grid = instance.journeys, grid_of(layout, [])
         self._costs, self._on_time_s = grid.costs, layout.on_time_s
         window_nodes, earliest_s, latest_s = layout.windows
-        self.watched, self._calls = (
-            np.append(layout.call_nodes, window_nodes),
-            len(layout.call_nodes),
+        self._crossings = crossings = layout.crossings
+        self.watched = np.concatenate(
+            [layout.call_nodes, window_nodes, crossings.enter, crossings.leave]
+        )
+        self._column_ends = np.cumsum(
+            [len(layout.call_nodes), len(window_nodes), len(crossings.enter)]
         )
         self._earliest_s, self._latest_s = earliest_s, latest_s
         self._due_s = layout.deadlines_s
         # Where flat out is late by only a rounding, that counts as on time.
         self._hard_due_s = np.maximum(self._due_s, grid.earliest_s[grid.call_points[1::2]])
+        # A search would use up any allowance, so only a driver who must also not be early gets one.
+        self._rounding_s = layout.on_time_s if len(window_nodes) else _ROUNDING_S
         self._firsts = 2 * layout.journey_leg_starts[:-1]
         self._lasts = 2 * layout.journey_leg_starts[1:] - 1
         self._longest_s = np.array([longest_s(instance, journey) for journey in journeys])
@@ -52,7 +58,7 @@ class Rules:
 
     def figures(self, batch: Batch) -> Figures:
         objective = self._instance.objective
-        calls_s, windows_s = batch.times_s[:, : self._calls], batch.times_s[:, self._calls :]
+        calls_s, windows_s, enters_s, leaves_s = np.split(batch.times_s, self._column_ends, axis=1)
         arrivals_s, moving_kwh = calls_s[:, 1::2], batch.energy_j / KWH
         spans_s = calls_s[:, self._lasts] - calls_s[:, self._firsts]
         overdue_s = np.hstack([windows_s - self._latest_s, spans_s - self._longest_s])
@@ -61,8 +67,9 @@ class Rules:
 
         broken_s = batch.trespass_s + _DEADLOCK * self._flat_out_s * batch.unfinished
         broken_s += _excess(self._earliest_s - windows_s - self._on_time_s)
+        broken_s += _excess(self._crossings.trespass_s(enters_s, leaves_s))
         if not objective.allows_lateness:
-            broken_s += _excess(arrivals_s - self._hard_due_s - self._on_time_s)
+            broken_s += _excess(arrivals_s - self._hard_due_s - self._rounding_s)
             broken_s += _excess(overdue_s - self._on_time_s / 2)
         if objective.budget_s is not None:
             spent_s = delay_s if objective.most_time_s is None else time_s

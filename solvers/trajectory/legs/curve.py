@@ -113,6 +113,22 @@ class Curve:
         cuts = (cut for cut in self.tangents if cut.per_kwh > 0)
         return max(((c.least - c.per_second * time_s) / c.per_kwh for c in cuts), default=-math.inf)
 
+    def least_priced(self, kwh_a_second: float, most_s: float) -> tuple[float, float]:
+        """A bound on its energy plus this price on its time, up to a time, and where it lies."""
+        cuts = [cut for cut in self.tangents if cut.per_kwh > 0]
+        heights = np.array([self.floor_kwh, *(cut.least / cut.per_kwh for cut in cuts)])
+        slopes = kwh_a_second - np.array([0.0, *(cut.per_second / cut.per_kwh for cut in cuts)])
+        times_s = np.array([most_s])
+        if kwh_a_second and cuts:
+            # The highest of some lines is least at an end, or where two of them cross.
+            falls = slopes[None] - slopes[:, None]
+            crossings_s = (heights[:, None] - heights[None])[falls > 0] / falls[falls > 0]
+            times_s = np.clip([most_s, 0.0, *crossings_s], min(self.flat_out_s, most_s), most_s)
+        elif kwh_a_second:
+            return self.floor_kwh + kwh_a_second * self.flat_out_s, most_s
+        costs = (heights + slopes * times_s[:, None]).max(axis=1)
+        return float(costs.min()), float(times_s[costs.argmin()])
+
     def is_in_doubt(self, time_s: float, share: float) -> bool:
         """Whether solving at this time could narrow the curve there by this share of its size."""
         most_kwh = np.interp(time_s, *zip(*(point[:2] for point in self.points), strict=True))

@@ -117,6 +117,7 @@ def solve_in_cells(
         if isinstance(key, tuple) and key[0] == "time":
             start[variable] = near.times_s[key[1]]
     fixed = dict.fromkeys(model.binaries, 0)
+    choices = {**choices, **timing.windows.closure_choices(near.times_s)}
     fixed |= {model.index[key]: on for key, on in choices.items() if key in model.index}
     if timing.layout.instance.objective.targets:
         accuracy = _TARGETS_ACCURACY

@@ -106,9 +106,9 @@ class Driver:
 
     def _waits_at(self) -> Ints:
         """The nodes at which a signal or an earliest time binds."""
-        windows = self.timing.windows
-        nodes = np.append(self.signals.enter[self.handovers.followers], windows.holds)
-        held_s = (self.run.times_s - windows.earliest_s)[windows.holds]
+        holds, earliest_s = self.timing.windows.holds_in(self.run.times_s)
+        nodes = np.append(self.signals.enter[self.handovers.followers], holds)
+        held_s = self.run.times_s[holds] - earliest_s
         return nodes[np.append(self._slacks_s(), held_s) < TUNING.passes.binding_slack_s]
 
     def _pass(self, move_m: float, options: Options) -> Solved | None:

@@ -32,7 +32,8 @@ class FirstPlans:
         self.layout = timing.layout
         self.trouble = ""
 
-    def _run_of(self, traffic: Traffic) -> Run | None:
+    def run_of(self, traffic: Traffic) -> Run | None:
+        """A simulated run as a plan, if it keeps every rule."""
         times_s, speeds = traffic.record.times_s, traffic.record.speeds
         is_kept = traffic.completed and self.timing.windows.allows(times_s)
         # The simulator halts a train at a red signal even if it comes in too fast to stop there.
@@ -46,7 +47,7 @@ class FirstPlans:
         """Flat out, first come, first served."""
         traffic = first_come_traffic(self.layout)
         self.trouble = traffic.trouble
-        if (run := self._run_of(traffic)) or not traffic.completed:
+        if (run := self.run_of(traffic)) or not traffic.completed:
             return run
         return self.kept_apart(Run(self.layout.ceiling, traffic.record.times_s - _LONG_BEFORE_S))
 
@@ -88,7 +89,7 @@ class FirstPlans:
         wanted[nodes] = np.where(run.speeds[nodes] > 0, run.speeds[nodes], wanted[nodes])
         for leg, speeds in zip(layout.legs, layout.by_leg(wanted), strict=True):
             speeds[:] = leg.drivable(speeds)
-        return self._run_of(dispatcher.run(dispatcher.orders(wanted)))
+        return self.run_of(dispatcher.run(dispatcher.orders(wanted)))
 
     def with_fallbacks(self, runs: Sequence[Run]) -> Iterator[Run]:
         """The best run. In case the judge refuses it, then the others, the cheapest first."""

@@ -49,7 +49,8 @@ def schedule(
     kept = np.flatnonzero(is_own[before] | is_own[after])
     kept = kept[np.argsort(near.times_s[firsts][after[kept]], kind="stable")]
 
-    frozen, holds = firsts[~is_own], timing.windows.holds
+    frozen = firsts[~is_own]
+    holds, holds_s = timing.windows.holds_in(near.times_s)
     # With auxiliaries, or a limit on the journey's length, leaving sooner has a cost.
     is_sooner_free = not timing.windows.spans and "auxiliary power" not in layout.instance.extras
     sooner_s = _SOONER_S if is_sooner_free else 0.0
@@ -59,7 +60,7 @@ def schedule(
         np.maximum.at(
             starts_s,
             movement[holds],
-            timing.windows.earliest_s[holds] - elapsed[holds] - rounding_s / 4,
+            holds_s - elapsed[holds] - rounding_s / 4,
         )
         least_s = gaps_s[kept] - np.where(is_handover, rounding_s, 0.0)
         if push(starts_s, before[kept], after[kept], least_s, _MOST_PASSES):
@@ -91,7 +92,7 @@ def schedule_in_time(
 ) -> Run | None:
     """As `schedule`. Where there is no time to spare, the trains may drive a little faster."""
     can_be_late = timing.windows.budget or np.isfinite(timing.windows.latest_s[timing.nodes]).any()
-    if not can_be_late:
+    if not (can_be_late or len(timing.windows.crossings.enter)):
         return schedule(timing, signals, handovers, near)
     # The least hurry costs next to nothing, and is better than handovers that overlap by a hair.
     for run in islice(hurried(timing, near), 2):

@@ -39,8 +39,10 @@ def _cell_count(layout: Layout) -> int:
 class Planner:
     """Finds a plan for all the trains of an instance, and a bound on every plan."""
 
-    def __init__(self, instance: TrajectoryInstance, options: Options) -> None:
-        self.layout = lay_out(instance, options.step_m)
+    def __init__(
+        self, instance: TrajectoryInstance, options: Options, layout: Layout | None = None
+    ) -> None:
+        self.layout = layout or lay_out(instance, options.step_m)
         cells = _cell_count(self.layout)
         require(
             cells <= MOST_CELLS,

@@ -131,15 +131,16 @@ class Signals:
         """The least time from each leader's release to its follower's claim."""
         instance = self.layout.instance
         gaps = np.full(len(leaders), instance.block_margin_s + instance.signalling.delay_s, float)
-        for at in np.flatnonzero(self._has_points[leaders]).tolist():
+        for at in np.flatnonzero(self._has_own_gap[leaders]).tolist():
             gaps[at] = self.layout.handover_s(leaders[at], followers[at])
         return gaps
 
     @cached_property
-    def _has_points(self) -> np.ndarray:
+    def _has_own_gap(self) -> np.ndarray:
+        is_past = self.layout.released_ago_s != 0
         if not self.layout.instance.network.junctions:
-            return np.zeros(len(self.blocks), bool)
-        return np.array([bool(use.setting) for use in self.layout.uses])
+            return np.asarray(is_past)
+        return np.asarray(is_past | [bool(use.setting) for use in self.layout.uses])
 
     def handovers(self, claims_s: Floats, times_s: Floats) -> Handovers:
         """Who follows whom on each block: in the order of the claims, or of the list."""

@@ -2,12 +2,10 @@
 
 import numpy as np
 
-from railopt.models.arrays import Floats
 from railopt.models.errors import require
 from railopt.models.problem import Plan
-from railopt.models.trajectory.cell import cell_times
 from railopt.models.trajectory.layout import Layout
-from railopt.models.trajectory.movement import Movement
+from railopt.models.trajectory.past import path_of
 from railopt.models.trajectory.plan import SAME_PLACE_M, TrajectoryPlan
 from railopt.solvers.trajectory.planner.run import Run, run_of_plan
 
@@ -32,7 +30,7 @@ def starting_run(layout: Layout, plan: Plan) -> Run:
             abs(end_m - route.length_m) <= max(1.0, 1e-3 * route.length_m),
             f"start: {journey.name!r} runs {end_m:g} m, but its route has {route.length_m:g} m",
         )
-        places_m, own_speeds, own_s = _joined(movements)
+        places_m, own_speeds, own_s = path_of(movements)
         for leg in legs:
             inside_m = np.clip(
                 leg.nodes_m, leg.nodes_m[0] + SAME_PLACE_M, leg.nodes_m[-1] - SAME_PLACE_M
@@ -40,13 +38,3 @@ def starting_run(layout: Layout, plan: Plan) -> Run:
             speeds.append(leg.drivable(np.sqrt(np.interp(leg.nodes_m, places_m, own_speeds**2))))
             times_s.append(np.interp(inside_m, places_m, own_s))
     return Run(np.concatenate(speeds), np.concatenate(times_s))
-
-
-def _joined(movements: tuple[Movement, ...]) -> tuple[Floats, Floats, Floats]:
-    """Their distances, speeds and times, end to end."""
-    times_s = [
-        each.departure_s + np.append(0.0, np.cumsum(cell_times(each.distances_m, each.speeds_ms)))
-        for each in movements
-    ]
-    places_m = np.maximum.accumulate(np.concatenate([each.distances_m for each in movements]))
-    return places_m, np.concatenate([each.speeds_ms for each in movements]), np.concatenate(times_s)

@@ -123,6 +123,7 @@ class Timing:
                 self._define_spans(model, leg, [leg.first, *inner, leg.last], is_for_a_bound)
         self._define_costs(model, energies)
         self._define_timetable(model)
+        self._define_closures(model, self.on_time_s if is_for_a_bound else 0.0)
         if is_for_a_bound:
             # A plan may be this early, and the bound must cover it.
             for node in set(windows.holds.tolist()):
@@ -150,6 +151,19 @@ class Timing:
             if ("time", arrival) in model.index or ("time", departure) in model.index:
                 ends = {self.time(model, arrival): 1.0, self.time(model, departure): -1.0}
                 model.row("turnround_or_connection", ends, -gap_s, Kind.TIE)
+
+    def _define_closures(self, model: SparseModel, rounding_s: float) -> None:
+        """A train is out of a closure's line before it starts, or goes in after it has ended."""
+        crossings = self.windows.crossings
+        keys = self.windows.closure_choices(self.windows.earliest_s)
+        for key, enter, leave, start_s, end_s in zip(keys, *crossings, strict=True):
+            waits = model.binary(key)
+            is_out, goes_in = (
+                {self.time(model, int(leave)): 1.0},
+                {self.time(model, int(enter)): -1.0},
+            )
+            model.row("out_before_a_closure", is_out, start_s + rounding_s, Kind.TIE, ((waits, 0),))
+            model.row("in_after_a_closure", goes_in, rounding_s - end_s, Kind.TIE, ((waits, 1),))
 
     def _define_spans(
         self, model: SparseModel, leg: TimedLeg, nodes: list[int], with_own_cuts: bool

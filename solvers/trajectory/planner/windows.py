@@ -1,7 +1,7 @@
 """When each train may be at each node, by the timetable alone."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -71,6 +71,10 @@ class Windows:
         for mark in zip(self.marks.tolist(), from_s[is_planned], due_s[is_planned], strict=True):
             self._take_mark(*mark)
         self.spans = self._spans()
+        self.crossings = layout.crossings.only(
+            np.isin(layout.journey_of(layout.crossings.enter), trains)
+        )
+        self.marks = np.concatenate([self.marks, self.crossings.enter, self.crossings.leave])
 
         budget_s = layout.instance.objective.budget_s
         self.budget = None if budget_s is None else Budget(layout, budget_s)
@@ -140,7 +144,7 @@ class Windows:
             arrives_by_s = math.inf if leg.dwell_s is None else latest[0] - leg.dwell_s
 
     def allows(self, times_s: Floats) -> bool:
-        """Whether a run keeps its latest times, its windows and the budget."""
+        """Whether a run keeps its latest times, its windows, the closures and the budget."""
         on_time_s = self._layout.on_time_s
         if not self._layout.instance.objective.allows_lateness:
             allowed_s = on_time_s / 2 + _DRIVING_ERROR_S
@@ -151,8 +155,24 @@ class Windows:
             return False
         if (times_s[self.holds] < self.earliest_s[self.holds] - on_time_s).any():
             return False
+        crossings = self.crossings
+        if (
+            crossings.trespass_s(times_s[crossings.enter], times_s[crossings.leave]) > on_time_s
+        ).any():
+            return False
         nodes = np.append(self._call_nodes, self.marks)
         return bool((times_s[nodes] <= self.latest_s[nodes] + 1e-6).all())
+
+    def holds_in(self, times_s: Floats) -> tuple[Ints, Floats]:
+        """The nodes with an earliest time, and those times, with closures passed as in this run."""
+        waiting = self.crossings.only(self.crossings.waits(times_s))
+        nodes = np.append(self.holds, waiting.enter)
+        return nodes, np.append(self.earliest_s[self.holds], waiting.end_s)
+
+    def closure_choices(self, times_s: Floats) -> dict[Hashable, int]:
+        """For each crossing of a closure, 1 if it waits for its end in this run."""
+        waits = self.crossings.waits(times_s).tolist()
+        return {("waits for a closure", number): int(does) for number, does in enumerate(waits)}
 
     def lateness_cost(self, times_s: Floats) -> float:
         """What a run pays for being late at its marks, and for journeys that got longer."""

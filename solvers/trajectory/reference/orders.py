@@ -1,15 +1,18 @@
 """Hamid's dispatching: `fcfs`, and `orders`, the best of all orders with every train flat out."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
 from railopt.models.trajectory.instance import TrajectoryInstance
 from railopt.models.trajectory.layout import lay_out
+from railopt.models.trajectory.plan import TrajectoryPlan
 from railopt.solvers.options import Options, Outcome
 from railopt.solvers.trajectory.reference.tuning import SEARCH
 from railopt.solvers.trajectory.traffic import pacing
-from railopt.solvers.trajectory.traffic.dispatcher import Dispatcher, Traffic
+from railopt.solvers.trajectory.traffic.batches import batches_of
+from railopt.solvers.trajectory.traffic.dispatcher import Dispatcher, Traffic, first_come_traffic
 from railopt.solvers.trajectory.traffic.simulator import UNDECIDED, Orders
 
 prepare = pacing.prepare
@@ -24,7 +27,7 @@ class OrderSearch:
     """
 
     def __init__(self, dispatcher: Dispatcher) -> None:
-        self.dispatcher, self.cost = dispatcher, pacing.TrafficCost(dispatcher)
+        self.dispatcher, self.cost = dispatcher, pacing.TrafficCost(dispatcher.layout)
         self._can_prune = not self.cost.grid.costs.per_kwh.any()
         self.runs, self.finished = 0, True
 
@@ -58,9 +61,18 @@ class OrderSearch:
 
 
 def solve_fcfs(instance: TrajectoryInstance, options: Options) -> Outcome:
-    dispatcher = Dispatcher(lay_out(instance, options.step_m))
-    traffic = dispatcher.run_with_foresight(dispatcher.orders())
-    return pacing.traffic_outcome(traffic, pacing.TrafficCost(dispatcher), "", {})
+    """Flat out, first come, first served."""
+    outcomes = []
+    for batch in batches_of(lay_out(instance, options.step_m)):
+        outcome = pacing.traffic_outcome(
+            first_come_traffic(batch), pacing.TrafficCost(batch), "", {}
+        )
+        if not isinstance(outcome.plan, TrajectoryPlan) or len(batch.routes) == len(
+            instance.journeys
+        ):
+            return outcome
+        outcomes.append(outcome.plan.journeys)
+    return Outcome(TrajectoryPlan(tuple(chain(*outcomes))))
 
 
 def solve_orders(instance: TrajectoryInstance, options: Options) -> Outcome:

@@ -234,7 +234,7 @@ class TargetSpeeds:
         traffic = self.dispatcher.run(self.dispatcher.orders(wanted))
         targets = [round(3.6 * float(speeds.max()), 1) for speeds in self.layout.by_leg(wanted)]
         details = {"evaluations": self.evaluations, "target_speeds_kmh": targets}
-        return traffic_outcome(traffic, TrafficCost(self.dispatcher), note, details)
+        return traffic_outcome(traffic, TrafficCost(self.dispatcher.layout), note, details)
 
 
 @cache

@@ -8,10 +8,13 @@ import numpy as np
 from railopt.models.errors import Infeasible
 from railopt.models.railway.signalling import Signalling
 from railopt.models.trajectory.instance import TrajectoryInstance
-from railopt.models.trajectory.layout import Layout
+from railopt.models.trajectory.layout import lay_out
 from railopt.solvers.options import Options, Outcome
+from railopt.solvers.trajectory.legs.curve import Curves
+from railopt.solvers.trajectory.planner.on_time import OnTime, has_fixed_legs
 from railopt.solvers.trajectory.planner.run import Run
 from railopt.solvers.trajectory.planner.search import Planner
+from railopt.solvers.trajectory.sharing.net_bound import least_net_energy
 from railopt.solvers.trajectory.sharing.retiming import Retiming
 from railopt.solvers.trajectory.sharing.tuning import TUNING
 from railopt.solvers.trajectory.traffic.dispatcher import plan_of
@@ -26,61 +29,77 @@ def for_net_energy(instance: TrajectoryInstance, shift_s: float) -> TrajectoryIn
 
 
 class Booked(NamedTuple):
-    """The `planner` that found the plan of least net energy, that `run`, and its `retiming`."""
+    """The `runs` of least net energy, the best first, and the `retiming` that starts from it.
 
-    planner: Planner
-    run: Run
+    `net_bound` is the bound of that search, which moved calls by at most `shift_s`.
+    """
+
+    runs: list[Run]
+    curves: Curves
+    net_bound: float
+    shift_s: float
     retiming: Retiming
 
     def objective(self) -> float:
-        """What the run costs with the supply."""
-        layout = self.retiming.layout
-        instance, prices = layout.instance, layout.instance.objective
-        plan = plan_of(layout, self.run.times_s, self.run.speeds)
-        net = plan.score(for_net_energy(instance, instance.shift_s))
+        """What the best run costs with the supply."""
+        instance = self.retiming.layout.instance
+        prices = instance.objective
+        net = self.retiming.booked_plan.score(for_net_energy(instance, instance.shift_s))
         drawn_kwh, peak_kw = self.retiming.booked
         unshared_kwh = drawn_kwh - net.figures["energy_kwh"]
         return net.objective + prices.per_kwh * unshared_kwh + prices.per_peak_kw * peak_kw
 
     def bound(self, objective: float, options: Options) -> float:
         """The least net energy, with the calls free to move. No supply draws less."""
-        instance, planner = self.retiming.layout.instance, self.planner
-        if instance.shift_s == planner.layout.instance.shift_s:
-            return planner.bound
+        layout = self.retiming.layout
+        instance = layout.instance
+        if instance.shift_s == self.shift_s:
+            return self.net_bound
+        if len(layout.legs) > TUNING.most_legs_planned and not instance.objective.prices_time:
+            return least_net_energy(layout, self.curves)
         alone = for_net_energy(instance, instance.shift_s)
         journeys = tuple(replace(each, follows="", turnround_s=0.0) for each in alone.journeys)
         alone = replace(alone, journeys=journeys, connections=(), signalling=Signalling("none"))
-        distance_percent = 100 * (1 - planner.bound / max(objective, 1e-9))
+        distance_percent = 100 * (1 - self.net_bound / max(objective, 1e-9))
         gap_percent = np.clip(TUNING.bound_precision * distance_percent, *TUNING.bound_gaps_percent)
-        bounding = Planner(
-            alone, replace(options, warm_state=planner.curves, gap_percent=float(gap_percent))
-        )
+        rough = replace(options, warm_state=self.curves, gap_percent=float(gap_percent))
+        bounding = Planner(alone, rough)
         bounding.run()
         return bounding.bound
 
     def outcome(self, best: Run, message: str) -> Outcome:
         """With this plan, and the booked one to fall back on."""
         retiming = self.retiming
-        runs = [best, *self.planner.plans.runs]
-        plans = (plan_of(retiming.layout, run.times_s, run.speeds) for run in runs)
+        plans = (plan_of(retiming.layout, run.times_s, run.speeds) for run in [best, *self.runs])
         drawn_kwh, peak_kw = retiming.booked
         details = {"booked_drawn_kwh": drawn_kwh, "booked_peak_kw": peak_kw}
         series = {"booked_kw": (retiming.start_s, retiming.booked_kw)}
         return Outcome(next(plans), None, message, details, fallbacks=plans, series=series)
 
 
+def _planned(instance: TrajectoryInstance, options: Options) -> tuple[list[Run], Curves, float]:
+    layout = lay_out(instance, options.step_m)
+    if has_fixed_legs(layout):
+        on_time = OnTime(layout, options)
+        on_time.solve()
+        return [on_time.run()], on_time.curves, on_time.bound
+    planner = Planner(instance, options)
+    planner.best_run()
+    return planner.plans.runs, planner.curves, planner.bound
+
+
 def plan_as_booked(instance: TrajectoryInstance, options: Options) -> Booked:
     """Plan for the least net energy with nothing moved, or with the shift if that has no plan."""
     unmoved = replace(options.share(TUNING.booked_share), gap_percent=None, start=None)
+    shift_s = 0.0
     try:
-        planner = Planner(for_net_energy(instance, 0.0), unmoved)
-        run = planner.best_run()
+        runs, curves, bound = _planned(for_net_energy(instance, shift_s), unmoved)
     except Infeasible:
         if not instance.shift_s:
             raise
-        shifted = for_net_energy(instance, instance.shift_s)
-        planner = Planner(shifted, options.share(TUNING.booked_share))
-        run = planner.best_run()
-    layout = Layout(instance, planner.layout.legs_by_journey)
-    retiming = Retiming(layout, run, planner.curves, options.share(TUNING.drivings_share))
-    return Booked(planner, run, retiming)
+        shift_s = instance.shift_s
+        shifted = for_net_energy(instance, shift_s)
+        runs, curves, bound = _planned(shifted, options.share(TUNING.booked_share))
+    layout = lay_out(instance, options.step_m)
+    retiming = Retiming(layout, runs[0], curves, options.share(TUNING.drivings_share))
+    return Booked(runs, curves, bound, shift_s, retiming)

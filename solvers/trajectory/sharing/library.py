@@ -38,10 +38,17 @@ def _gentler(leg: Leg, power_share: float, braking_share: float) -> Leg | None:
 
 
 class Library:
+    """Numbers each driving once, for all trains that run a like leg through the same sections."""
+
     def __init__(self, sections: Sections, curves: Curves, options: Options) -> None:
-        self._sections, self._curves, self._options = sections, curves, options
+        self._sections = sections
+        self._curves = curves
+        self._options = options
         self._styles: dict[Curve, list[Curve]] = {}
+        self._first_alike: dict[object, tuple[Route, Leg]] = {}
+        self._alike: dict[Leg, tuple[Route, Leg]] = {}
         self._numbers: dict[tuple[Leg, int, float, float], int] = {}
+        self._tables: dict[tuple[Leg, bytes, float], Ints] = {}
         self.speeds: list[Floats] = []
         self._ledgers: list[Ledger] = []
 
@@ -53,25 +60,32 @@ class Library:
 
     def _number(self, route: Route, leg: Leg, style: int, time_s: float, fraction_s: float) -> int:
         if (key := (leg, style, round(time_s, 4), round(fraction_s, 4))) not in self._numbers:
-            curve, self._numbers[key] = self._styled(leg)[style], -1
+            curve = self._styled(leg)[style]
+            self._numbers[key] = -1
             if time_s >= curve.flat_out_s and not self._options.is_over():
                 if curve.is_in_doubt(time_s, TUNING.curve_share):
                     refine([(curve, time_s)], self._options)
+                speeds = curve.driving(time_s)[0]
                 self._numbers[key] = len(self.speeds)
-                self.speeds.append(speeds := curve.driving(time_s)[0])
+                self.speeds.append(speeds)
                 self._ledgers.append(self._sections.moving(route, leg.movement(fraction_s, speeds)))
         return self._numbers[key]
 
     def numbers(self, route: Route, leg: Leg, times_s: Floats, departure_s: float) -> Ints:
         """A row for each running time and a column a style, with −1 where it cannot be driven."""
-        found = np.full((len(times_s), len(TUNING.styles)), -1)
-        for style in range(len(self._styled(leg))):
-            # The longest first, so that the others lie between two points of the curve.
-            for at in range(len(times_s) - 1, -1, -1):
-                found[at, style] = self._number(
-                    route, leg, style, float(times_s[at]), departure_s % 1
-                )
-        return found
+        if leg not in self._alike:
+            middles_m = (leg.nodes_m[:-1] + leg.nodes_m[1:]) / 2
+            place = self._curves.of(leg), self._sections.at(route, middles_m).tobytes()
+            self._alike[leg] = self._first_alike.setdefault(place, (route, leg))
+        route, leg = self._alike[leg]
+        key = leg, times_s.tobytes(), departure_s % 1
+        if key not in self._tables:
+            table = self._tables[key] = np.full((len(times_s), len(TUNING.styles)), -1)
+            for style in range(len(self._styled(leg))):
+                # The longest first, so that the others lie between two points of the curve.
+                for row in reversed(range(len(times_s))):
+                    table[row, style] = self._number(route, leg, style, float(times_s[row]), key[2])
+        return self._tables[key]
 
     def ledger(self, number: int, second: int) -> Ledger:
         return self._ledgers[number]._replace(seconds=self._ledgers[number].seconds + second)

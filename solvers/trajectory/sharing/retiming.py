@@ -21,24 +21,21 @@ from railopt.solvers.trajectory.traffic.dispatcher import plan_of
 
 
 class Retiming:
-    """`booked` has the drawn kWh and the peak kW of the run that it starts from."""
+    """Moves journeys, and keeps the account. `booked` has the kWh and peak kW that it starts at."""
 
     def __init__(self, layout: Layout, run: Run, curves: Curves, options: Options) -> None:
-        self.layout, self.prices, self.sections = (
-            layout,
-            layout.instance.objective,
-            Sections(layout.instance),
-        )
-        self.neighbours, self.library = (
-            Neighbours(layout, run),
-            Library(self.sections, curves, options),
-        )
-        journeys = plan_of(layout, run.times_s, run.speeds).journeys
+        self.layout = layout
+        self.prices = layout.instance.objective
+        self.sections = Sections(layout.instance)
+        self.neighbours = Neighbours(layout, run)
+        self.library = Library(self.sections, curves, options)
+        self.booked_plan = plan_of(layout, run.times_s, run.speeds)
+        journeys = self.booked_plan.journeys
         self.ledgers = [
             self.sections.journey(r, j.movements)
             for r, j in zip(layout.routes, journeys, strict=True)
         ]
-        whole, reach_s = joined(self.ledgers), int(moves_s(layout.instance.shift_s)[-1]) + 3
+        whole, reach_s = joined(self.ledgers), int(moves_s(layout)[-1]) + 3
         self.start_s = int(whole.seconds.min()) - reach_s
         self._asked_j = self.sections.asked_j(
             whole, self.start_s, int(whole.seconds.max()) + reach_s
@@ -50,9 +47,9 @@ class Retiming:
         self.trips: list[Trip] = []
         for train in range(len(journeys)):
             options.progress(f"drivings for journey {train + 1} of {len(journeys)}")
-            self.trips += filter(
-                None, [None if options.is_over() else trip_of(layout, run, train, self.library)]
-            )
+            # Past its time, the library hands out only the drivings that it has.
+            if trip := trip_of(layout, run, train, self.library):
+                self.trips.append(trip)
         self._drivings = self.library.packed()
 
     @property

@@ -35,7 +35,7 @@ class Sweeps:
         self._retiming = booked.retiming
         self._options = options
         self._random = np.random.default_rng(options.seed)
-        self.best = booked.run
+        self.best = booked.runs[0]
         self.objective = booked.objective()
         # The retiming leaves out what no move changes.
         self._fixed_cost = self.objective - self._retiming.cost

@@ -68,7 +68,7 @@ def solve_shift_ga(
     """Breed the shifts, from the plan with nothing moved."""
     booked = plan_as_booked(instance, options)
     if not booked.retiming.trips:
-        return booked.outcome(booked.run, "no journey can be moved")
+        return booked.outcome(booked.runs[0], "no journey can be moved")
     shifts = Shifts(booked.retiming)
     evolved = evolve(shifts, options, population, generations)
     return evolved.reported_in(booked.outcome(shifts.best, ""))

@@ -31,21 +31,23 @@ class Trip(NamedTuple):
     numbers: Ints
 
 
-def moves_s(shift_s: float) -> Ints:
-    reach_s = math.floor(shift_s) or TUNING.reach_s
-    step_s = math.ceil(reach_s / TUNING.most_steps)
+def moves_s(layout: Layout) -> Ints:
+    """The seconds by which a call can be moved."""
+    reach_s = math.floor(layout.instance.shift_s) or TUNING.reach_s
+    steps = TUNING.fewest_steps if len(layout.legs) > TUNING.large_day else TUNING.most_steps
+    step_s = math.ceil(reach_s / steps)
     return step_s * np.arange(-(reach_s // step_s), reach_s // step_s + 1)
 
 
 def trip_of(layout: Layout, run: Run, train: int, library: Library) -> Trip | None:
-    """None for a journey that stands between its calls or has windows. That one stays as it is."""
+    """None for a journey that stands between its calls or has windows or closures. It stays."""
     instance, journey = layout.instance, layout.instance.journeys[train]
     first, last = layout.journey_leg_starts[train : train + 2]
-    calls, moves = layout.call_nodes[2 * first : 2 * last], moves_s(instance.shift_s)
+    calls, moves = layout.call_nodes[2 * first : 2 * last], moves_s(layout)
     stands = np.count_nonzero(run.speeds[calls[0] : calls[-1] + 1] == 0) > np.count_nonzero(
         run.speeds[calls] == 0
     )
-    if stands or windows_of(instance, journey):
+    if stands or windows_of(instance, journey) or instance.crossings(journey):
         return None
     leaves_s = [call.departure_s or 0.0 for call in journey.halts[:-1]]
     booked_s, planned_s = (

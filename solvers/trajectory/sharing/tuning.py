@@ -12,6 +12,10 @@ class Tuning:
             stop costs a little net energy, and may match a neighbour's for longer.
         most_steps: A call moves by at most so many steps either way. A step is a whole number of
             seconds, since the supply is counted in those.
+        large_day: With more legs than this, a call has only the `fewest_steps`, since a sweep takes
+            as their square.
+        fewest_steps: Either way.
+        most_legs_planned: With more legs, the bound is taken from the legs' cuts, with no search.
         reach_s: How far a call may move within its own slack, where no shift is allowed.
         curve_share: How well a leg's least energy must be known, as a share of it.
         heats: The noise in each sweep over the trains, as a share of a leg's mean energy. It lets
@@ -33,6 +37,9 @@ class Tuning:
 
     styles: tuple[tuple[float, float], ...] = ((1.0, 1.0), (0.6, 1.0), (1.0, 0.65))
     most_steps: int = 10
+    large_day: int = 50_000
+    fewest_steps: int = 2
+    most_legs_planned: int = 1000
     reach_s: int = 10
     curve_share: float = 3e-3
     heats: tuple[float, ...] = (0, 0.16, 0.14, 0.12, 0.1, 0.08, 0.06, 0.05, 0.04, 0.03, 0.02, 0.01)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 from itertools import pairwise, permutations
 
@@ -11,6 +12,7 @@ from railopt.models.arrays import Floats, Ints
 from railopt.models.railway import Train
 from railopt.models.trajectory.force_tables import force_table, steady_resistance
 from railopt.models.trajectory.layout import Layout
+from railopt.models.trajectory.leg import Leg
 from railopt.models.trajectory.movement import Movement
 from railopt.models.trajectory.plan import JourneyPlan, TrajectoryPlan
 from railopt.models.trajectory.sequencing import (
@@ -27,6 +29,7 @@ from railopt.models.units import KWH
 from railopt.solvers.trajectory.traffic.holding import not_early
 from railopt.solvers.trajectory.traffic.simulator import (
     ARRIVED,
+    BOOKED,
     FIXED,
     SHARED,
     STALLED,
@@ -152,20 +155,26 @@ class Traffic:
         return plan_of(self.layout, self.record.times_s, self.record.speeds)
 
 
+def _movements(leg: Leg, speeds: Floats) -> list[tuple[int, Movement]]:
+    """From each stand to the next, each with its first node, and no time yet."""
+    forces = leg.forces_n(speeds)
+    halts = np.union1d(np.flatnonzero(speeds == 0), [0, len(forces)]).tolist()
+    return [
+        (a, Movement(0.0, leg.nodes_m[a : b + 1], speeds[a : b + 1], forces[a:b]))
+        for a, b in pairwise(halts)
+    ]
+
+
 def plan_of(layout: Layout, times_s: Floats, node_speeds: Floats) -> TrajectoryPlan:
     """The plan that leaves each node at this time and speed. Every stand starts a movement."""
     movements = []
-    for leg, times, speeds in zip(
-        layout.legs, layout.by_leg(times_s), layout.by_leg(node_speeds), strict=True
-    ):
-        forces = leg.forces_n(speeds)
-        halts = np.union1d(np.flatnonzero(speeds == 0), [0, len(forces)])
-        movements.append(
-            [
-                Movement(times[a], leg.nodes_m[a : b + 1], speeds[a : b + 1], forces[a:b])
-                for a, b in pairwise(halts.tolist())
-            ]
-        )
+    alike: dict[tuple[Leg, bytes], list[tuple[int, Movement]]] = {}
+    by_leg = zip(layout.legs, layout.by_leg(times_s), layout.by_leg(node_speeds), strict=True)
+    for leg, times, speeds in by_leg:
+        key = leg, speeds.tobytes()
+        if key not in alike:
+            alike[key] = _movements(leg, speeds)
+        movements.append([movement.leaving_at(times[node]) for node, movement in alike[key]])
     return TrajectoryPlan(
         tuple(
             JourneyPlan(journey.name, tuple(move for leg in movements[a:b] for move in leg))
@@ -206,7 +215,8 @@ class Dispatcher:
         rows = _rival_rows(layout, self.contests, handovers)
         plain_s = instance.block_margin_s + instance.signalling.delay_s
         gaps = np.full(len(rows), float(plain_s))
-        for at in np.flatnonzero(np.array([bool(use.setting) for use in layout.uses])[rows[:, 0]]):
+        has_points = np.array([bool(use.setting) for use in layout.uses])
+        for at in np.flatnonzero(has_points[rows[:, 0]] | (layout.released_ago_s[rows[:, 1]] != 0)):
             gaps[at] = layout.handover_s(rows[at, 1], rows[at, 0])
         self.railway = Railway(
             nodes,
@@ -241,6 +251,45 @@ class Dispatcher:
         return np.where(ranks[firsts] < ranks[seconds], firsts, seconds)
 
     def run_with_foresight(self, orders: Orders) -> Traffic:
+        """Run the trains clear of deadlocks and of closures.
+
+        The first that would be on closed line is made to stand before it, and all run again.
+        """
+        crossings = self.layout.crossings
+        traffic = self._run_clear_of_deadlock(orders)
+        held = copy(self)
+        held.railway = (
+            self.railway._replace(nodes=self.railway.nodes.copy())
+            if len(crossings.enter)
+            else self.railway
+        )
+        for _ in crossings.enter:
+            enters_s, leaves_s = traffic.record.times_s[[crossings.enter, crossings.leave]]
+            is_in = crossings.trespass_s(enters_s, leaves_s) > 0
+            if not (traffic.completed and is_in.any()):
+                break
+            first = np.where(is_in, enters_s, np.inf).argmin()
+            orders = held._holding(orders, int(crossings.enter[first]), crossings.end_s[first])
+            traffic = held._run_clear_of_deadlock(orders)
+        return traffic
+
+    def _holding(self, orders: Orders, node: int, until_s: float) -> Orders:
+        """Orders under which a train stands at a node until then, or else at its last call."""
+        layout, number = self.layout, self.layout.leg_of(node)
+        nodes = slice(*layout.leg_node_starts[number : number + 2])
+        wanted, ready_s = orders.wanted.copy(), orders.ready_s.copy()
+        if node > nodes.start:
+            wanted[node] = 0.0
+            standing = layout.legs[number].under(wanted[nodes])
+            wanted[nodes] = standing.ceiling if standing else orders.wanted[nodes]
+            node = node if standing else nodes.start
+        self.railway.nodes[node, BOOKED] = max(self.railway.nodes[node, BOOKED], until_s)
+        train = int(layout.journey_of(node))
+        if node == layout.journey_node_starts[train] and wanted[node] == 0:
+            ready_s[train] = max(ready_s[train], until_s)
+        return orders._replace(wanted=wanted, ready_s=ready_s)
+
+    def _run_clear_of_deadlock(self, orders: Orders) -> Traffic:
         """After a deadlock, run again with the trains in it keeping their order of entry.
 
         If that fails too, as where a unit turns round in the way, the last to go first gives way.
@@ -250,6 +299,7 @@ class Dispatcher:
         if WAITING not in traffic.record.states:
             return traffic
         in_turn = Dispatcher(self.layout, handovers_in_turn(self.layout))
+        in_turn.railway = in_turn.railway._replace(nodes=self.railway.nodes)
         fallback = in_turn.run(orders._replace(winners=in_turn.orders().winners))
         # A train that comes in at speed cannot be made to wait for its turn.
         first_nodes = self.layout.journey_node_starts[:-1]
@@ -266,8 +316,11 @@ class Dispatcher:
         return Traffic(self.layout, record, winners, orders.wanted)
 
 
-def first_come_traffic(layout: Layout) -> Traffic:
-    """Flat out. With too many pairs of trains to list, a clear line shows who comes first."""
+def first_come_traffic(layout: Layout, wanted: Floats | None = None) -> Traffic:
+    """Run all trains, first come, first served, at the `wanted` speeds or else flat out.
+
+    With too many pairs of trains to list, a clear line shows who comes first.
+    """
     if pair_count(layout) <= MAX_SHARED_USES:
         dispatcher = Dispatcher(layout)
     elif layout.instance.free_order:
@@ -275,4 +328,4 @@ def first_come_traffic(layout: Layout) -> Traffic:
         dispatcher = Dispatcher(layout, clear.run(clear.orders()).handovers)
     else:
         dispatcher = Dispatcher(layout, handovers_in_turn(layout))
-    return dispatcher.run_with_foresight(dispatcher.orders())
+    return dispatcher.run_with_foresight(dispatcher.orders(wanted))

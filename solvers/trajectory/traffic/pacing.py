@@ -17,7 +17,7 @@ from railopt.models.trajectory.discretise import (
 )
 from railopt.models.trajectory.grid import Grid
 from railopt.models.trajectory.instance import TrajectoryInstance
-from railopt.models.trajectory.layout import lay_out
+from railopt.models.trajectory.layout import Layout, lay_out
 from railopt.models.trajectory.plan import TrajectoryPlan
 from railopt.models.trajectory.sequencing import handovers_in_turn
 from railopt.solvers.options import Outcome
@@ -34,8 +34,8 @@ def prepare() -> None:
 class TrafficCost:
     """The objective of a simulated run. A late train, where that is not allowed, costs dearly."""
 
-    def __init__(self, dispatcher: Dispatcher) -> None:
-        self.grid = grid = grid_of(dispatcher.layout, [])
+    def __init__(self, layout: Layout) -> None:
+        self.grid = grid = grid_of(layout, [])
         self._latest_s = grid.latest_s[grid.call_points] + grid.on_time_s
 
     def lateness_s(self, traffic: Traffic) -> float:

@@ -284,6 +284,8 @@ def drive(railway: Railway, orders: Orders, record: Record, active: Ints) -> Non
                 break
             if length > 0:
                 now += 2 * length / (speed + exit_speed)
+                if exit_speed == 0 and nodes[node + 1, BOOKED] > now:
+                    now = nodes[node + 1, BOOKED]
                 if misplaced[train] != 0 and now >= misplaced_at_s:
                     if times[node] < misplaced_at_s:
                         # A train that is still gathering speed makes the distance up when cruising.

@@ -39,6 +39,7 @@ def formulate_nlp(
 ) -> NlpModel:
     """In the order of the `start`, or else of first come, first served."""
     require(not instance.supply, "supply: the written model cannot hold what its sections draw")
+    require(not instance.closures, "closures: the NLP cannot choose to go before one or after it")
     layout = lay_out(instance, step_m)
     if start is None:
         traffic = first_come_traffic(layout)

@@ -55,9 +55,12 @@ class ChangedRules(Timing):
     def _note_holds(self) -> None:
         """A train may have to lose time on its way to any node whose time a row looks at."""
         changed, columns = self.columns.changed, self.columns
-        can_hold = np.isin(changed.families, [USERS, "earliest_departure", "earliest_arrival"])
+        can_hold = np.isin(
+            changed.families, [USERS, "earliest_departure", "earliest_arrival", "closure"]
+        )
         rows = changed.programme.rows[np.flatnonzero(can_hold)] @ columns.substitution.matrix
         nodes = columns.nodes[np.intersect1d(rows.indices, columns.time)]
+        self.windows.crossings = self.windows.crossings.only(self.windows.crossings.enter < 0)
         self.windows.holds = self.windows.marks = np.setdiff1d(nodes, self.call_nodes[::2])
         self.windows.earliest_s[self.windows.holds] = np.inf
 

@@ -9,7 +9,7 @@ import railopt
 from railopt import Call, Davis, InputError, Journey, Objective, Signalling, TrajectoryInstance
 from railopt.instances import generators
 from railopt.solvers.options import Options
-from railopt.solvers.trajectory.planner import search
+from railopt.solvers.trajectory.planner import partition
 from railopt.solvers.trajectory.planner.first_plans import FirstPlans
 from railopt.solvers.trajectory.planner.search import Planner
 from railopt.solvers.trajectory.planner.tuning import TUNING
@@ -65,7 +65,8 @@ def test_an_on_time_timetable_costs_what_its_trains_do_alone():
 def test_groups_that_are_kept_apart_give_a_valid_bound_and_one_clean_plan(monkeypatch):
     instance = random_network(3, "occupancy", trains=4)
     whole = railopt.solve(instance, step_m=100, gap_percent=1)
-    monkeypatch.setattr(search, "TUNING", replace(TUNING, first_room=0))
+    no_room = replace(TUNING, groups=replace(TUNING.groups, first_room=0))
+    monkeypatch.setattr(partition, "TUNING", no_room)
     parts = railopt.solve(instance, step_m=100, gap_percent=1e-3, time_limit_s=3)
     assert whole.details["largest_group"] > 1
     assert parts.bound <= whole.objective

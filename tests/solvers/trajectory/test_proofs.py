@@ -157,5 +157,5 @@ def test_no_entry_speed_beats_the_fastest_exit_from_a_cell(seed):
         assert best <= limit + 1e-9
         # From near a stand the force is taken at its greatest, which a long cell does not keep up.
         force_fades = own.traction.forces.max() / available_force(own.traction, best)
-        could_start_from_rest = best**2 <= 2 * length * (pull[0] - steady)
-        assert limit < (1.01 * force_fades**0.5 if could_start_from_rest else 1.01) * best
+        gains_half_its_speed = speed < 0.55 * best
+        assert limit < (1.01 * force_fades**0.5 if gains_half_its_speed else 1.01) * best
