@@ -18,6 +18,7 @@ from railopt.instances.native.regulation import RegulationPlanSchema, Regulation
 from railopt.instances.native.trajectory import TrajectorySchema
 from railopt.instances.native.trajectory_plan import CompactPlanSchema, TrajectoryPlanSchema
 from railopt.instances.parsing.documents import about, file_and_part, read_document, write_document
+from railopt.instances.parsing.foreign import refuse_foreign
 from railopt.instances.parsing.schema import FORMAT
 from railopt.instances.public import displib
 from railopt.instances.tables.recording import recording_from
@@ -29,6 +30,7 @@ from railopt.models.trajectory.recording import Recording
 from railopt.models.wrong_types import names_wrong_types
 
 DEFAULT_INSTANCE = "ditto-pair"
+_START_BYTES = 2**12
 _BUNDLED = Path(__file__).parent / "bundled"
 
 
@@ -89,7 +91,10 @@ def read_instance(source: FilePath) -> Instance:
         hint = suggestion(str(source), names)
         raise InputError(f"{source}: is neither a file nor a bundled instance; {hint}")
     with about(path):
-        require(not is_table(path), "is a table; give it as --track, --train or --timetable")
+        if is_table(path):
+            with path.open("rb") as file:
+                refuse_foreign(path.name, file.read(_START_BYTES))
+            raise InputError("is a table; give it as --track, --train or --timetable")
         document = read_document(path)
         require(
             not holds_line_or_train(document),

@@ -36,6 +36,7 @@ _SHARED_SOURCES = (
     *(f"../solvers/dispatch/{name}.py" for name in ("timeline", "insertion", "earliest")),
     "dispatch/graph.py",
     "../solvers/trajectory/sharing/library.py",
+    "../solvers/trajectory/planner/signals.py",
     *(
         f"../solvers/trajectory/traffic/{name}.py"
         for name in ("simulator", "course", "kernel", "lanes")

@@ -57,7 +57,12 @@ from .models.railway.line import (
     TimingPoint as TimingPoint,
     Tunnel as Tunnel,
 )
-from .models.railway.network import Junction as Junction, Network as Network, Station as Station
+from .models.railway.network import (
+    Junction as Junction,
+    Network as Network,
+    Station as Station,
+    Track as Track,
+)
 from .models.railway.signalling import Signalling as Signalling
 from .models.railway.supply import (
     Substation as Substation,

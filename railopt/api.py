@@ -88,6 +88,7 @@ def solve(
     gap_percent: float | None = None,
     solver: str | None = None,
     start: PlanSource | int | None = None,
+    drivable: bool = False,
     **settings: Any,
 ) -> Result:
     """Solve by one method, and replay the plan.
@@ -106,17 +107,27 @@ def solve(
         solver: Any MILP solver that Pyomo can call, such as `scip`. `highs` by default. With
             another, the method is `milp`.
         start: A plan, a result, a plan's file or a recorded run to begin from. None by default.
+        drivable: Whether the plan is made of few, long phases that a driver can follow. The bound
+            is still that of all plans. False by default.
         settings: The method's own, such as `population` for `ga`.
     """
     plan, settings = start_and_settings(start, settings)
     options = Options(seed, time_limit_s, step_m, jobs, progress, None, gap_percent, start=plan)
     chosen = chosen_method(method)
     if written.is_model(instance):
+        require(not drivable, "drivable: it cannot keep the rows of a model, so give an instance")
         return _advised(written.solve_model(instance, name_of(chosen), solver, options, settings))
     if not isinstance(instance, Instance):
         require_type("instance", instance, Source)
     chosen, settings = written.with_solver(chosen, solver, settings)
-    return _advised(run_method(load(cast(Source, instance)), chosen, options, settings)[0])
+    loaded = load(cast(Source, instance))
+    if not drivable:
+        return _advised(run_method(loaded, chosen, options, settings)[0])
+    from railopt.solvers.drivable import SEARCH_SHARE, made_drivable
+
+    require(loaded.problem == "trajectory", f"drivable: {loaded.problem} has no driving")
+    finest = run_method(loaded, chosen, options.restarted().share(SEARCH_SHARE), settings)[0]
+    return _advised(made_drivable(finest, options.restarted().share(1 - SEARCH_SHARE)))
 
 
 @names_wrong_types

@@ -62,7 +62,7 @@ def simulated_plans(instance, random):
         for contest, pair in enumerate(dispatcher.contestants if attempt % 2 else ()):
             orders.winners[contest] = random.choice(pair)
         traffic = dispatcher.run(orders._replace(ready_s=ready_s + holds_s))
-        if traffic.completed:
+        if (traffic := traffic.with_tracks()).completed:
             yield traffic.plan()
 
 

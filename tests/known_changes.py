@@ -47,6 +47,7 @@ def _moved(plan, names, later_s):
             JourneyPlan(
                 names[each.journey],
                 [replace(move, departure_s=move.departure_s + later_s) for move in each.movements],
+                each.tracks,
             )
             for each in plan.journeys
         ]
@@ -61,7 +62,7 @@ def _repriced(instance, factor):
 
 def _renamed(instance, names):
     journeys = [
-        replace(each, name=names[each.name], follows=names.get(each.follows, ""))
+        replace(each, name=names[each.name], follows=tuple(map(names.get, each.feeders)))
         for each in instance.journeys
     ]
     connections = [

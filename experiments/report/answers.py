@@ -90,7 +90,11 @@ class ResultReport(PlanReport):
 
     @property
     def notes(self) -> list[str]:
-        return [self.result.message] if self.result.message and self.ok else []
+        notes = [self.result.message] if self.result.message and self.ok else []
+        is_sheet_printed = self._railway and not self.verbose_tables
+        if is_sheet_printed and not self.result.details.get("drivable"):
+            notes.append("For a driver's sheet of few, long phases, solve with --drivable.")
+        return notes
 
     @property
     def tracebacks(self) -> list[str]:

@@ -1,22 +1,71 @@
 """The railway of a trajectory instance: a line or links, stations, junctions and signalling."""
 
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, Self
+
+from pydantic import Discriminator, Tag
 
 from railopt.instances.native.line import LineSchema
 from railopt.instances.native.railway_files import LineOrFile, build_line
-from railopt.instances.parsing.schema import NotNegative, Positive, Schema, scaled, unscaled
+from railopt.instances.parsing.schema import (
+    IN_FILE,
+    INLINE,
+    NotNegative,
+    Positive,
+    Schema,
+    scaled,
+    unscaled,
+)
 from railopt.models.errors import require
 from railopt.models.railway import Line
-from railopt.models.railway.network import Junction, Network, Station
+from railopt.models.railway.network import Junction, Network, Station, Track
 from railopt.models.railway.signalling import Signalling
 from railopt.models.units import KMH
 
 
+class TrackSchema(Schema):
+    name: str
+    length_m: Positive
+    speed_kmh: Positive | None = None
+    platform: bool = True
+
+
+def _count_or_list(value: Any) -> str:
+    return INLINE if isinstance(value, list) else IN_FILE
+
+
 class StationSchema(Schema):
     name: str
-    tracks: int
-    length_m: Positive
+    tracks: Annotated[
+        Annotated[int, Tag(IN_FILE)] | Annotated[list[TrackSchema], Tag(INLINE)],
+        Discriminator(_count_or_list),
+    ]
+    length_m: Positive | None = None
+
+    def build(self) -> Station:
+        if isinstance(self.tracks, int):
+            require(bool(self.length_m), f"station {self.name!r}: length_m is missing")
+            return Station(self.name, self.tracks, self.length_m or 0.0)
+        tracks = tuple(
+            Track(each.name, each.length_m, scaled(each.speed_kmh, KMH), each.platform)
+            for each in self.tracks
+        )
+        return Station(self.name, tracks, self.length_m or 0.0)
+
+    @classmethod
+    def of(cls, station: Station) -> Self:
+        tracks = [
+            TrackSchema(
+                name=each.name,
+                length_m=each.length_m,
+                speed_kmh=unscaled(each.speed_ms, KMH),
+                platform=each.platform,
+            )
+            for each in station.listed
+        ]
+        is_implied = any(each.length_m == station.length_m for each in tracks)
+        length_m = None if is_implied else station.length_m
+        return cls(name=station.name, tracks=tracks or station.track_count, length_m=length_m)
 
 
 class JunctionSchema(Schema):
@@ -56,7 +105,7 @@ class RailwaySchema(Schema):
                 return links[0]
         return Network(
             tuple(links),
-            tuple(Station(**vars(station)) for station in self.stations),
+            tuple(station.build() for station in self.stations),
             tuple(Junction(**vars(junction)) for junction in self.junctions),
         )
 
@@ -68,7 +117,7 @@ class RailwaySchema(Schema):
             return {"signalling": values, "line": LineSchema.of(railway)}
         return {
             "signalling": values,
-            "stations": list(map(vars, railway.stations)),
+            "stations": list(map(StationSchema.of, railway.stations)),
             "junctions": [
                 vars(each) | {"diamond": list(each.diamond)} for each in railway.junctions
             ],

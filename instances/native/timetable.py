@@ -116,7 +116,10 @@ class JourneySchema(Schema):
     end_speed_kmh: NotNegative = 0.0
     entry_delay_s: NotNegative = 0.0
     priority: Positive = 1.0
-    follows: str = ""
+    follows: Annotated[
+        Annotated[str, Tag(IN_FILE)] | Annotated[list[str], Tag(INLINE)],
+        Discriminator(lambda value: INLINE if isinstance(value, list) else IN_FILE),
+    ] = ""
     turnround_s: NotNegative = 0.0
     calls: list[CallSchema]
 
@@ -142,7 +145,7 @@ class JourneySchema(Schema):
             self.end_speed_kmh * KMH,
             self.entry_delay_s,
             self.priority,
-            self.follows,
+            self.follows if isinstance(self.follows, str) else tuple(self.follows),
             self.turnround_s,
         )
 
@@ -161,7 +164,7 @@ class JourneySchema(Schema):
             end_speed_kmh=tidy(journey.end_speed_ms / KMH),
             entry_delay_s=journey.entry_delay_s,
             priority=journey.priority,
-            follows=journey.follows,
+            follows=journey.follows if isinstance(journey.follows, str) else list(journey.follows),
             turnround_s=journey.turnround_s,
             calls=calls,
         )

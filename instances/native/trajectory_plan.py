@@ -39,6 +39,7 @@ class MovementSchema(Schema):
 
 class JourneyPlanSchema(Schema):
     name: str
+    tracks: dict[str, str] = {}
     movements: list[MovementSchema] = Field(min_length=1)
 
 
@@ -53,14 +54,18 @@ class TrajectoryPlanSchema(VersionedSchema):
             for number, movement in enumerate(journey.movements):
                 with about(f"journeys[{index}].movements[{number}]"):
                     movements.append(movement.build())
-            journeys.append(JourneyPlan(journey.name, tuple(movements)))
+            journeys.append(
+                JourneyPlan(journey.name, tuple(movements), tuple(journey.tracks.items()))
+            )
         return TrajectoryPlan(tuple(journeys))
 
     @classmethod
     def of(cls, plan: TrajectoryPlan) -> Self:
         journeys = [
             JourneyPlanSchema(
-                name=part.journey, movements=list(map(MovementSchema.of, part.movements))
+                name=part.journey,
+                tracks=dict(part.tracks),
+                movements=list(map(MovementSchema.of, part.movements)),
             )
             for part in plan.journeys
         ]
@@ -83,6 +88,7 @@ class DrivingUseSchema(Schema):
 
 class JourneyUsesSchema(Schema):
     name: str
+    tracks: dict[str, str] = {}
     movements: list[DrivingUseSchema] = Field(min_length=1)
 
 
@@ -112,7 +118,9 @@ class CompactPlanSchema(VersionedSchema):
                     require(cells <= _MOST_CELLS, f"the plan has over {_MOST_CELLS:,} cells")
                     at_m = use.from_m + own.distances_m
                     movements.append(Movement(use.departure_s, at_m, own.speeds_ms, own.forces_n))
-            journeys.append(JourneyPlan(journey.name, tuple(movements)))
+            journeys.append(
+                JourneyPlan(journey.name, tuple(movements), tuple(journey.tracks.items()))
+            )
         return TrajectoryPlan(tuple(journeys))
 
 
@@ -151,6 +159,8 @@ def plan_lines(plan: TrajectoryPlan, compact: bool) -> Iterator[str]:
     for at, journey in enumerate(plan.journeys):
         movements = ",\n  ".join(map(text_of, journey.movements))
         separator = ",\n" if at else ""
-        yield f'{separator} {{"name":{_json(journey.journey)},"movements":[\n  {movements}]}}'
+        tracks = f'"tracks":{_json(dict(journey.tracks))},' if journey.tracks else ""
+        heading = f'"name":{_json(journey.journey)},{tracks}'
+        yield f'{separator} {{{heading}"movements":[\n  {movements}]}}'
     drivings = ",\n".join(f' "{name}":{{{cells}}}' for cells, name in names.items())
     yield f'],\n"drivings":{{\n{drivings}}}}}\n' if compact else "]}\n"

@@ -12,6 +12,7 @@ from railopt.instances.parsing.limits import settled_limits
 from railopt.instances.tables.headings import Column
 from railopt.instances.tables.leftovers import warn_of_other_sheets
 from railopt.instances.tables.numbers import BLANKS
+from railopt.instances.tables.restarts import Section, offsets_m, sections_of
 from railopt.instances.tables.sheets import Sheet
 from railopt.instances.tables.table import (
     Table,
@@ -64,7 +65,23 @@ class _Part:
         ]
         steps = [step for step in steps or [b - a for a, b in pairwise(self.starts)] if step]
         self.way = -1 if steps and max(steps) < 0 else 1
-        self.places = [*self.starts, *(end for end in self.ends if end is not None)]
+
+    @property
+    def places(self) -> list[float]:
+        return [*self.starts, *(end for end in self.ends if end is not None)]
+
+    def restarts(self) -> list[Section]:
+        """The sections of its chainage, if that starts again."""
+        pairs = zip(self.starts, self.ends, strict=True)
+        places = [[start] if end is None else [start, end] for start, end in pairs]
+        return sections_of(self.table, places) if self.way > 0 else []
+
+    def count_on(self, sections: list[Section]) -> None:
+        """Make its positions go on through these sections."""
+        for row, offset_m in enumerate(offsets_m(sections, self.starts)):
+            self.starts[row] += offset_m
+            if (end := self.ends[row]) is not None:
+                self.ends[row] = end + offset_m
 
 
 class _Reading:
@@ -270,7 +287,11 @@ def _parts(sheets: list[Sheet]) -> list[_Part]:
 
 
 def line_from(sheets: list[Sheet], default_name: str) -> Line:
-    reading = _Reading(_parts(sheets))
+    parts = _parts(sheets)
+    if sections := parts[0].restarts():
+        for part in parts:
+            part.count_on(sections)
+    reading = _Reading(parts)
     limits, restrictions = settled_limits(_limits(reading), reading.length_m, reading.chainage)
     heights = _heights(reading)
     curves = sorted(

@@ -34,12 +34,17 @@ class Piece(NamedTuple):
 
 
 class Blocks(NamedTuple):
-    """`of_station` gives each station's block, and `of_junction` that of each `JunctionPart`."""
+    """`of_station` gives each station's block, and `of_junction` that of each `JunctionPart`.
+
+    `of_track` has one for each listed track, by its station and its name. A train holds that in
+    place of the station's once it is known which track it takes.
+    """
 
     table: list[Block]
     pieces: list[list[Piece]]
     of_station: dict[str, int]
     of_junction: dict[JunctionPart, int]
+    of_track: dict[tuple[str, str], int]
 
 
 def junction_parts(junction: Junction, before: str | None, after: str | None) -> list[JunctionPart]:
@@ -67,7 +72,7 @@ def _edges(network: Network, link: Line, zones: dict[tuple[float, float], str]) 
 def blocks_of(network: Network, signalling: Signalling) -> Blocks:
     table: list[Block] = []
     of_station: dict[str, int] = {}
-    stations = {station.name: station for station in network.stations}
+    stations = network.station_named
 
     def added(block: Block) -> int:
         table.append(block)
@@ -85,7 +90,7 @@ def blocks_of(network: Network, signalling: Signalling) -> Blocks:
         for ends in pairwise(_edges(network, link, zones)):
             if name := zones.get(ends):
                 if name not in of_station:
-                    of_station[name] = added(Block(f"station {name}", stations[name].tracks))
+                    of_station[name] = added(Block(f"station {name}", stations[name].track_count))
                 pieces.append(Piece(*ends, of_station[name], of_station[name]))
                 continue
             cuts = np.linspace(*ends, signalling.parts_of(ends[1] - ends[0]) + 1).tolist()
@@ -105,4 +110,9 @@ def blocks_of(network: Network, signalling: Signalling) -> Blocks:
             for part in junction_parts(junction, stop, stop)
         )
     }
-    return Blocks(table, pieces, of_station, of_junction)
+    of_track = {
+        (station.name, track.name): added(Block(f"station {station.name}"))
+        for station in network.stations
+        for track in station.listed
+    }
+    return Blocks(table, pieces, of_station, of_junction, of_track)

@@ -11,6 +11,7 @@ from railopt.models.errors import (
     InputError,
     require,
     require_not_negative,
+    require_positive,
     require_unique,
     spelt_as,
     suggestion,
@@ -22,23 +23,61 @@ from railopt.models.wrong_types import names_wrong_fields
 
 @names_wrong_fields
 @dataclass(frozen=True)
-class Station:
-    """A stop with tracks, platforms or loops alike, that trains may pass each other on.
+class Track:
+    """One track of a station.
 
     Args:
-        name: That of its stop.
-        tracks: How many trains it holds.
-        length_m: How far each track reaches to either side of the stop, in metres.
+        name: As a plan names it.
+        length_m: How far it reaches to either side of the stop, in metres.
+        speed_ms: Its limit while any of a train is on it, in m/s. That of the line by default.
+        platform: Whether a train may call on it. True by default.
     """
 
     name: str
-    tracks: int
     length_m: float
+    speed_ms: float | None = None
+    platform: bool = True
 
     def __post_init__(self) -> None:
-        where = f"station {self.name!r}"
-        require(1 <= self.tracks <= 100, f"{where}: tracks must be from 1 to 100")
+        where = f"track {self.name!r}"
+        require(bool(self.name), "tracks: each needs a name")
         require(1 <= self.length_m < 1e5, f"{where}: its length must be from 1 m to 100 km")
+        require_positive(f"{where}: its speed", self.speed_ms)
+
+
+@names_wrong_fields
+@dataclass(frozen=True)
+class Station:
+    """A stop with tracks that trains may pass each other on.
+
+    Args:
+        name: That of its stop.
+        tracks: How many it has, if they are alike. Else a list of them.
+        length_m: How far each track reaches to either side of the stop, in metres. With a list
+            it is that of the longest by default.
+    """
+
+    name: str
+    tracks: int | tuple[Track, ...]
+    length_m: float = 0.0
+
+    def __post_init__(self) -> None:
+        freeze(self)
+        where = f"station {self.name!r}"
+        require(1 <= self.track_count <= 100, f"{where}: tracks must be from 1 to 100")
+        require_unique(f"{where}: tracks", (track.name for track in self.listed))
+        lengths_m = [track.length_m for track in self.listed]
+        object.__setattr__(self, "length_m", max([self.length_m, *lengths_m]))
+        require(1 <= self.length_m < 1e5, f"{where}: its length must be from 1 m to 100 km")
+
+    @property
+    def listed(self) -> tuple[Track, ...]:
+        """Its tracks if they are listed, and none if they are alike."""
+        return self.tracks if isinstance(self.tracks, tuple) else ()
+
+    @property
+    def track_count(self) -> int:
+        return len(self.tracks) if isinstance(self.tracks, tuple) else self.tracks
 
 
 @names_wrong_fields
@@ -132,6 +171,10 @@ class Network:
                 f"stations: the tracks between {stop.name!r} and {after.name!r} take {needed:g} m, "
                 "which leaves no line between them",
             )
+
+    @cached_property
+    def station_named(self) -> dict[str, Station]:
+        return {station.name: station for station in self.stations}
 
     @cached_property
     def neighbours(self) -> dict[str, list[tuple[str, Span]]]:

@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_left
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -98,16 +99,23 @@ def paths_of(network: Network, stops: Itinerary) -> tuple[list[Path], Floats]:
 
 
 def block_uses(
-    network: Network, signalling: Signalling, paths: list[Path], train_length_m: float
+    network: Network,
+    signalling: Signalling,
+    paths: list[Path],
+    train_length_m: float,
+    rooms_m: Mapping[float, float],
 ) -> tuple[BlockUse, ...]:
-    """In the order in which they are entered. What a train reverses in, it holds throughout."""
+    """In the order in which they are entered. What a train reverses in, it holds throughout.
+
+    `rooms_m` has the length of its track in each station, by the distance to the stop.
+    """
     if signalling.system == "none":
         return (BlockUse(0, 0.0, paths[-1].ends_m[1], paths[-1].ends_m[1]),)
     uses: list[BlockUse] = []
     for path in paths:
         start_m = path.ends_m[0]
         held = {use.block: at for at, use in enumerate(uses) if use.clear_m == start_m}
-        for use in _uses_along(network, signalling, path, train_length_m):
+        for use in _uses_along(network, signalling, path, train_length_m, rooms_m):
             if use.enter_m == start_m and use.block in held:
                 at = held[use.block]
                 uses[at] = uses[at]._replace(leave_m=use.leave_m, clear_m=use.clear_m)
@@ -117,7 +125,11 @@ def block_uses(
 
 
 def _uses_along(
-    network: Network, signalling: Signalling, path: Path, train_length_m: float
+    network: Network,
+    signalling: Signalling,
+    path: Path,
+    train_length_m: float,
+    rooms_m: Mapping[float, float],
 ) -> list[BlockUse]:
     blocks, (first_m, last_m) = blocks_of(network, signalling), path.ends_m
     extents: list[tuple[int, float, float]] = []
@@ -130,16 +142,24 @@ def _uses_along(
                 is_begun = extents and extents[-1][0] == block
                 extents.append((block, extents.pop()[1] if is_begun else start, end))
     edges = sorted({end for _, _, end in extents})
-    refuges = [
+    stations = [
         (at_m, start)
         for name, at_m in path.places
         if name in blocks.of_station and blocks.table[blocks.of_station[name]].tracks > 1
         for block, start, end in extents
         if block == blocks.of_station[name] and start <= at_m <= end
     ]
+    refuges = [(at_m, start) for at_m, start in stations if train_length_m <= rooms_m[at_m]]
+    # A train that is too long for its track holds the line behind until its tail is on the track.
+    track_starts_m = {
+        start: max(start, at_m - rooms_m[at_m])
+        for at_m, start in stations
+        if train_length_m > rooms_m[at_m]
+    }
 
     def cleared_m(leave_m: float) -> float:
-        clear_m = round(leave_m + train_length_m + signalling.overlap_m, DECIMALS)
+        out_m = track_starts_m.get(leave_m, leave_m)
+        clear_m = round(out_m + train_length_m + signalling.overlap_m, DECIMALS)
         if signalling.system == "moving-block" and clear_m < edges[-1]:
             clear_m = edges[bisect_left(edges, clear_m - 1e-3)]
         for stop_m, start_m in refuges:

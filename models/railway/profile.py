@@ -1,5 +1,6 @@
 """What a line is like along one run, section by section."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -68,12 +69,21 @@ def _mean_slopes(slopes: Floats, at_m: Floats, length_m: float) -> Floats:
 
 
 def profile_of(
-    path: Path, train: Train, marks_m: Floats, limit_tail_m: float, slope_tail_m: float
+    path: Path,
+    train: Train,
+    marks_m: Floats,
+    limit_tail_m: float,
+    slope_tail_m: float,
+    in_stations: Sequence[tuple[float, float, float]],
 ) -> Profile:
-    """A limit holds for a tail past its end, and the gradient is the mean over the other tail."""
+    """A limit holds for a tail past its end, and the gradient is the mean over the other tail.
+
+    `in_stations` are further limits, by the distance of the head.
+    """
     stretches = path.stretches
     posted = np.vstack([_limits(each, train) for each in stretches])
     posted[:, 1] = np.round(posted[:, 1] + limit_tail_m, DECIMALS)
+    posted = np.vstack([posted, np.array(in_stations, float).reshape(-1, 3)])
     slopes = np.vstack([_steps(each, each.link.gradients, each.direction) for each in stretches])
     tunnels = np.vstack([_tunnels(each, train) for each in stretches])
     neutral = np.vstack(

@@ -1,6 +1,7 @@
 """The railway as one train meets it: in its own direction, measured from its first stop."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import pairwise
 
@@ -10,10 +11,11 @@ from railopt.models.arrays import Floats, Ints
 from railopt.models.railway.authority import Authority, authority_along, sure_decelerations
 from railopt.models.railway.line import Line
 from railopt.models.railway.network import Network
-from railopt.models.railway.path import BlockUse, Itinerary, Stretch, block_uses, paths_of
+from railopt.models.railway.path import BlockUse, Itinerary, Stretch, paths_of
 from railopt.models.railway.physics import curve_resistance, dynamics_of, varied
 from railopt.models.railway.profile import Profile, profile_of
 from railopt.models.railway.signalling import Signalling
+from railopt.models.railway.tracks import NO_USE, Visit, uses_and_visits
 from railopt.models.railway.train import Train
 
 
@@ -22,7 +24,8 @@ class Route:
     """The route is cut at `edges_m` into sections of one limit, one gradient and one curve.
 
     `passes` has a row for each passing point: its distance, and its least and greatest speed.
-    `timed_m` are further places at which a rule looks at the time.
+    `timed_m` are further places at which a rule looks at the time. Where its `visits` leave a
+    choice of tracks, its limits and blocks are what holds on all of them.
     """
 
     train: Train
@@ -34,6 +37,7 @@ class Route:
     passes: Floats
     blocks: tuple[BlockUse, ...]
     timed_m: tuple[float, ...] = ()
+    visits: tuple[Visit, ...] = ()
 
     @property
     def length_m(self) -> float:
@@ -83,7 +87,8 @@ class Route:
     def fixed_marks_m(self) -> Floats:
         """Every edge, and every place at which a block is entered, cleared or learnt of."""
         block_marks = [mark for use in self.blocks for mark in (use.enter_m, use.clear_m)]
-        marks = self.edges_m, block_marks, self.authority.marks_m, self.timed_m
+        track_marks = [mark for visit in self.visits for mark in visit.marks_m]
+        marks = self.edges_m, block_marks, self.authority.marks_m, self.timed_m, track_marks
         return np.unique(np.concatenate(marks))
 
     def _stretch_at(self, distance_m: Floats | float) -> Ints:
@@ -197,8 +202,10 @@ def route_along(
         np.append(calls_m, passes[:, 0]),
         train.length_m * np.array([limit_to_tail, slope_to_tail]),
     )
-    parts = zip(*(profile_of(path, train, marks_m, *tails_m) for path in paths), strict=True)
-    profile = Profile(*map(np.concatenate, parts))
+    blocks, visits = uses_and_visits(network, signalling, paths, calls_m, train.length_m)
+    limits = [visit.sure_limit for visit in visits if visit.sure_limit.speed_ms < math.inf]
+    parts = [profile_of(path, train, marks_m, tails_m[0], tails_m[1], limits) for path in paths]
+    profile = Profile(*map(np.concatenate, zip(*parts, strict=True)))
     stretches = tuple(
         each._replace(
             from_m=each.from_m if path is paths[0] else max(each.from_m, path.ends_m[0]),
@@ -207,6 +214,23 @@ def route_along(
         for path in paths
         for each in path.stretches
     )
-    blocks = block_uses(network, signalling, paths, train.length_m)
     edges_m = np.append(profile.starts_m, calls_m[-1])
-    return Route(train, signalling, stretches, calls_m, edges_m, profile, passes, blocks, timed_m)
+    return Route(
+        train, signalling, stretches, calls_m, edges_m, profile, passes, blocks, timed_m, visits
+    )
+
+
+@lru_cache(maxsize=2048)
+def route_on(route: Route, choices: tuple[int, ...]) -> Route:
+    """The route that takes this option in each of its visits, and holds that track's blocks."""
+    uses, visits = list(route.blocks), []
+    for visit, choice in zip(route.visits, choices, strict=True):
+        option = visit.options[choice]
+        visits.append(visit._replace(options=(option,)))
+        if visit.use != NO_USE:
+            uses[visit.use] = uses[visit.use]._replace(block=option.block)
+        for use, clear_m in option.overhangs:
+            uses[use] = uses[use]._replace(clear_m=max(clear_m, uses[use].clear_m))
+    fixed = replace(route, blocks=tuple(uses), visits=tuple(visits))
+    vars(fixed).update(authority=route.authority, fixed_marks_m=route.fixed_marks_m)
+    return fixed

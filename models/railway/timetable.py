@@ -1,9 +1,10 @@
 """What a train is booked to do. Times are seconds after midnight."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
-from railopt.models.errors import require, require_not_negative, require_positive
+from railopt.models.errors import require, require_not_negative, require_positive, require_unique
 from railopt.models.frozen import freeze
 from railopt.models.railway.train import Train
 from railopt.models.units import clock
@@ -95,7 +96,8 @@ class Journey:
         end_speed_ms: In m/s. 0 by default.
         entry_delay_s: How long after its booked departure it is ready, in seconds. 0 by default.
         priority: It multiplies the price of its delay. 1 by default.
-        follows: The journey that its unit works before. None by default.
+        follows: The journey that its unit works before, or a list of those that join to make it.
+            Where several follow one, that train divides. None by default.
         turnround_s: The least time from that one's arrival, in seconds. 0 by default.
     """
 
@@ -108,7 +110,7 @@ class Journey:
     end_speed_ms: float = 0.0
     entry_delay_s: float = 0.0
     priority: float = 1.0
-    follows: str = ""
+    follows: str | tuple[str, ...] = ""
     turnround_s: float = 0.0
 
     def __post_init__(self) -> None:
@@ -125,6 +127,7 @@ class Journey:
             "give a running time or a supplement, not both",
         )
         require_not_negative("turnround", self.turnround_s)
+        require_unique("follows", self.feeders)
         require(bool(self.follows) or not self.turnround_s, "turnround: it follows no journey")
         require(not (self.follows and self.start_speed_ms), "it turns round, so it starts at rest")
         first, last = self.calls[0], self.calls[-1]
@@ -148,6 +151,20 @@ class Journey:
                         f"from {clock(previous)} to {clock(time)}",
                     )
                     previous = previous if call.passes else time
+
+    @property
+    def feeders(self) -> tuple[str, ...]:
+        """The names of the journeys that it follows."""
+        if isinstance(self.follows, tuple):
+            return self.follows
+        return (self.follows,) if self.follows else ()
+
+    def following_only(self, names: Collection[str]) -> "Journey":
+        """The same journey among these others, without the feeders that are not there."""
+        feeders = tuple(name for name in self.feeders if name in names)
+        if feeders == self.feeders:
+            return self
+        return replace(self, follows=feeders, turnround_s=self.turnround_s if feeders else 0.0)
 
     @property
     def halts(self) -> tuple[Call, ...]:

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -23,15 +23,16 @@ from railopt.models.railway.route import Route, route_along
 from railopt.models.railway.signalling import Signalling
 from railopt.models.railway.supply import SupplySections
 from railopt.models.railway.timetable import Closure, Connection, Service
+from railopt.models.railway.tracks import usable_tracks
 from railopt.models.trajectory.closures import Crossing, closed_spans, crossings_of
 from railopt.models.trajectory.objective import Objective
 from railopt.models.trajectory.ties import Tie, ties_of
-from railopt.models.trajectory.turning import KeptUses, kept_uses
+from railopt.models.trajectory.turning import Turnround, turnrounds_of
 from railopt.models.wrong_types import names_wrong_fields, names_wrong_types
 
 DEFAULT_SUPPLEMENT_PERCENT = 10.0
 MOST_SHIFT_S = 600.0
-BUDGET = "a budget"
+BUDGET, LISTED_TRACKS = "a budget", "listed tracks"
 
 
 def default_step_m(leg_length_m: float) -> float:
@@ -107,7 +108,7 @@ class TrajectoryInstance(Instance):
                 self._check_journey(journey)
             except InputError as error:
                 raise InputError(f"journey {journey.name!r}: {error}") from None
-        self.ties()
+        ties_of(self.journeys, self.connections, self.stop_names, self.network.place, True)
         for closure in self.closures:
             try:
                 closed_spans(self.network, closure)
@@ -122,10 +123,21 @@ class TrajectoryInstance(Instance):
         return list(crossings_of(self.network, self.closures, itinerary, length_m))
 
     def ties(self, strictly: bool = True) -> list[Tie]:
-        """The turnrounds and connections. Unless `strictly`, journeys may be missing."""
-        return ties_of(
-            self.journeys, self.connections, self.stop_names, self.network.place, strictly
-        )
+        """The turnrounds and connections, and the turns of a divided train's portions to leave.
+
+        Unless `strictly`, journeys may be missing.
+        """
+        journeys = self.journeys
+        ties = ties_of(journeys, self.connections, self.stop_names, self.network.place, strictly)
+        numbers = {journey.name: at for at, journey in enumerate(journeys)}
+        for at, journey in enumerate(journeys):
+            turnround = self.turnrounds.get(journey.name)
+            if turnround and turnround.next_out in numbers:
+                route = self.route(journey)
+                left_m = turnround.left_at_m(route)
+                leg = int(route.calls_m[:-1].searchsorted(left_m, "right")) - 1
+                ties.append(Tie(at, leg, numbers[turnround.next_out], 0, 0.0, False, left_m))
+        return ties
 
     @cached_property
     def extras(self) -> list[str]:
@@ -139,6 +151,7 @@ class TrajectoryInstance(Instance):
             "turnrounds": any(journey.follows for journey in journeys),
             "connections": self.connections,
             "closures": self.closures,
+            LISTED_TRACKS: any(station.listed for station in self.network.stations),
             "shifted calls": self.shift_s,
             "a supply": self.supply,
             BUDGET: self.objective.budget_s is not None,
@@ -154,21 +167,17 @@ class TrajectoryInstance(Instance):
         return [name for name, is_used in used.items() if is_used]
 
     @cached_property
-    def _passed(self) -> dict[Itinerary, set[str]]:
-        return {}
+    def _checked(self) -> set[Itinerary]:
+        return set()
 
     def _check_journey(self, journey: Journey) -> None:
         itinerary = self._itinerary(journey)
-        if itinerary not in self._passed:
-            paths, _ = paths_of(self.network, itinerary)
-            self._passed[itinerary] = {name for path in paths for name, _ in path.places}
-        passed = self._passed[itinerary]
-        for station in self.network.stations:
-            require(
-                station.name not in passed or journey.train.length_m <= station.length_m,
-                f"its train is {journey.train.length_m:g} m long, "
-                f"but the tracks at {station.name!r} hold {station.length_m:g} m",
-            )
+        if itinerary not in self._checked:
+            paths_of(self.network, itinerary)
+            for stop, is_call in itinerary:
+                if stop in self.network.station_named:
+                    usable_tracks(self.network.station_named[stop], is_call)
+            self._checked.add(itinerary)
         require(
             journey.has_deadline or self.objective.prices_time,
             "it needs a last arrival, a running time or a supplement, or the objective needs a "
@@ -192,7 +201,7 @@ class TrajectoryInstance(Instance):
     @property
     def has_plain_order(self) -> bool:
         """Whether each train simply enters each block after the one before it has left."""
-        choices = self.free_order or any(station.tracks > 1 for station in self.network.stations)
+        choices = self.free_order or any(each.track_count > 1 for each in self.network.stations)
         is_plain = len(self.journeys) == 1 or not (choices or self.signalling.is_supervised)
         return is_plain and not self.extras
 
@@ -256,26 +265,19 @@ class TrajectoryInstance(Instance):
         return self._tracks[route.block_numbers]
 
     @cached_property
-    def kept_uses(self) -> dict[str, KeptUses]:
-        """What a unit holds as it turns round, by the name of the journey that it works next.
-
-        In a station that is its track. Elsewhere it is all that it stands on, where other trains
-        run through. At any other stop it is taken to wait off the line.
-        """
-        followers = [journey for journey in self.journeys if journey.follows]
-        if not followers or self.signalling.system == "none":
+    def turnrounds(self) -> dict[str, Turnround]:
+        """What a unit holds as it turns round, by the name of the journey that it works next."""
+        if self.signalling.system == "none" or not any(each.follows for each in self.journeys):
             return {}
-        by_name = {journey.name: journey for journey in self.journeys}
-        stations = blocks_of(self.network, self.signalling).of_station
-        through, found = self._running_through(), {}
-        for journey in followers:
-            stop = self.stop_names(journey)[0]
-            routes = self.route(by_name[journey.follows]), self.route(journey)
-            if stop in stations:
-                found[journey.name] = kept_uses(*routes, [stations[stop]])
-            elif len(through[stop]) > len(through[stop] & {journey.name, journey.follows}):
-                found[journey.name] = kept_uses(*routes, None)
-        return found
+        blocks = blocks_of(self.network, self.signalling).of_station
+        stations = {each.name: (each, blocks[each.name]) for each in self.network.stations}
+        return turnrounds_of(
+            self.journeys,
+            self.route,
+            lambda journey: self.stop_names(journey)[0],
+            stations,
+            self._running_through(),
+        )
 
     def _running_through(self) -> dict[str, set[str]]:
         """For each stop, the journeys that come to it from one side and go on to the other."""
@@ -296,15 +298,19 @@ class TrajectoryInstance(Instance):
     def unchecked(self, **changes: Any) -> Self:
         """With other prices, or with fewer journeys. A tie may then lack one of its two."""
         changed = copy(self)
-        vars(changed).update(
-            extras=self.extras,
-            _routes=self._routes,
-            _tracks=self._tracks,
-            station_blocks=self.station_blocks,
-            kept_uses=self.kept_uses,
-            **changes,
-        )
+        shared = ("extras", "_routes", "_tracks", "station_blocks", "turnrounds")
+        vars(changed).update({name: getattr(self, name) for name in shared} | changes)
         return changed
+
+    def along(self, routes: Mapping[str, Route]) -> Self:
+        """With these routes, by journey, which differ from its own only in their tracks."""
+        turnrounds = {
+            name: each.along(routes[each.feeder], routes[name])
+            if name in routes and each.feeder in routes
+            else each
+            for name, each in self.turnrounds.items()
+        }
+        return self.unchecked(_routes=self._routes | dict(routes), turnrounds=turnrounds)
 
     def handover_s(self, leader: BlockUse, follower: BlockUse) -> float:
         """From when one train clears a block until another may have it."""

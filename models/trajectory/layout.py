@@ -85,12 +85,14 @@ class Layout:
     """Nodes and reservations are numbered through the whole instance, journey by journey.
 
     Each `*_starts` array has one entry more than there are legs or journeys. A part knows the
-    `whole` that it was taken from.
+    `whole` that it was taken from. Unless it `is_on_tracks`, the choices among listed tracks are
+    still open, and it has only what holds on all of them.
     """
 
     instance: TrajectoryInstance
     legs_by_journey: tuple[tuple[Leg, ...], ...]
     whole: "Layout | None" = None
+    is_on_tracks: bool = False
 
     @cached_property
     def legs(self) -> list[Leg]:
@@ -170,7 +172,11 @@ class Layout:
         rows = np.array([tie[:5] for tie in self.ties], float).reshape(-1, 5)
         feeders, inward, waiters, onward = rows[:, :4].astype(np.int64).T
         legs, nodes = self.journey_leg_starts, self.leg_node_starts
-        return nodes[legs[feeders] + inward + 1] - 1, nodes[legs[waiters] + onward], rows[:, 4]
+        arrivals = nodes[legs[feeders] + inward + 1] - 1
+        for number, tie in enumerate(self.ties):
+            if tie.at_m is not None:
+                arrivals[number] = self.node_at(tie.feeder, tie.at_m)
+        return arrivals, nodes[legs[waiters] + onward], rows[:, 4]
 
     @cached_property
     def windows(self) -> tuple[Ints, Floats, Floats]:
@@ -225,10 +231,11 @@ class Layout:
         instance, starts = self.instance, self.journey_use_starts
         numbers = {journey.name: at for at, journey in enumerate(instance.journeys)}
         return [
-            Kept(int(starts[numbers[journey.follows]] + own), follower, onward)
+            Kept(int(starts[numbers[turnround.feeder]] + own), follower, onward)
             for follower, journey in enumerate(instance.journeys)
-            if journey.follows in numbers
-            for own, use in instance.kept_uses.get(journey.name, {}).items()
+            if (turnround := instance.turnrounds.get(journey.name))
+            if turnround.feeder in numbers and not turnround.next_out
+            for own, use in turnround.uses.items()
             for onward in [None if use is None else int(starts[follower] + use)]
         ]
 
@@ -242,7 +249,8 @@ class Layout:
         instance, starts = self.instance, self.journey_use_starts
         shared = np.full(starts[-1], instance.signalling.system != "none")
         for first, journey in zip(starts.tolist(), instance.journeys, strict=False):
-            for use in instance.kept_uses.get(journey.name, {}).values():
+            turnround = instance.turnrounds.get(journey.name)
+            for use in turnround.uses.values() if turnround else ():
                 if use is not None:
                     shared[first + use] = False
         return shared & np.isfinite(self.released_ago_s)
@@ -306,10 +314,15 @@ class Layout:
     def journey_of(self, nodes: Ints | int) -> Ints:
         return self.journey_node_starts.searchsorted(nodes, "right") - 1
 
+    def node_at(self, train: int, at_m: float) -> int:
+        """The node from which a journey moves on at this distance, or else its first."""
+        first, end = self.journey_node_starts[train : train + 2].tolist()
+        return first + max(int(self.nodes_m[first:end].searchsorted(at_m, "right")) - 1, 0)
+
     def part(self, trains: Sequence[int]) -> "Layout":
         """These journeys, in rising order, with the railway to themselves."""
         legs = tuple(self.legs_by_journey[train] for train in trains)
-        return Layout(self.instance.with_only(trains), legs, self.whole or self)
+        return Layout(self.instance.with_only(trains), legs, self.whole or self, self.is_on_tracks)
 
     def nodes_of(self, trains: Sequence[int]) -> Ints:
         starts = self.journey_node_starts
@@ -317,6 +330,11 @@ class Layout:
 
     def by_leg(self, values: Floats) -> list[Floats]:
         return np.split(values, self.leg_node_starts[1:-1])
+
+    def drivable(self, wanted: Floats) -> Floats:
+        """The fastest speeds that the trains can drive without passing the wanted ones."""
+        pairs = zip(self.legs, self.by_leg(wanted), strict=True)
+        return np.concatenate([leg.drivable(speeds) for leg, speeds in pairs])
 
     def leg_of(self, node: int) -> int:
         return int(np.searchsorted(self.leg_node_starts, node, "right")) - 1

@@ -1,5 +1,6 @@
 """A trajectory plan: when each train leaves, and the force that it applies along its way."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import ClassVar
@@ -29,13 +30,19 @@ class JourneyPlan:
     Args:
         journey: Its name.
         movements: One from each stand to the next.
+        tracks: Each station with listed tracks on its way, and the track that it takes. A second
+            visit is `Coldwell (2)`. By default it takes the first track that it may.
     """
 
     journey: str
     movements: tuple[Movement, ...]
+    tracks: tuple[tuple[str, str], ...] = ()
 
     def __post_init__(self) -> None:
+        if isinstance(self.tracks, Mapping):
+            object.__setattr__(self, "tracks", tuple(self.tracks.items()))
         freeze(self)
+        require_unique(f"journey {self.journey!r}: tracks", (name for name, _ in self.tracks))
         require(bool(self.movements), f"journey {self.journey!r}: it has no movement")
 
 

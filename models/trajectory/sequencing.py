@@ -73,7 +73,7 @@ def runs_of(layout: Layout, a: int, b: int) -> list[tuple[Ints, Ints]]:
         for own, other in _shared_runs(first, second, *laps, layout.instance.station_blocks)
     ]
     if not (
-        layout.instance.kept_uses
+        layout.instance.turnrounds
         or layout.legs_by_journey[a][0].past
         or layout.legs_by_journey[b][0].past
     ):

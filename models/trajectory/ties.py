@@ -9,7 +9,10 @@ from railopt.models.railway.timetable import Connection, Journey
 
 
 class Tie(NamedTuple):
-    """The `waiter` starts its leg `onward` so long after the `feeder` ends its leg `inward`."""
+    """The `waiter` starts its leg `onward` so long after the `feeder` ends its leg `inward`.
+
+    If `at_m` is given, the time counts from when the feeder moves on from there instead.
+    """
 
     feeder: int
     inward: int
@@ -17,6 +20,7 @@ class Tie(NamedTuple):
     onward: int
     gap_s: float
     is_turnround: bool
+    at_m: float | None = None
 
 
 def ties_of(
@@ -34,14 +38,11 @@ def ties_of(
         return all(name in numbers for name in names)
 
     for at, journey in enumerate(journeys):
-        if journey.follows and are_known(
-            field := f"journey {journey.name!r}: follows", journey.follows
-        ):
-            stops, start = stops_of(journeys[numbers[journey.follows]]), stops_of(journey)[0]
+        field = f"journey {journey.name!r}: follows"
+        for feeder in (numbers[name] for name in journey.feeders if are_known(field, name)):
+            stops, start = stops_of(journeys[feeder]), stops_of(journey)[0]
             require(stops[-1] == start, f"{field}: that one ends at {stops[-1]!r}, not {start!r}")
-            ties.append(
-                Tie(numbers[journey.follows], len(stops) - 2, at, 0, journey.turnround_s, True)
-            )
+            ties.append(Tie(feeder, len(stops) - 2, at, 0, journey.turnround_s, True))
     _check_units(journeys, ties)
     for each in connections:
         if are_known("connections", each.from_journey, each.to_journey):
@@ -64,10 +65,7 @@ def ties_of(
 def _check_units(journeys: Sequence[Journey], turnrounds: list[Tie]) -> None:
     after: dict[int, list[int]] = {}
     for tie in turnrounds:
-        require(
-            tie.feeder not in after, f"follows: two journeys follow {journeys[tie.feeder].name!r}"
-        )
-        after[tie.feeder] = [tie.waiter]
+        after.setdefault(tie.feeder, []).append(tie.waiter)
     try:
         TopologicalSorter(after).prepare()
     except CycleError as error:

@@ -82,11 +82,14 @@ def solve(
     instance: InstanceName = None,
     method: MethodName = "exact",
     start: Start = None,
+    drivable: Annotated[
+        bool, typer.Option("--drivable", help="Make the plan of few, long phases.")
+    ] = False,
 ) -> int:
     """Find the best plan by one method, and replay it."""
     with progress_line(output) as progress:
         loaded = railopt.load(instance, **vars(run))
-        keywords: dict[str, Any] = {"start": start, "progress": progress}
+        keywords: dict[str, Any] = {"start": start, "progress": progress, "drivable": drivable}
         keywords |= solving.keywords(railopt.solve)
         result = railopt.solve(loaded, method, **keywords)
     return deliver(result.report(), output)

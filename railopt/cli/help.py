@@ -16,7 +16,10 @@ EXAMPLES = {
     ],
     "pareto": ["pareto goodwin-n1 --out out", "pareto zhao-flat --against delay --points 8"],
     "simulate": ["simulate single-track --set under_limit_percent=5"],
-    "replan": ["replan now.yaml out/plan.json --at 06:45", "replan extra.yaml out/plan.json --only X1"],
+    "replan": [
+        "replan now.yaml out/plan.json --at 06:45",
+        "replan extra.yaml out/plan.json --only X1",
+    ],
     "check": ["check single-track out/plan.json"],
     "export": ["export single-track mine.yaml"],
     "study": ["study capacity hamid-dundee --out out"],

@@ -31,15 +31,29 @@ def _branches(wishes, has_diamond):
 
 
 def _stations(wishes, names):
-    if not wishes.has("Trajectory.stations", "Station.", rate=0.55):
+    if not wishes.has("Trajectory.stations", "Station.", "Track.", "long train", rate=0.55):
         return {}
     chosen = [name for name in names if wishes.chance(0.8 if name == "B" else 0.3)] or ["B"]
     tracks = (1, 1, 2, 2, 2, 3)
-    return {
-        "stations": [
-            {"name": name, "tracks": wishes.one_of(*tracks), "length_m": 320} for name in chosen
-        ]
-    }
+    length_m = 90 if wishes.has("long train", rate=0.15) else 320
+    stations = [
+        {"name": name, "tracks": wishes.one_of(*tracks), "length_m": length_m} for name in chosen
+    ]
+    if wishes.has("Track.name", "Track.", rate=0.3):
+        for station in stations:
+            station["tracks"] = _tracks(wishes, station["tracks"] + wishes.chance(0.7))
+    return {"stations": stations}
+
+
+def _tracks(wishes, count):
+    """Some are slow, some are too short for any train, and the first may have no platform."""
+    tracks = [{"name": str(at), "length_m": wishes.one_of(60, 320, 320)} for at in range(count)]
+    if wishes.has("Track.speed_kmh", rate=0.8):
+        for track in tracks[wishes.chance(0.8) and count > 1 :]:
+            track["speed_kmh"] = wishes.one_of(25, 40, 60)
+    if wishes.has("Track.platform", rate=0.3):
+        tracks[0]["platform"] = count == 1
+    return tracks
 
 
 def _line(wishes, name, stops):

@@ -1,6 +1,9 @@
 """The journeys of a drawn instance, booked so closely that they meet, and its objective."""
 
+from copy import deepcopy
 from itertools import permutations
+
+import numpy as np
 
 from railopt.models.trajectory.deadlines import journey_legs
 from railopt.models.units import KWH, clock
@@ -12,7 +15,8 @@ _TIMES = ("arrival", "departure", "earliest_arrival", "latest_departure")
 def drawn_timetable(wishes, document, ways, instance_of):
     count = 1 if wishes.has("one train", rate=0.06) else wishes.one_of(2, 2, 3, 3, 4)
     journeys = [_journey(wishes, f"train {at}", at, ways) for at in range(count)]
-    if wishes.has("Journey.follows", "Journey.turnround_s", "turning on the way", rate=0.4):
+    of_units = "Journey.turnround_s", "turning on the way", "dividing", "joining"
+    if wishes.has("Journey.follows", *of_units, rate=0.4):
         _add_turnrounds(wishes, journeys, ways)
     unbooked = instance_of(document | {"journeys": journeys, "objective": {"per_second": 1}})
     legs = {each.name: journey_legs(unbooked, each) for each in unbooked.journeys}
@@ -81,6 +85,19 @@ def _add_turnrounds(wishes, journeys, ways):
         place = wishes.random.integers(journeys.index(feeder), len(journeys)) + 1
         journeys.insert(place, follower)
         feeder = follower
+    _add_portions(wishes, journeys, feeder)
+
+
+def _add_portions(wishes, journeys, last):
+    """The last journey's train has divided from another, or is joined from two."""
+    if wishes.has("dividing", rate=0.25):
+        journeys.append(deepcopy(last) | {"name": "portion"})
+    if wishes.has("joining", rate=0.25):
+        feeder = next(journey for journey in journeys if journey["name"] == last["follows"])
+        calls = [{"stop": call["stop"]} for call in (last["calls"][-1], feeder["calls"][-1])]
+        joiner = {"name": "joiner", "train": last["train"], "calls": calls}
+        journeys.insert(journeys.index(last), joiner)
+        last["follows"] = [last["follows"], "joiner"][:: wishes.one_of(1, -1)]
 
 
 def _book(wishes, journeys, legs):
@@ -92,7 +109,10 @@ def _book(wishes, journeys, legs):
     for place, journey in enumerate(journeys):
         start_s = leaves_s
         if "follows" in journey:
-            start_s = ends_s[journey["follows"]] + journey["turnround_s"] + wishes.one_of(0, 200)
+            start_s = max(ends_s[name] for name in np.atleast_1d(journey["follows"]))
+            start_s += (
+                journey["turnround_s"] + wishes.one_of(0, 200) + (journey["name"] == "portion")
+            )
         else:
             leaves_s += apart * wishes.one_of(45, 75, 100, 150, 250, 400)
         ends_s[journey["name"]] = _book_calls(

@@ -163,14 +163,22 @@ def turns_of(instance: TrajectoryInstance, replay: TrajectoryReplay) -> list[Tur
     )
 
 
+def track_name(turn: Turn) -> str | int:
+    """A listed track's name. Alike ones are counted from 1."""
+    block = turn.blocking.use.block
+    is_listed = block.name.startswith("station ") and block.key
+    return str(block.key[0]) if is_listed else turn.track
+
+
 def block_rows(instance: TrajectoryInstance, replay: TrajectoryReplay) -> list[Row]:
     return [
         {
             "train": instance.journeys[each.train].name,
             "block": each.use.block.name,
-            "track": track,
+            "track": track_name(turn),
             "from_s": each.from_s,
             "until_s": each.until_s,
         }
-        for each, track, _, _ in turns_of(instance, replay)
+        for turn in turns_of(instance, replay)
+        for each in [turn.blocking]
     ]

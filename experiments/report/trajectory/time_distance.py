@@ -68,14 +68,23 @@ def _label(panel: Any, link: Line) -> None:
     panel.set_ylabel("Position (km)")
 
 
+def label_times(panel: Any, span_s: float) -> None:
+    """Times of day along a panel that is about this long."""
+    from matplotlib.ticker import MultipleLocator
+
+    tick_s = next((tick for tick in _TICKS_S if span_s / tick <= 10), span_s)
+    panel.xaxis.set_major_locator(MultipleLocator(tick_s))
+    panel.xaxis.set_major_formatter(
+        lambda at, _: "" if at < 0 else clock(at)[: 8 if tick_s < 60 else -3]
+    )
+
+
 def draw_time_distance(
     instance: TrajectoryInstance,
     traces: Sequence[Trace],
     clear_run: bool = False,
     earlier: Earlier | None = None,
 ) -> "Figure":
-    from matplotlib.ticker import MultipleLocator
-
     shown, note = shown_trains(traces)
     used = sorted({stretch.link_index for trace in traces for stretch in trace.route.stretches})
     used, links = used[:_MOST_PANELS], instance.network.links
@@ -129,11 +138,7 @@ def draw_time_distance(
         _label(panel, links[index])
         if len(panels) > 1:
             panel.set_title(as_typed(links[index].name), loc="left", fontsize="medium")
-    tick_s = next((tick for tick in _TICKS_S if (end_s - start_s) / tick <= 10), end_s - start_s)
-    axes[-1].xaxis.set_major_locator(MultipleLocator(tick_s))
-    axes[-1].xaxis.set_major_formatter(
-        lambda at, _: "" if at < 0 else clock(at)[: 8 if tick_s < 60 else -3]
-    )
+    label_times(axes[-1], end_s - start_s)
     axes[-1].set_xlabel(f"Time of day (dashed as booked). {note}".removesuffix(". "))
     legend(figure, *axes)
     return figure

@@ -24,12 +24,18 @@ _NOISE_S = 0.01
 
 
 def _units(instance: TrajectoryInstance, replay: TrajectoryReplay) -> dict[str, str]:
-    """Each journey that turns round, by the first that its unit works."""
-    followed, units = {journey.follows for journey in instance.journeys}, dict[str, str]()
+    """Each journey that turns round, by the first that its unit works.
+
+    A table has one unit for each journey, so a portion that divides off starts a unit of its own.
+    """
+    followed = {name for journey in instance.journeys for name in journey.feeders}
+    units, handed_on = dict[str, str](), set[str]()
     pairs = zip(instance.journeys, replay.traces, strict=True)
     for journey, _ in sorted(pairs, key=lambda each: each[1].times_s[0]):
         if journey.follows or journey.name in followed:
-            units[journey.name] = units.get(journey.follows, journey.name)
+            feeder = next((name for name in journey.feeders if name not in handed_on), "")
+            handed_on.add(feeder)
+            units[journey.name] = units.get(feeder, journey.name)
     return units
 
 
@@ -109,7 +115,8 @@ def timetable_rows(instance: TrajectoryInstance, replay: TrajectoryReplay) -> li
                 waits.pop((journey.name, row["stop"]), None),
             )
             row["unit"] = units.get(journey.name)
-            row["turnround_s"] = (None if at else journey.turnround_s) or None
+            is_first = at == 0 and row["unit"] != journey.name
+            row["turnround_s"] = (journey.turnround_s if is_first else None) or None
             further = {
                 "type": journey.train.name if is_mixed else None,
                 "dwell_s": dwell_s,

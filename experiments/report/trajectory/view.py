@@ -6,6 +6,11 @@ from railopt.experiments.report.formatting import Drawings, Makers
 from railopt.experiments.report.trajectory import tables
 from railopt.experiments.report.trajectory.feeds import route_rows
 from railopt.experiments.report.trajectory.speed import draw_speeds
+from railopt.experiments.report.trajectory.stations import (
+    draw_tracks,
+    has_tracks_to_show,
+    track_rows,
+)
 from railopt.experiments.report.trajectory.time_distance import draw_time_distance
 from railopt.experiments.report.trajectory.timetable import timetable_rows
 from railopt.experiments.report.trajectory.waits import wait_table
@@ -37,6 +42,8 @@ def makers(instance: TrajectoryInstance, replay: TrajectoryReplay) -> Makers:
         found["timetable"] = partial(timetable_rows, instance, replay)
     if replay.ok and len(instance.journeys) > 1:
         found["waits"] = partial(wait_table, instance, replay)
+    if replay.ok and has_tracks_to_show(instance):
+        found["tracks"] = partial(track_rows, instance, replay)
     return found
 
 
@@ -45,4 +52,6 @@ def drawings(instance: TrajectoryInstance, replays: dict[str, TrajectoryReplay])
     best = next(iter(replays.values()))
     speed: Drawings = {"speed": lambda: draw_speeds(instance, replays)}
     graph: Drawings = {"time-distance": lambda: draw_time_distance(instance, best.traces)}
+    if best.ok and has_tracks_to_show(instance):
+        speed["tracks"] = lambda: draw_tracks(instance, best)
     return graph | speed if instance.journeys[1:] else speed | graph

@@ -15,13 +15,12 @@ from railopt.models.judge.trajectory.trace import Trace
 from railopt.models.trajectory.deadlines import journey_legs
 from railopt.models.trajectory.instance import TrajectoryInstance
 from railopt.models.trajectory.leg import Leg
-from railopt.models.units import KM, KMH, clock
+from railopt.models.units import KM, clock
 
 # A train that takes a block this soon after it is free was held by it.
 _HELD_S = 2.0
 _WORTH_TELLING_S = 3.0
 _AT_A_STOP_M = 600.0
-_CRAWL = 10 * KMH
 
 
 class Mark(NamedTuple):
@@ -54,15 +53,15 @@ def _place(trace: Trace, distance_m: float) -> str:
 
 
 def _hold(trace: Trace, leg: Leg, since: Mark, claim: Mark, signal_m: float, other: int) -> Hold:
-    """The time lost against flat out. It is a wait if most of it is lost at a crawl."""
+    """The time lost against flat out. It is a wait if most of it is lost standing."""
     between = (trace.times_s > since.time_s) & (trace.times_s < claim.time_s)
     at_m = np.concatenate([[since.distance_m], trace.distances_m[between], [claim.distance_m]])
     steps_s = np.diff(np.concatenate([[since.time_s], trace.times_s[between], [claim.time_s]]))
     lost_s = steps_s - np.diff(np.interp(at_m, leg.nodes_m, leg.elapsed_s(leg.ceiling)))
-    crawled_s = np.cumsum(np.maximum(lost_s, 0.0) * (np.diff(at_m) <= _CRAWL * steps_s))
-    if crawled_s[-1] < lost_s.sum() / 2:
+    stood_s = np.cumsum(np.where(np.diff(at_m) == 0, steps_s, 0.0))
+    if stood_s[-1] < lost_s.sum() / 2:
         return Hold("slows", signal_m, since.time_s, float(lost_s.sum()), other)
-    place_m = float(at_m[crawled_s.searchsorted(crawled_s[-1] / 2)])
+    place_m = float(at_m[stood_s.searchsorted(stood_s[-1] / 2)])
     return Hold("waits", place_m, since.time_s, float(lost_s.sum()), other)
 
 
@@ -91,13 +90,16 @@ def _holds(
 
 def _tied(instance: TrajectoryInstance, traces: Sequence[Trace]) -> Iterator[tuple[int, Hold]]:
     """The trains that a turnround or a connection holds."""
-    for feeder, inward, waiter, onward, gap_s, *_ in instance.ties():
+    for feeder, inward, waiter, onward, gap_s, _, left_m in instance.ties():
         journey, times_s = instance.journeys[waiter], traces[waiter].call_times_s
         ready_s = instance.leaves_from_s(journey)[onward]
         if onward:
             dwell_s = instance.least_dwell_s(journey.halts[onward])
             ready_s = max(ready_s, times_s[2 * onward - 1] + dwell_s)
-        held_s = traces[feeder].call_times_s[2 * inward + 1] + gap_s - ready_s
+        since_s = traces[feeder].call_times_s[2 * inward + 1]
+        if left_m is not None:
+            since_s = traces[feeder].moves_on_s(left_m)
+        held_s = since_s + gap_s - ready_s
         if held_s >= _WORTH_TELLING_S:
             at_m = float(traces[waiter].route.calls_m[onward])
             yield waiter, Hold("waits", at_m, ready_s, float(held_s), feeder)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from railopt.experiments.report.formatting import span
 from railopt.experiments.report.trajectory.feeds import feed_words, route_rows
+from railopt.experiments.report.trajectory.stations import loop_words
 from railopt.experiments.report.trajectory.waits import wait_rows
 from railopt.models.errors import Infeasible, counted
 from railopt.models.judge.trajectory.replay import TrajectoryReplay
@@ -106,4 +107,5 @@ def plain_words(
         *_savings(result, instance, replay),
         *(feed_words(instance, replay) if instance.service else []),
         *_decisions(instance, replay),
+        *loop_words(instance, replay),
     ]

@@ -13,6 +13,7 @@ from railopt.models.judge.trajectory.run import Use
 from railopt.models.judge.trajectory.survey import Block
 from railopt.models.judge.trajectory.tolerances import AS_DRIVEN, Tolerances
 from railopt.models.judge.trajectory.trace import Trace
+from railopt.models.judge.trajectory.units import standings_of
 from railopt.models.judge.verdict import Violation
 from railopt.models.trajectory.instance import TrajectoryInstance
 
@@ -73,54 +74,26 @@ def blocking_times(
     return found
 
 
-def _stands_on(
-    traces: Sequence[Trace],
-    feeder: int,
-    follower: int,
-    through: dict[str, set[int]],
-    held: list[Blocking],
-) -> list[Blocking]:
-    """Of the feeder's blockings, those that go on while its unit turns round."""
-    way = traces[feeder].route
-    stop = way.stops[-1]
-    at_the_end = [each for each in held if each.use.clear_m == way.length_m]
-    tracks = [each for each in at_the_end if each.use.block.name == f"station {stop}"]
-    if tracks or all(train in (feeder, follower) for train in through[stop]):
-        return tracks
-    return at_the_end
-
-
 def _with_turnrounds(
     instance: TrajectoryInstance, traces: Sequence[Trace], blockings: list[Blocking]
 ) -> list[Blocking]:
-    """A unit holds its station track from one journey's arrival until the next has left it.
-
-    Outside a station it holds all that it stands on, if other trains run through that stop.
-    """
-    numbers = {journey.name: at for at, journey in enumerate(instance.journeys)}
-    next_of = {numbers[j.follows]: at for at, j in enumerate(instance.journeys) if j.follows}
-    if not next_of:
-        return blockings
-    through = defaultdict[str, set[int]](set)
-    for train, trace in enumerate(traces):
-        for stop in trace.route.run_through:
-            through[stop].add(train)
-    held: list[list[Blocking]] = [[] for _ in traces]
-    for each in blockings:
-        held[each.train].append(each)
-    # A unit's last journey goes first, so that a block that it never leaves is handed all the way.
-    for feeder in TopologicalSorter({at: [own] for at, own in next_of.items()}).static_order():
-        if (follower := next_of.get(feeder)) is None:
-            continue
-        starting = {each.use.block: each for each in held[follower] if each.use.enter_m == 0}
-        for kept in _stands_on(traces, feeder, follower, through, held[feeder]):
-            until_s, freed_by = traces[follower].moves_on_s(0.0), (follower, 0.0)
-            if onward := starting.get(kept.use.block):
-                until_s, freed_by = onward.until_s, onward.freed_by
-                held[follower].remove(onward)
-            longer = kept._replace(until_s=until_s, freed_by=freed_by)
-            held[feeder][held[feeder].index(kept)] = longer
-    return [each for own in held for each in own]
+    """A unit holds what it stands on from one journey's arrival until the next has left it."""
+    held: list[dict[Use, Blocking]] = [{} for _ in traces]
+    standings = standings_of(instance, traces)
+    for each in blockings if standings else ():
+        held[each.train][each.use] = each
+    for standing in standings:
+        onward: dict[Block, Blocking] = {}
+        for portion in standing.portions:
+            starting = standing.starting(traces[portion].route)
+            onward = {use.block: held[portion].pop(use) for use in starting if use in held[portion]}
+        own, last = held[standing.feeder], standing.portions[-1]
+        for use in filter(own.__contains__, standing.uses):
+            until_s, freed_by = traces[last].moves_on_s(0.0), (last, 0.0)
+            if use.block in onward:
+                until_s, freed_by = onward[use.block].until_s, onward[use.block].freed_by
+            own[use] = own[use]._replace(until_s=until_s, freed_by=freed_by)
+    return [each for own in held for each in own.values()] if standings else blockings
 
 
 def allot_tracks(

@@ -25,6 +25,7 @@ from railopt.models.judge.trajectory.tolerances import (
     Tolerances,
 )
 from railopt.models.judge.trajectory.trace import Trace
+from railopt.models.judge.trajectory.units import wrong_tracks
 from railopt.models.judge.trajectory.way import Way
 from railopt.models.judge.verdict import Replay, Violation
 from railopt.models.problem import Score
@@ -33,7 +34,7 @@ from railopt.models.railway.timetable import Journey
 from railopt.models.trajectory.instance import TrajectoryInstance
 from railopt.models.trajectory.movement import Movement
 from railopt.models.trajectory.objective import Objective
-from railopt.models.trajectory.plan import TrajectoryPlan
+from railopt.models.trajectory.plan import JourneyPlan, TrajectoryPlan
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,17 +89,23 @@ class _Trains:
         self._flat_out_s: dict[object, float] = {}
         self._passages: dict[object, tuple[Passage, Passage]] = {}
 
-    def of(self, journey: Journey, movements: Sequence[Movement]) -> _Train:
-        calls = (journey.train, *((c.stop, c.via, c.passes, c.max_speed_ms) for c in journey.calls))
-        if calls not in self._ways:
-            self._ways[calls] = Way(
-                self._survey,
-                journey,
-                self._instance.limits_at_head,
-                self._instance.gradient_whole_train,
-            )
-        way = self._ways[calls]
-        run = (way, float(journey.start_speed_ms), float(journey.end_speed_ms))
+    def _way(self, journey: Journey, tracks: tuple[tuple[str, str], ...] | None) -> Way:
+        calls = ((c.stop, c.via, c.passes, c.max_speed_ms) for c in journey.calls)
+        key = journey.train, tracks, *calls
+        if key not in self._ways:
+            instance, named = self._instance, None if tracks is None else dict(tracks)
+            rules = instance.limits_at_head, instance.gradient_whole_train
+            try:
+                self._ways[key] = Way(self._survey, journey, *rules, named)
+            except InputError as error:
+                raise InputError(f"journey {journey.name!r}: {error}") from None
+        return self._ways[key]
+
+    def of(self, journey: Journey, planned: JourneyPlan) -> _Train:
+        way, movements = self._way(journey, planned.tracks), planned.movements
+        # A supplement is over flat out on the fastest tracks, whichever the plan takes.
+        fastest = self._way(journey, None) if way.stopovers else way
+        run = (fastest, float(journey.start_speed_ms), float(journey.end_speed_ms))
         if journey.supplement_percent is not None and run not in self._flat_out_s:
             self._flat_out_s[run] = flat_out_s(*run)
         booking = booking_of(journey, self._flat_out_s.get(run, 0.0), self._instance.shift_s)
@@ -183,6 +190,7 @@ def _read(instance: TrajectoryInstance, trains: list[_Train], tolerances: Tolera
         violations
         + _overspent(prices, score, runs, tolerances)
         + broken_ties(instance, traces, tolerances)
+        + wrong_tracks(instance, traces, tolerances)
         + broken_closures(instance, traces, tolerances)
         + block_conflicts(instance, traces, tolerances),
         power,
@@ -204,7 +212,7 @@ def _false_totals(written: _Reading, driven: _Reading) -> list[Violation]:
 
 
 def _trains_of(instance: TrajectoryInstance, plan: TrajectoryPlan) -> list[_Train]:
-    planned = {each.journey: each.movements for each in plan.journeys}
+    planned = {each.journey: each for each in plan.journeys}
     names = dict.fromkeys(journey.name for journey in instance.journeys)
     for name in planned:
         if name not in names:

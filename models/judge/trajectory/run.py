@@ -1,6 +1,7 @@
 """A train's run from one stand to the next place where it reverses or ends."""
 
 import math
+from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ import numpy as np
 from railopt.models.arrays import Floats
 from railopt.models.judge.trajectory.forces import read_off
 from railopt.models.judge.trajectory.survey import Block, Hop, Survey
+from railopt.models.judge.trajectory.tracks import Stopover
 from railopt.models.railway.line import Line
 from railopt.models.railway.train import Train
 
@@ -58,8 +60,16 @@ class Run:
     """`places_m` are the journey's distances to the ends of its hops."""
 
     def __init__(
-        self, survey: Survey, train: Train, hops: list[Hop], places_m: list[float]
+        self,
+        survey: Survey,
+        train: Train,
+        hops: list[Hop],
+        places_m: list[float],
+        stopovers: list[Stopover],
     ) -> None:
+        self._stopovers = {each.at_m: each for each in stopovers if each.at_m in places_m}
+        restrictions = (each.restriction(each.may_take, train.length_m) for each in stopovers)
+        self._on_any_track = [each for each in restrictions if each[2] < math.inf]
         self._survey, self.train, self._hops, self._places_m = survey, train, hops, places_m
         self.from_m, self.to_m = places_m[0], places_m[-1]
         # The first reaches back under the tail, and the last on to the end of its block.
@@ -108,6 +118,7 @@ class Run:
                     for start, end, span in zip(*ends, spans, strict=True)
                     if start < end
                 )
+        found["limit"] += self._on_any_track
         edges = [at for spans in found.values() for span in spans for at in span[:2]]
         edges += [round(start + slope_tail_m, 6) for start, _, _ in found["slope"]]
         edges_m = np.unique(np.clip([*edges, *marks_m], self.from_m, self.to_m))
@@ -157,7 +168,17 @@ class Run:
             if use.enter_m < self.to_m
             and (use.leave_m + self.train.length_m > self.from_m or use.enter_m == self.from_m)
         ]
-        return sorted(uses, key=lambda use: use.enter_m)
+        return sorted(map(self._on_its_track, uses), key=lambda use: use.enter_m)
+
+    def _on_its_track(self, use: Use) -> Use:
+        """A listed track is a block of its own."""
+        for at_m, stopover in self._stopovers.items():
+            if (
+                use.block.name == f"station {stopover.station}"
+                and use.enter_m <= at_m <= use.leave_m
+            ):
+                return use._replace(block=Block(use.block.name, (stopover.taken.name,)))
+        return use
 
     def _junction_uses(self) -> list[Use]:
         uses, names = [], [self._hops[0].start, *(hop.end for hop in self._hops)]
@@ -174,15 +195,28 @@ class Run:
     def _clearing_m(self, uses: list[Use], extents: list[tuple[Block, float, float]]) -> Floats:
         """Where the tail is out by the overlap, or the train stands clear in a station."""
         rules, leaves = self._survey.signalling, np.array([use.leave_m for use in uses])
-        clears = np.round(leaves + self.train.length_m + rules.overlap_m, 6)
+        outs, refuges = leaves.copy(), []
+        for start, at_m, room_m in self._passing_places(extents):
+            if self.train.length_m <= room_m:
+                refuges.append((start, round(at_m - _AT_REST_M, 6)))
+            else:
+                # It overhangs the line behind until its tail is on its track.
+                outs[leaves == start] = max(start, at_m - room_m)
+        clears = np.round(outs + self.train.length_m + rules.overlap_m, 6)
         if rules.system == "moving-block":
             # The train reports its place only at the end of each section.
             ends = np.array([*(end for _, _, end in extents), math.inf])
             clears = ends[np.searchsorted(ends, clears - 1e-3)]
-        for block, start, end in extents:
-            if block.tracks > 1:
-                for hop, at_m in zip(self._hops, self._places_m[1:], strict=True):
-                    if start <= at_m <= end and block.name == f"station {hop.end}":
-                        at_rest_m = round(at_m - _AT_REST_M, 6)
-                        clears = np.where(leaves <= start, np.minimum(clears, at_rest_m), clears)
+        for start, at_rest_m in refuges:
+            clears = np.where(leaves <= start, np.minimum(clears, at_rest_m), clears)
         return np.minimum(clears, self.to_m)
+
+    def _passing_places(self, extents: list[tuple[Block, float, float]]) -> Iterator[Span]:
+        """For each station of several tracks: its start, its stop, and the length of the track."""
+        names = [self._hops[0].start, *(hop.end for hop in self._hops)]
+        for block, start, end in extents:
+            for name, at_m in zip(names, self._places_m, strict=True) if block.tracks > 1 else ():
+                if start <= at_m <= end and block.name == f"station {name}":
+                    stopover = self._stopovers.get(at_m)
+                    track = stopover.taken if stopover else self._survey.stations[name]
+                    yield start, at_m, track.length_m

@@ -123,7 +123,8 @@ class Survey:
                 start = max(stop.position_m - station.length_m, 0.0)
                 end = min(stop.position_m + station.length_m, link.length_m)
                 cuts = {at for at in cuts if not start < at < end} | {start, end}
-                stations[start] = Block(f"station {stop.name}", (), station.tracks)
+                tracks = station.tracks if isinstance(station.tracks, int) else len(station.tracks)
+                stations[start] = Block(f"station {stop.name}", (), tracks)
 
         pieces: list[Piece] = []
         of_link = f" of {link.name}" if len(self.links) > 1 else ""

@@ -14,9 +14,9 @@ def broken_ties(
 ) -> list[Violation]:
     by_name = {trace.journey: trace for trace in traces}
     ties = [
-        ("turnround", by_name[each.follows], -1, by_name[each.name], 0, each.turnround_s)
+        ("turnround", by_name[before], -1, by_name[each.name], 0, each.turnround_s)
         for each in instance.journeys
-        if each.follows
+        for before in each.feeders
     ]
     survey = Survey(instance.line, instance.signalling)
     for each in instance.connections:

@@ -1,5 +1,7 @@
 """One journey's way over the railway: its calls, limits, slopes and blocks, by distance run."""
 
+import math
+from collections.abc import Mapping
 from functools import cached_property
 from itertools import accumulate, pairwise
 
@@ -10,6 +12,7 @@ from railopt.models.judge.trajectory.forces import stock_of, stock_on, weakest_b
 from railopt.models.judge.trajectory.run import Run, Use
 from railopt.models.judge.trajectory.signals import Signals
 from railopt.models.judge.trajectory.survey import Survey
+from railopt.models.judge.trajectory.tracks import stopovers_of
 from railopt.models.railway.line import Line
 from railopt.models.railway.timetable import Journey
 
@@ -23,10 +26,18 @@ def subdivided(marks_m: Floats, most_m: float) -> Floats:
 
 
 class Way:
-    """Between two of its `edges_m` it has one limit, and its gradient changes linearly at most."""
+    """Between two of its `edges_m` it has one limit, and its gradient changes linearly at most.
+
+    Without `tracks` from a plan, it has only the limits that hold whichever tracks it takes.
+    """
 
     def __init__(
-        self, survey: Survey, journey: Journey, limits_at_head: bool, whole_train: bool = False
+        self,
+        survey: Survey,
+        journey: Journey,
+        limits_at_head: bool,
+        whole_train: bool = False,
+        tracks: Mapping[str, str] | None = None,
     ) -> None:
         self._survey, self.train, self.stock = survey, journey.train, stock_of(journey.train)
         names = [
@@ -58,8 +69,12 @@ class Way:
         ]
         # The stops that it comes to from one side and leaves on the other.
         self.run_through = {hop.start for at, hop in enumerate(hops) if at and at not in turns}
+        stops = list(zip([hops[0].start, *(hop.end for hop in hops)], places_m, strict=True))
+        self.stopovers = stopovers_of(survey.stations, stops, self.calls_m.tolist(), tracks or {})
+        on_tracks = (each.restriction([each.taken], self.train.length_m) for each in self.stopovers)
+        self._on_tracks = [each for each in on_tracks if each[2] < math.inf and tracks is not None]
         self._runs = [
-            Run(survey, self.train, hops[a:b], places_m[a : b + 1])
+            Run(survey, self.train, hops[a:b], places_m[a : b + 1], self.stopovers)
             for a, b in pairwise([0, *turns, len(hops)])
         ]
         self.stretches = [
@@ -106,6 +121,7 @@ class Way:
     def marks_m(self) -> Floats:
         """Every place at which a rule changes."""
         ends = [at for use in self.blocks for at in (use.enter_m, use.clear_m)]
+        ends += [at for each in self._on_tracks for at in each[:2] if 0 < at < self.length_m]
         return np.unique(np.concatenate([self.edges_m, ends, self.signals.marks_m]))
 
     def _section(self, distances_m: Floats, side: str = "right") -> Ints:
@@ -117,6 +133,9 @@ class Way:
         behind, ahead = (self.limits[self._section(distances_m, s)] for s in ("left", "right"))
         for at_m, most in self._passing_limits:
             ahead = np.where(distances_m == at_m, np.minimum(ahead, most), ahead)
+        for from_m, to_m, most in self._on_tracks:
+            is_on = (distances_m >= from_m) & (distances_m <= to_m)
+            ahead = np.where(is_on, np.minimum(ahead, most), ahead)
         return np.minimum(np.minimum(behind, ahead), self.signals.top_speeds(distances_m))
 
     def zones(self, distances_m: Floats) -> Floats:

@@ -96,7 +96,7 @@ class Cells:
 def _touches(shares: tuple[float, ...], layout: Layout) -> list[float]:
     instance, denser = layout.instance, 1
     has_binaries = len(layout.routes) > 1 and (instance.free_order or instance.station_blocks)
-    if not has_binaries:
+    if not (has_binaries or any(route.visits for route in layout.routes)):
         usual = (len(_TIME_TOUCHES) + len(_KINETIC_TOUCHES)) * int(layout.leg_node_starts[-1])
         denser = int(np.clip(_TANGENTS_OF_AN_LP // usual, 1, _MOST_DENSER))
     steps = np.arange(len(shares))

@@ -15,6 +15,7 @@ from railopt.models.trajectory.written.meetings import Meetings
 from railopt.models.trajectory.written.names import Names
 from railopt.models.trajectory.written.ordering import add_ordering
 from railopt.models.trajectory.written.timetable import Timetable, add_timetable
+from railopt.models.trajectory.written.tracks import Tracks, add_tracks
 
 _REMEDY = "take longer cells with step_m, or fewer trains"
 # The rows of a crowd are long, so each counts as this many.
@@ -27,6 +28,7 @@ class Source(NamedTuple):
     names: Names
     timetable: Timetable
     meetings: Meetings
+    tracks: Tracks
 
 
 def size_of(layout: Layout) -> int:
@@ -41,12 +43,14 @@ def trajectory_milp(instance: TrajectoryInstance, step_m: float | None) -> Any:
     layout = lay_out(instance, step_m)
     require_size(rows := size_of(layout), _REMEDY)
     names = Names(layout)
-    source = Source(names, Timetable(names), Meetings(names))
+    meetings = Meetings(names)
+    source = Source(names, Timetable(names), meetings, Tracks(meetings))
     crowds = islice(source.meetings.crowds(), (MOST_ROWS - rows) // _ROWS_A_CROWD + 1)
     require_size(rows + _ROWS_A_CROWD * sum(1 for _ in crowds), _REMEDY)
     model = pyo.ConcreteModel(name=instance.name)
     add_cells(model, Cells(names))
     add_timetable(model, source.timetable)
     add_ordering(model, source.meetings)
+    add_tracks(model, source.tracks)
     add_costs(model, source.timetable)
     return finished(model, instance, source)

@@ -96,6 +96,7 @@ def add_timetable(model: Any, timetable: Timetable) -> None:
         dwell,
         latest_time,
         turnround,
+        portions_in_turn,
         connection,
     )
 
@@ -174,7 +175,7 @@ def _waits(timetable: Timetable, of_units: bool) -> Iterator[tuple[Visit, Visit,
     for tie, *nodes in zip(
         timetable.layout.ties, arrivals.tolist(), departures.tolist(), strict=True
     ):
-        if tie.is_turnround == of_units:
+        if tie.is_turnround == of_units and tie.at_m is None:
             longest[*nodes] = max(longest.get((*nodes,), 0.0), tie.gap_s)
     for (arrival, departure), least_s in longest.items():
         yield timetable.visit_at(arrival), timetable.visit_at(departure), least_s
@@ -183,7 +184,16 @@ def _waits(timetable: Timetable, of_units: bool) -> Iterator[tuple[Visit, Visit,
 def turnround(model: Any, timetable: Timetable) -> Rows:
     """A unit leaves on its next journey no sooner than its turnround after it has arrived."""
     for before, after, least_s in _waits(timetable, of_units=True):
-        yield after.key, model.departure[after.key] - model.arrival[before.key] >= least_s
+        key = (*after.key, before.journey.name) if after.journey.feeders[1:] else after.key
+        yield key, model.departure[after.key] - model.arrival[before.key] >= least_s
+
+
+def portions_in_turn(model: Any, timetable: Timetable) -> Rows:
+    """Where a train divides, each portion leaves once the one before has cleared their track."""
+    layout, nodes = timetable.layout, timetable.names.nodes
+    for tie, cleared, leaves in zip(layout.ties, *layout.waits[:2], strict=True):
+        if tie.at_m is not None:
+            yield nodes[leaves][0], model.time[nodes[leaves]] >= model.time[nodes[cleared]]
 
 
 def connection(model: Any, timetable: Timetable) -> Rows:

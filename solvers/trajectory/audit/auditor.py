@@ -28,6 +28,7 @@ from railopt.solvers.trajectory.planner.group import Group
 from railopt.solvers.trajectory.planner.partition import Trains
 from railopt.solvers.trajectory.planner.run import Run, run_of_plan
 from railopt.solvers.trajectory.planner.search import Planner
+from railopt.solvers.trajectory.planner.starting import on_tracks_of
 from railopt.solvers.trajectory.planner.timing import Timing
 from railopt.solvers.trajectory.sharing.booked import for_net_energy
 from railopt.solvers.trajectory.traffic.dispatcher import plan_of
@@ -78,8 +79,8 @@ class Auditor:
         broken = self._broken_in_written_model(run)
         run, undominated = in_dominant_order(self.layout, run)
         broken += undominated
-        broken += self._broken_lags(run)
-        broken += self._broken_totals(run)
+        broken += self._broken_lags(run, plan)
+        broken += self._broken_totals(run, plan)
         broken += self._broken_for_one_train(run)
         for trains, group in self.planner.groups.items():
             broken += self._broken_in(group, trains, run)
@@ -88,6 +89,10 @@ class Auditor:
             provoke(group, run.at(self.layout.nodes_of(trains)), self._random)
             broken += self._broken_in(group, trains, run)
         return list({row.name: row for row in broken}.values())
+
+    def _plan_of(self, run: Run, plan: TrajectoryPlan) -> TrajectoryPlan:
+        """The run, which may have swapped like trains, on the plan's tracks."""
+        return plan_of(on_tracks_of(self.layout, plan), run.times_s, run.speeds)
 
     def _parts(self) -> list[Trains]:
         """All the trains, and some smaller groups. The bound of any group must hold."""
@@ -99,12 +104,12 @@ class Auditor:
         picks = self._random.permutation(len(parts))[:_MOST_PARTS]
         return [trains, *(parts[pick] for pick in picks)]
 
-    def _broken_lags(self, run: Run) -> Iterator[BrokenRow]:
+    def _broken_lags(self, run: Run, plan: TrajectoryPlan) -> Iterator[BrokenRow]:
         """From when the judge says that a block was needed, whether or not a train was near."""
         layout = self.layout
         if not layout.is_shared.any():
             return
-        traces = traces_as_written(self.instance, plan_of(layout, run.times_s, run.speeds))
+        traces = traces_as_written(self.instance, self._plan_of(run, plan))
         blockings = blocking_times(traces, False, _EXACTLY)
         needed_s = np.array([blocking.from_s for blocking in blockings])
         nodes, lags_s = least_lags(layout)
@@ -114,10 +119,9 @@ class Auditor:
             name = f"lag[{block}; {place_of(layout, nodes[reservation, lag])}]"
             yield BrokenRow(name, float(excesses_s[reservation, lag]))
 
-    def _broken_totals(self, run: Run) -> Iterator[BrokenRow]:
+    def _broken_totals(self, run: Run, plan: TrajectoryPlan) -> Iterator[BrokenRow]:
         """The groups' costs must add up to no more than the judge's."""
-        plan = plan_of(self.layout, run.times_s, run.speeds)
-        verdict = replay(self._judged, plan)
+        verdict = replay(self._judged, self._plan_of(run, plan))
         stated = verdict.stated or verdict.score
         total = sum(
             group.timing.cost_of(run.at(self.layout.nodes_of(trains)))[0]

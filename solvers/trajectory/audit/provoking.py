@@ -15,7 +15,7 @@ _DIPS_A_LEG = 3
 
 
 def provoke(group: Group, run: Run, random: np.random.Generator) -> None:
-    """Add conflicts, claims and dips, as close to this run as they come."""
+    """Add conflicts, claims, dips and tracks, as close to this run as they come."""
     if not group.is_alone:
         _provoke_claims(group, run, random, closest_first=True)
         for _ in range(_COLLISIONS):
@@ -23,6 +23,17 @@ def provoke(group: Group, run: Run, random: np.random.Generator) -> None:
             group.ordering.conflicts.mend(colliding.times_s, {})
             _provoke_claims(group, colliding, random, closest_first=False)
     _provoke_dips(group, run, random)
+    _provoke_tracks(group, run, random)
+
+
+def _provoke_tracks(group: Group, run: Run, random: np.random.Generator) -> None:
+    tracks = group.ordering.tracks
+    for number, stay in enumerate(group.signals.stays):
+        tracks.question(number, run)
+        for berth in range(len(stay.berths)):
+            tracks.hold_overhangs(number, berth, run)
+    for _ in range(_COLLISIONS if group.signals.stays else 0):
+        tracks.mend(_colliding(group, run, random), {})
 
 
 def _colliding(group: Group, run: Run, random: np.random.Generator) -> Run:

@@ -8,10 +8,11 @@ from railopt.models.arrays import Floats
 from railopt.models.errors import NoPlan
 from railopt.models.judge.replay import replay
 from railopt.models.threads import in_parallel, thread_count
-from railopt.models.trajectory.instance import TrajectoryInstance
+from railopt.models.trajectory.instance import LISTED_TRACKS, TrajectoryInstance
 from railopt.models.trajectory.layout import Layout, lay_out
 from railopt.models.trajectory.plan import TrajectoryPlan
 from railopt.models.trajectory.sequencing import MAX_SHARED_USES, handovers_in_turn, pair_count
+from railopt.models.trajectory.stays import on_tracks, stays_of
 from railopt.models.units import KMH
 from railopt.solvers.engines.box import Encoding, Figures
 from railopt.solvers.trajectory.encoding import driving
@@ -53,6 +54,13 @@ def _traffic_of(layout: Layout) -> Traffic:
     )
 
 
+def _on_first_come_tracks(layout: Layout) -> Layout:
+    """If first come, first served gives none, each train takes the first track that it may."""
+    layout = first_come_traffic(layout).layout
+    stays = stays_of(layout)
+    return on_tracks(layout, stays, [0] * len(stays)) if stays else layout
+
+
 class TrajectoryEncoding(Encoding):
     """Trains go first come, first served, unless a hold or a priority turns that round.
 
@@ -62,7 +70,10 @@ class TrajectoryEncoding(Encoding):
     instance: TrajectoryInstance
 
     def __init__(self, instance: TrajectoryInstance, step_m: float | None = None) -> None:
-        self.layout = layout = lay_out(instance, step_m)
+        layout = lay_out(instance, step_m)
+        if LISTED_TRACKS in instance.extras:
+            layout = _on_first_come_tracks(layout)
+        self.layout = layout
         self.rules, self._traffic = Rules(layout), _traffic_of(layout)
         genes = Genes(layout, has_contests=len(self._traffic.contest_nodes) > 0)
         self.places = genes.places

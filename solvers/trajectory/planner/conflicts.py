@@ -82,9 +82,13 @@ class Conflicts:
         free_s = times_s[signals.clear[leaders]] + signals.gaps_s(leaders, followers)
         return free_s[:, None] + lags_s[followers] - times_s[nodes[followers]]
 
-    def _require(self, leader: int, follower: int, lag: int, when: When) -> bool:
+    def _require(
+        self, leader: int, follower: int, lag: int, when: When, cleared: int | None = None
+    ) -> bool:
+        """`cleared` is the node at which the leader lets go, if that is not the usual one."""
         nodes, lags_s = self.signals.lags
-        precedence = Precedence(int(self.signals.clear[leader]), int(nodes[follower, lag]), when)
+        cleared = int(self.signals.clear[leader]) if cleared is None else cleared
+        precedence = Precedence(cleared, int(nodes[follower, lag]), when)
         gap_s = self.layout.handover_s(leader, follower) + lags_s[follower, lag] - ROUNDING_S
         if is_news := self.choices.require(precedence, float(gap_s)):
             self.handovers[precedence] = int(leader), int(follower)
@@ -125,19 +129,43 @@ class Conflicts:
         ]
         return any(news)
 
-    def _mend_crowd(self, crowd: list[int], times_s: Floats) -> bool:
-        """Of one train more than a station has tracks, some two are not there together."""
-        pairs = list(permutations(sorted(crowd), 2))
+    def apart(self, pairs: list[tuple[int, int]], times_s: Floats) -> tuple[list[Choice], bool]:
+        """For each leader and follower in a station, the choice that the one waits for the other.
+
+        There are none if some pair is apart already. Also returns whether a lag was news.
+        """
         leaders, followers = np.array(pairs).T
         shortfalls = self._shortfalls_s(leaders, followers, times_s)
         if shortfalls.max(axis=1).min() <= _BROKEN_S:
-            return False
-        clause = [(("apart", *pair), 1) for pair in pairs]
+            return [], False
+        choices: list[Choice] = [(("apart", *pair), 1) for pair in pairs]
         news = [
             self._require(*pair, int(own.argmax()), (choice,))
-            for pair, own, choice in zip(pairs, shortfalls, clause, strict=True)
+            for pair, own, choice in zip(pairs, shortfalls, choices, strict=True)
         ]
-        return self.choices.require_one_of(clause) or any(news)
+        return choices, any(news)
+
+    def _mend_crowd(self, crowd: list[int], times_s: Floats) -> bool:
+        """Of one train more than a station has tracks, some two are not there together."""
+        clause, is_news = self.apart(list(permutations(sorted(crowd), 2)), times_s)
+        return bool(clause) and (self.choices.require_one_of(clause) or is_news)
+
+    def hold_longer(self, leader: int, cleared: int, choice: Choice, times_s: Floats) -> bool:
+        """Under this choice, those who come after a reservation wait until a later node."""
+        layout, signals, is_news = self.layout, self.signals, False
+        if not layout.is_shared[leader] or signals.tracks[leader] > 1:
+            return False
+        longer_s = times_s[cleared] - times_s[signals.clear[leader]]
+        for follower in layout.users[layout.uses[leader].block]:
+            trains = set(layout.holders[[leader, follower]].tolist())
+            if len(trains) == 1 or trains <= self._frozen:
+                continue
+            shortfalls_s = self._shortfalls_s(np.array([leader]), np.array([follower]), times_s)[0]
+            is_next = shortfalls_s.max() <= _BROKEN_S < shortfalls_s.max() + longer_s
+            if is_next and (when := self._order_of(leader, follower, times_s)) is not None:
+                lag = int(shortfalls_s.argmax())
+                is_news |= self._require(leader, follower, lag, (*when, choice), cleared)
+        return is_news
 
     def mend(self, times_s: Floats, made: Mapping[Hashable, int]) -> bool:
         """Add what trains at these times break. Returns whether there was anything."""
@@ -163,18 +191,23 @@ class Conflicts:
                 is_news |= self._mend_run(run, times_s, made)
         return is_news
 
+    def _order_of(self, leader: int, follower: int, times_s: Floats) -> When | None:
+        """The choice by which one goes before the other. The other order gets its row too."""
+        ways = self._ways(self._run_of(leader, follower))
+        taken = next((way for way in ways if leader in way.leaders), None)
+        if taken is None:
+            return None
+        for other in (way for way in ways if way is not taken):
+            if all(precedence.when != other.when for precedence in self.handovers):
+                self._require_worst(other, times_s, False)
+        return taken.when
+
     def adopt(self, leader: int, follower: int, lag: int, times_s: Floats) -> dict[Hashable, int]:
         """Take up a lag that has been found to bind. Returns the choice that it is part of."""
-        if self.signals.tracks[leader] > 1:
-            when: When = ((("apart", leader, follower), 1),)
-        else:
-            ways = self._ways(self._run_of(leader, follower))
-            taken = next((way for way in ways if leader in way.leaders), None)
-            if taken is None:
-                return {}
-            when = taken.when
-            for other in (way for way in ways if way is not taken):
-                if all(precedence.when != other.when for precedence in self.handovers):
-                    self._require_worst(other, times_s, False)
+        when: When | None = ((("apart", leader, follower), 1),)
+        if self.signals.tracks[leader] == 1:
+            when = self._order_of(leader, follower, times_s)
+        if when is None:
+            return {}
         self._require(leader, follower, lag, when)
         return dict(when)

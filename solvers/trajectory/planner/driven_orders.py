@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from typing import NamedTuple
 
 from railopt.solvers.trajectory.planner.cells import Solved
 from railopt.solvers.trajectory.planner.driving import Driver
@@ -10,16 +11,22 @@ from railopt.solvers.trajectory.planner.timing import Timing
 from railopt.solvers.trajectory.planner.tuning import TUNING
 
 
-def _order_of(handovers: Handovers) -> bytes:
-    return handovers.leaders.tobytes()
+class Order(NamedTuple):
+    """Who follows whom on each block, with the `signals` of the tracks that the trains take."""
+
+    signals: Signals
+    handovers: Handovers
+
+    @property
+    def key(self) -> bytes:
+        return self.handovers.leaders.tobytes() + self.signals.blocks.tobytes()
 
 
 class DrivenOrders:
     """Hands out the next driver for an order. Its length is the number of orders driven."""
 
-    def __init__(self, timing: Timing, signals: Signals) -> None:
+    def __init__(self, timing: Timing) -> None:
         self._timing = timing
-        self._signals = signals
         self._variants = Counter[bytes]()
         self._relaxed_costs: dict[bytes, float] = {}
         self._fruitful: dict[bytes, Driver] = {}
@@ -27,25 +34,25 @@ class DrivenOrders:
     def __len__(self) -> int:
         return len(self._variants)
 
-    def __contains__(self, handovers: Handovers) -> bool:
-        return _order_of(handovers) in self._variants
+    def __contains__(self, order: Order) -> bool:
+        return order.key in self._variants
 
-    def next_driver(self, handovers: Handovers, relaxed: Solved, excess: float) -> Driver | None:
+    def next_driver(self, order: Order, relaxed: Solved, excess: float) -> Driver | None:
         """The driver that was gaining on this order, or else a new variant.
 
         None if every variant has been tried, and the order has cost much the same since.
         """
-        order = _order_of(handovers)
-        if order in self._fruitful:
-            return self._fruitful.pop(order)
-        variant = self._variants[order]
-        moved = abs(relaxed.cost - self._relaxed_costs.get(order, -math.inf))
+        key = order.key
+        if key in self._fruitful:
+            return self._fruitful.pop(key)
+        variant = self._variants[key]
+        moved = abs(relaxed.cost - self._relaxed_costs.get(key, -math.inf))
         if variant >= TUNING.drive.variants and moved <= TUNING.drive.moved * excess:
             return None
-        self._relaxed_costs[order] = relaxed.cost
-        self._variants[order] += 1
-        return Driver(self._timing, self._signals, handovers, relaxed, variant)
+        self._relaxed_costs[key] = relaxed.cost
+        self._variants[key] += 1
+        return Driver(self._timing, order.signals, order.handovers, relaxed, variant)
 
-    def go_on_with(self, handovers: Handovers, driver: Driver) -> None:
+    def go_on_with(self, order: Order, driver: Driver) -> None:
         """Use it again next time. Its claims may have further to move, which is the better bet."""
-        self._fruitful = {_order_of(handovers): driver}
+        self._fruitful = {order.key: driver}

@@ -32,24 +32,29 @@ class Driver:
     """Drives one order, pass by pass, from its relaxed solution. `run` is the last pass's.
 
     Variants differ in where they claim and where they dip, and so end in other local optima.
+    Where tracks are listed, `signals` are those of the chosen ones.
     """
 
     def __init__(
         self, timing: Timing, signals: Signals, handovers: Handovers, relaxed: Solved, variant: int
     ) -> None:
         self.timing = timing
-        self.layout = timing.layout
+        self.layout = signals.layout
         self.signals = signals
         self.handovers = handovers
         self.variant = variant
         self._is_planned = np.isin(np.arange(len(self.layout.nodes_m)), timing.nodes)
 
-        self.run = timing.drivable(relaxed.run, relaxed.certificates)
+        self.run = signals.slowed(timing.drivable(relaxed.run, relaxed.certificates))
         self.passes = 0
         self.work = 0.0
         self._cure = IdleCure(timing, variant)
         self._cure.note_prices(relaxed)
-        self._in_cells = set(relaxed.certificates)
+        self._in_cells = set(relaxed.certificates) | {
+            leg.number
+            for leg in timing.legs
+            if self.layout.legs[leg.number] is not timing.layout.legs[leg.number]
+        }
         self._is_held = (
             self._slacks_s(signals.latest_claims_s(self.run.times_s)) < TUNING.cut.near_s
         )

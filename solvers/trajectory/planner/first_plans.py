@@ -34,6 +34,7 @@ class FirstPlans:
 
     def run_of(self, traffic: Traffic) -> Run | None:
         """A simulated run as a plan, if it keeps every rule."""
+        traffic = traffic.with_tracks()
         times_s, speeds = traffic.record.times_s, traffic.record.speeds
         is_kept = traffic.completed and self.timing.windows.allows(times_s)
         # The simulator halts a train at a red signal even if it comes in too fast to stop there.
@@ -49,7 +50,7 @@ class FirstPlans:
         self.trouble = traffic.trouble
         if (run := self.run_of(traffic)) or not traffic.completed:
             return run
-        return self.kept_apart(Run(self.layout.ceiling, traffic.record.times_s - _LONG_BEFORE_S))
+        return self.kept_apart(Run(traffic.layout.ceiling, traffic.record.times_s - _LONG_BEFORE_S))
 
     def from_start(self, start: Plan) -> Run | None:
         """The user's plan if it is valid on these cells. Else its speeds and order, made so."""
@@ -62,16 +63,15 @@ class FirstPlans:
             and replay(layout.instance, start).ok
         ):
             return run
-        for leg, speeds in zip(layout.legs, layout.by_leg(run.speeds), strict=True):
-            speeds[:] = leg.drivable(speeds)
-        return self.kept_apart(run)
+        return self.kept_apart(Run(layout.drivable(run.speeds), run.times_s))
 
     def kept_apart(self, run: Run | None, margin_s: float = 0.0) -> Run | None:
         """These speeds and this order, with each movement put off until its blocks are free."""
         if run is None:
             return None
-        handovers = self.signals.handovers(self.signals.claims_s(run), run.times_s)
-        return schedule(self.timing, self.signals, handovers, run, margin_s)
+        signals = self.signals.allotted(run, are_settled=False)
+        handovers = signals.handovers(signals.claims_s(run), run.times_s)
+        return schedule(self.timing, signals, handovers, signals.slowed(run), margin_s)
 
     def completed(self, run: Run, placed: Collection[int]) -> Run | None:
         """The placed trains keep their speeds and their order. The others follow, flat out."""
@@ -87,9 +87,7 @@ class FirstPlans:
         wanted = layout.ceiling.copy()
         nodes = layout.nodes_of(sorted(placed))
         wanted[nodes] = np.where(run.speeds[nodes] > 0, run.speeds[nodes], wanted[nodes])
-        for leg, speeds in zip(layout.legs, layout.by_leg(wanted), strict=True):
-            speeds[:] = leg.drivable(speeds)
-        return self.run_of(dispatcher.run(dispatcher.orders(wanted)))
+        return self.run_of(dispatcher.run(dispatcher.orders(layout.drivable(wanted))))
 
     def with_fallbacks(self, runs: Sequence[Run]) -> Iterator[Run]:
         """The best run. In case the judge refuses it, then the others, the cheapest first."""

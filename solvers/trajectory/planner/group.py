@@ -8,6 +8,8 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from railopt.models.arrays import Floats
 from railopt.models.errors import first_few
 from railopt.models.trajectory.layout import Layout
@@ -16,7 +18,7 @@ from railopt.solvers.options import Options, relative_gap
 from railopt.solvers.ordering.branching import Effort
 from railopt.solvers.trajectory.legs.curve import Curves
 from railopt.solvers.trajectory.planner import decisions
-from railopt.solvers.trajectory.planner.driven_orders import DrivenOrders
+from railopt.solvers.trajectory.planner.driven_orders import DrivenOrders, Order
 from railopt.solvers.trajectory.planner.driving import Driver
 from railopt.solvers.trajectory.planner.incumbents import Incumbents
 from railopt.solvers.trajectory.planner.ordering import Ordering
@@ -46,7 +48,7 @@ class _CutOrder:
     `estimate` is what the timing model took it to cost, and `prices` are those of its handovers.
     """
 
-    handovers: Handovers
+    order: Order
     relaxed: Relaxed
     estimate: float
     prices: dict[tuple[int, int], float]
@@ -72,7 +74,7 @@ class Group:
         self.work = Work()
         self.ordering = Ordering(self.timing, self.signals, set(frozen), self.work)
         self.plans = Incumbents(self.timing)
-        self.driven = DrivenOrders(self.timing, self.signals)
+        self.driven = DrivenOrders(self.timing)
         self.lone_bounds: Floats | None = None
         self.bound = -math.inf
         self.rounds = 0
@@ -108,7 +110,7 @@ class Group:
         self.ordering.start_again(tree_gap=1.0 if price else 0.0)
         self.plans.clear()
         self.work.clear()
-        self.driven = DrivenOrders(self.timing, self.signals)
+        self.driven = DrivenOrders(self.timing)
         self.bound = -math.inf
         self.rounds = 0
         self.is_spent = False
@@ -157,54 +159,59 @@ class Group:
         if solution is None or run is None or aim.options.is_over():
             self.is_spent = self.bound == math.inf or had_full_budget
             return
-        handovers = self._handovers_in(run)
-        if self._curve_tries and self._is_done_by_curves(handovers, run, solution.objective, aim):
+        order = self._order_in(run)
+        handovers = order.handovers
+        if self._curve_tries and self._is_done_by_curves(order, run, solution.objective, aim):
             self.is_spent = had_full_budget
             return
         relaxed = self._relax(handovers, run, aim.options)
         if relaxed is None:
-            self._offer_in_order(handovers, run)
+            self._offer_in_order(order, run)
             self.is_spent = self.is_alone or not self._split_early_claims(handovers, run, aim)
             return
         prices = ordering.learn(relaxed)
         solved = relaxed.solved
         if aim.wants_plan:
-            self._offer_in_order(handovers, self.timing.drivable(solved.run, solved.certificates))
+            self._offer_in_order(order, self.timing.drivable(solved.run, solved.certificates))
         scale = self.plans.scale
         tolerance = aim.gap * min(scale, self.timing.cost_of(solved.run)[1])
         precision = decisions.Precision(tolerance, tree.gap * scale)
         is_tree_done = had_full_budget or tree.gap <= aim.gap
         self._cut_order = _CutOrder(
-            handovers, relaxed, solution.objective, prices, precision, is_tree_done
+            order, relaxed, solution.objective, prices, precision, is_tree_done
         )
         done = f"{len(solved.certificates)} legs in cells cost {solved.cost:.7g}"
         done += f", where the timing model had {solution.objective:.7g}"
         log_step(aim.options, "cut", str(self), done, *self.standing)
 
-    def _handovers_in(self, run: Run) -> Handovers:
+    def _order_in(self, run: Run) -> Order:
         signals = self.signals
         claims_s = signals.claims_s(run) if self.is_alone else signals.latest_claims_s(run.times_s)
-        return signals.handovers(claims_s, run.times_s)
+        is_frozen = ~np.isin(np.arange(len(self.layout.routes)), self.timing.trains)
+        chosen = self.ordering.tracks.chosen(self.ordering.choices)
+        signals = signals.allotted(run, is_frozen, claims_s, chosen)
+        return Order(signals, signals.handovers(claims_s, run.times_s))
 
-    def _offer_in_order(self, handovers: Handovers, run: Run) -> None:
-        self.offer(schedule_in_time(self.timing, self.signals, handovers, run))
+    def _offer_in_order(self, order: Order, run: Run) -> None:
+        signals, handovers = order
+        self.offer(schedule_in_time(self.timing, signals, handovers, signals.slowed(run)))
 
     def _relax(self, handovers: Handovers, run: Run, options: Options) -> Relaxed | None:
         """The order's least cost in cells. None if nothing restrains a train between its calls."""
         has_own_rules = self.layout.instance.objective.targets or len(self.timing.windows.marks)
-        if self.is_alone and not has_own_rules:
+        if self.is_alone and not (has_own_rules or self.ordering.tracks.events()):
             return None
         ordering = self.ordering
         known = ordering.events(), ordering.model, ordering.choices
         return relax(self.timing, self.signals, handovers, run, *known, options)
 
-    def _is_done_by_curves(self, handovers: Handovers, run: Run, least: float, aim: Aim) -> bool:
+    def _is_done_by_curves(self, order: Order, run: Run, least: float, aim: Aim) -> bool:
         """Try each leg's own best driving. Along a front those serve every point, unlike cells."""
         free = run.copy()
         for leg in self.timing.legs:
             time_s = run.times_s[leg.last] - run.times_s[leg.first]
             free.speeds[leg.nodes] = leg.curve.driving(time_s)[0]
-        self._offer_in_order(handovers, free)
+        self._offer_in_order(order, free)
         is_done = relative_gap(self.plans.cost, least, self.plans.scale) <= aim.gap
         self._curve_tries = TUNING.front.curve_tries if is_done else self._curve_tries - 1
         return is_done
@@ -221,32 +228,32 @@ class Group:
 
     def drive(self, aim: Aim) -> None:
         """Find a real driving near the relaxed one, if that is the best use of the time."""
-        order = self._cut_order
-        if order is None or not aim.wants_plan:
+        cut = self._cut_order
+        if cut is None or not aim.wants_plan:
             return
-        solved = order.relaxed.solved
+        solved = cut.relaxed.solved
         excess = self.plans.cost - solved.cost
-        if not decisions.is_worth_driving(excess, order.precision, bool(self.driven)):
+        if not decisions.is_worth_driving(excess, cut.precision, bool(self.driven)):
             return
-        order.can_drive_on = True
+        cut.can_drive_on = True
         if not decisions.is_ripe_for_driving(self.ordering.tree.gap, self.rounds):
             return
         has_had_share = decisions.has_driving_had_its_share(self.work.on_driving, self.work.total)
-        if has_had_share and order.handovers in self.driven:
+        if has_had_share and cut.order in self.driven:
             return
-        driver = self.driven.next_driver(order.handovers, solved, excess)
+        driver = self.driven.next_driver(cut.order, solved, excess)
         if driver is None:
-            order.can_drive_on = False
+            cut.can_drive_on = False
             return
-        gain = self._follow(driver, order, aim.options)
-        if gain > TUNING.drive.fruitful * order.precision.tolerance:
-            self.driven.go_on_with(order.handovers, driver)
+        gain = self._follow(driver, cut, aim.options)
+        if gain > TUNING.drive.fruitful * cut.precision.tolerance:
+            self.driven.go_on_with(cut.order, driver)
         done = f"variant {driver.variant}, up to its pass {driver.passes}"
         log_step(aim.options, "drive", str(self), done, *self.standing)
 
-    def _follow(self, driver: Driver, order: _CutOrder, options: Options) -> float:
+    def _follow(self, driver: Driver, cut: _CutOrder, options: Options) -> float:
         """Take a driver's plans until one is good enough. Returns what they gained."""
-        least, tolerance = order.relaxed.solved.cost, order.precision.tolerance
+        least, tolerance = cut.relaxed.solved.cost, cut.precision.tolerance
         cost_before = self.plans.cost
         steps_before = driver.work
         worthwhile = decisions.worthwhile_gain(cost_before - least, tolerance, self.plans.scale)
@@ -259,19 +266,20 @@ class Group:
 
     def split(self, aim: Aim) -> None:
         """Tighten the relaxation where it does what no train can, and end the round."""
-        order, self._cut_order = self._cut_order, None
-        if order is None:
+        cut = self._cut_order
+        self._cut_order = None
+        if cut is None:
             return
-        ordering, solved = self.ordering, order.relaxed.solved
-        tolerance = order.precision.tolerance
+        ordering, solved = self.ordering, cut.relaxed.solved
+        tolerance = cut.precision.tolerance
         excess = self.plans.cost - solved.cost
         count = 0
-        if decisions.is_worth_splitting(excess, order.precision, ordering.tree.gap):
+        if decisions.is_worth_splitting(excess, cut.precision, ordering.tree.gap):
             least_gain = TUNING.split.of_tolerance * tolerance
             count = ordering.splits.tighten(
-                order.relaxed, order.handovers, order.prices, least_gain, ordering.choices
+                cut.relaxed, cut.order.handovers, cut.prices, least_gain, ordering.choices
             )
             log_step(aim.options, "split", str(self), f"in {count} places", *self.standing)
-        missed = solved.cost - order.estimate
+        missed = solved.cost - cut.estimate
         is_exact = decisions.is_model_exact(missed, excess, tolerance, self.plans.scale)
-        self.is_spent = is_exact and order.is_tree_done and not (count or order.can_drive_on)
+        self.is_spent = is_exact and cut.is_tree_done and not (count or cut.can_drive_on)

@@ -15,7 +15,7 @@ import numpy as np
 from railopt.models.arrays import Floats
 from railopt.models.railway import Journey
 from railopt.models.trajectory.deadlines import booked_arrivals, windows_of
-from railopt.models.trajectory.instance import TrajectoryInstance
+from railopt.models.trajectory.instance import LISTED_TRACKS, TrajectoryInstance
 from railopt.models.trajectory.layout import Layout
 from railopt.models.trajectory.leg import Leg
 from railopt.models.trajectory.movement import Movement
@@ -76,6 +76,8 @@ def has_fixed_legs(layout: Layout) -> bool:
     is_for_energy = prices.per_kwh > 0 and not prices.prices_time and prices.budget_s is None
     is_free = instance.signalling.system == "none" and not (instance.shift_s or instance.supply)
     if not (is_for_energy and is_free) or prices.targets or instance.closures:
+        return False
+    if LISTED_TRACKS in instance.extras:
         return False
     journeys = instance.journeys
     if not all(map(_has_fixed_legs, [instance] * len(journeys), journeys, layout.legs_by_journey)):

@@ -16,6 +16,7 @@ from railopt.solvers.trajectory.planner.run import Run
 from railopt.solvers.trajectory.planner.signals import Signals
 from railopt.solvers.trajectory.planner.splits import Splits
 from railopt.solvers.trajectory.planner.timing import Timing
+from railopt.solvers.trajectory.planner.tracks import Tracks
 from railopt.solvers.trajectory.planner.tuning import TUNING
 from railopt.solvers.trajectory.planner.work import Work
 
@@ -46,6 +47,7 @@ class Ordering:
         self.timing = timing
         self.conflicts = Conflicts(signals, frozen)
         self.splits = Splits(timing, self.conflicts)
+        self.tracks = Tracks(timing, self.conflicts)
         self._work = work
         self.cost_scale = 1 / timing.per_second
         self.prices: Prices = {}
@@ -66,13 +68,15 @@ class Ordering:
     def events(self) -> set[int]:
         """The nodes that some rule looks at, besides the calls."""
         marks = self.timing.windows.marks.tolist()
-        return self.conflicts.events() | self.splits.events() | set(marks)
+        return self.conflicts.events() | self.splits.events() | self.tracks.events() | set(marks)
 
     def model(self, in_cells: Collection[int] | None = None) -> SparseModel:
         """With every row so far. The legs that are `in_cells` are left to a joint solve."""
-        model = self.timing.model(self.events(), in_cells)
+        events = self.events()
+        model = self.timing.model(events, in_cells)
         self._rows = self.conflicts.choices.write(model, lambda node: self.timing.time(model, node))
         self.splits.write(model)
+        self.tracks.write(model, events)
         return model
 
     def mend(self, model: SparseModel, solution: Solution) -> bool:
@@ -81,6 +85,8 @@ class Ordering:
         run = self.timing.run_at(model, solution.values, self._solved_in_cells)
         self.latest = run
         if not self.is_alone and self.conflicts.mend(run.times_s, solution.choices):
+            return True
+        if self.tracks.mend(run, solution.choices):
             return True
         restrained = set() if self._refines_all_legs else legs_with(self.timing, self.events())
         steps = refine_curves(self.timing, run, restrained, self._options, self._curve_share())

@@ -7,6 +7,7 @@ import numpy as np
 
 from railopt.models.arrays import Floats
 from railopt.models.trajectory.discretise import push
+from railopt.models.trajectory.layout import Layout
 from railopt.solvers.trajectory.planner.run import Run
 from railopt.solvers.trajectory.planner.signals import ROUNDING_S, Handovers, Signals
 from railopt.solvers.trajectory.planner.timing import Timing
@@ -74,7 +75,7 @@ def schedule(
     return None
 
 
-def hurried(timing: Timing, near: Run) -> Iterator[Run]:
+def hurried(timing: Timing, layout: Layout, near: Run) -> Iterator[Run]:
     """The run, and then the same driven ever faster, to make up for rounding."""
     yield near
     for share in _HURRIES:
@@ -82,8 +83,8 @@ def hurried(timing: Timing, near: Run) -> Iterator[Run]:
         for leg in timing.legs:
             own = speeds[leg.nodes]
             if own[1:-1].all():
-                squares = own**2 + share * (timing.layout.ceiling[leg.nodes] ** 2 - own**2)
-                own[:] = leg.curve.leg.drivable(np.sqrt(squares))
+                squares = own**2 + share * (layout.ceiling[leg.nodes] ** 2 - own**2)
+                own[:] = layout.legs[leg.number].drivable(np.sqrt(squares))
         yield Run(speeds, near.times_s)
 
 
@@ -95,8 +96,10 @@ def schedule_in_time(
     if not (can_be_late or len(timing.windows.crossings.enter)):
         return schedule(timing, signals, handovers, near)
     # The least hurry costs next to nothing, and is better than handovers that overlap by a hair.
-    for run in islice(hurried(timing, near), 2):
+    for run in islice(hurried(timing, signals.layout, near), 2):
         if plan := schedule(timing, signals, handovers, run, roundings_s=(0.0,)):
             return plan
-    plans = (schedule(timing, signals, handovers, run) for run in hurried(timing, near))
+    plans = (
+        schedule(timing, signals, handovers, run) for run in hurried(timing, signals.layout, near)
+    )
     return next(filter(None, plans), None)

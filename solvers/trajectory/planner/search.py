@@ -25,7 +25,6 @@ from railopt.solvers.trajectory.planner.stitching import Stitcher
 from railopt.solvers.trajectory.planner.stopping import Stalling, is_creeping, target_gap
 from railopt.solvers.trajectory.planner.timing import Timing
 from railopt.solvers.trajectory.planner.tuning import TUNING
-from railopt.solvers.trajectory.traffic.dispatcher import plan_of
 
 # About 2.5 GB of memory.
 MOST_CELLS = 6_000_000
@@ -233,7 +232,7 @@ class Planner:
             "largest_group": max(map(len, self.groups), default=0),
         }
         runs = self._first.with_fallbacks(self.plans.runs)
-        plans = (plan_of(self.layout, run.times_s, run.speeds) for run in runs)
+        plans = map(self.signals.plan_of, runs)
         return Outcome(
             plan=next(plans, None),
             bound=self.bound if self.bound > -math.inf else None,

@@ -1,18 +1,24 @@
 """When each reservation is claimed, and who hands each block over to whom."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from railopt.models.arrays import Floats, Ints
+from railopt.models.arrays import Flags, Floats, Ints
 from railopt.models.compiling import compiled
 from railopt.models.railway.route import Route
+from railopt.models.trajectory.allotting import Timed, allot
 from railopt.models.trajectory.lags import least_lags
 from railopt.models.trajectory.layout import Layout
 from railopt.models.trajectory.leg import Leg
+from railopt.models.trajectory.plan import TrajectoryPlan
+from railopt.models.trajectory.stays import Stay, on_tracks, stays_of
 from railopt.solvers.ordering.sweep import turns
 from railopt.solvers.trajectory.planner.run import Run
+from railopt.solvers.trajectory.traffic.dispatcher import plan_of
 
 # Trains that only touch may be passing through each other, so that counts as a clash.
 LEAST_SLACK_S = 0.01
@@ -23,6 +29,7 @@ ROUNDING_S = 2e-3
 
 # A claim that is early by less than this is left to the schedule to put right.
 EARLY_S = 0.05
+_ROUNDING_MS = 1e-6
 
 
 class Handovers(NamedTuple):
@@ -49,9 +56,10 @@ def _sightings(route: Route, legs: tuple[Leg, ...]) -> tuple[Floats, Floats]:
 
 
 @compiled()
-def _claims(
+def places_of_claims(
     speeds: Floats, by_node: Floats, by_use: Floats, approach: float, nodes: Ints, horizon: Ints
 ) -> Floats:
+    """The last place at which each reservation can be claimed, from the tables of `Signals`."""
     places = np.empty(by_use.shape[1])
     for use in range(len(places)):
         start, safe, enter = nodes[0, use], nodes[1, use], nodes[2, use]
@@ -83,6 +91,48 @@ class Signals:
         self.blocks = np.concatenate([route.block_numbers for route in layout.routes])
         self.blocks = np.where(layout.is_shared, self.blocks, -1 - np.arange(len(self.blocks)))
         self.tracks = np.concatenate([instance.tracks_of(route) for route in layout.routes])
+        self._last_berths: tuple[tuple[int, ...], Signals] = (), self
+
+    @cached_property
+    def stays(self) -> list[Stay]:
+        """The choices of track that its layout leaves open."""
+        return stays_of(self.layout)
+
+    def on_berths(self, choices: tuple[int, ...]) -> "Signals":
+        """Those of the layout in which each stay takes the berth of this number."""
+        if choices != self._last_berths[0]:
+            self._last_berths = choices, Signals(on_tracks(self.layout, self.stays, choices))
+        return self._last_berths[1]
+
+    def allotted(
+        self,
+        run: Run,
+        are_settled: Flags | bool = True,
+        claims_s: Floats | None = None,
+        given: Mapping[int, int] | None = None,
+    ) -> "Signals":
+        """Those of the tracks that suit a run best. Trains that `are_settled` cannot slow."""
+        if not self.stays:
+            return self
+        claims_s = self.claims_s(run) if claims_s is None else claims_s
+        timed = Timed(*run, claims_s, np.broadcast_to(are_settled, len(self.layout.routes)))
+        return self.on_berths(allot(self.layout, self.stays, timed, given or {}))
+
+    def slowed(self, run: Run) -> Run:
+        """The run, with any leg that is too fast for its tracks brought down to their speed."""
+        layout = self.layout
+        if not layout.is_on_tracks:
+            return run
+        run = run.copy()
+        for leg, speeds in zip(layout.legs, layout.by_leg(run.speeds), strict=True):
+            if (speeds > leg.ceiling + _ROUNDING_MS).any():
+                is_moving = speeds > 0
+                speeds[:] = replace(leg, floor=leg.least).drivable(speeds) * is_moving
+        return run
+
+    def plan_of(self, run: Run) -> TrajectoryPlan:
+        """A run that keeps every rule, as a plan with its tracks."""
+        return plan_of(self.allotted(run).layout, run.times_s, run.speeds)
 
     @cached_property
     def _sightings(self) -> tuple[Floats, Floats]:
@@ -108,7 +158,21 @@ class Signals:
         ]
         nodes = np.array([starts, np.maximum(safe, starts), self.enter])
         approach = layout.routes[0].authority.approach_kinetic
-        return _claims(speeds, *self._sightings, approach, nodes, horizon)
+        return places_of_claims(speeds, *self._sightings, approach, nodes, horizon)
+
+    def sightings_within(
+        self, nodes: slice, uses: Ints
+    ) -> tuple[Floats, Floats, float, Ints, Ints]:
+        """What `places_of_claims` needs for these reservations of one leg, counted within it."""
+        by_node, by_use = self._sightings
+        _, _, safe, horizon = self.layout.reservations
+        claim_nodes = np.array(
+            [0 * uses, np.maximum(safe[uses] - nodes.start, 0), self.enter[uses] - nodes.start]
+        )
+        known = (horizon[nodes, None] > uses).sum(axis=1)
+        approach = self.layout.routes[0].authority.approach_kinetic
+        tables = map(np.ascontiguousarray, (by_node[:, nodes], by_use[:, uses]))
+        return next(tables), next(tables), approach, claim_nodes, known
 
     def seconds_into_cell(self, speeds: Floats, places: Floats) -> Floats:
         """The time from each place's node to the place."""
@@ -166,6 +230,8 @@ class Signals:
 
     def clashes(self, run: Run) -> dict[tuple[int, int], float]:
         """Each two trains that leave each other no slack, with the most seconds that they lack."""
+        if self.stays:
+            return self.allotted(run).clashes(run)
         holders = self.layout.holders
         claims_s = self.claims_s(run)
         handovers = self.handovers(claims_s, run.times_s)

@@ -7,7 +7,9 @@ from railopt.models.problem import Plan
 from railopt.models.trajectory.layout import Layout
 from railopt.models.trajectory.past import path_of
 from railopt.models.trajectory.plan import SAME_PLACE_M, TrajectoryPlan
+from railopt.models.trajectory.stays import planned_berths
 from railopt.solvers.trajectory.planner.run import Run, run_of_plan
+from railopt.solvers.trajectory.planner.signals import Signals
 
 
 def starting_run(layout: Layout, plan: Plan) -> Run:
@@ -38,3 +40,14 @@ def starting_run(layout: Layout, plan: Plan) -> Run:
             speeds.append(leg.drivable(np.sqrt(np.interp(leg.nodes_m, places_m, own_speeds**2))))
             times_s.append(np.interp(inside_m, places_m, own_s))
     return Run(np.concatenate(speeds), np.concatenate(times_s))
+
+
+def on_tracks_of(layout: Layout, plan: Plan) -> Layout:
+    """The layout on the tracks that a plan names. Where it names none, they are fitted to it."""
+    signals = Signals(layout)
+    if not signals.stays:
+        return layout
+    run = starting_run(layout, plan)
+    assert isinstance(plan, TrajectoryPlan)
+    given = planned_berths(layout, signals.stays, plan)
+    return signals.allotted(run, are_settled=False, given=given).layout

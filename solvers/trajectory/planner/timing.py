@@ -55,6 +55,8 @@ class Timing:
         highest_due = max((due.price for due in self.windows.dues), default=0.0)
         self.per_kwh = float(self.costs.per_kwh.sum())
         self.per_second = self.costs.dearest_second + self.per_kwh * power + highest_due
+        # Trains that are put among frozen ones may have nothing that costs anything.
+        self.per_second = self.per_second or 1.0
         self.like_per_kwh = self.per_second / power
         self.size = sum(
             self.per_kwh * leg.curve.size_kwh

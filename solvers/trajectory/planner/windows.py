@@ -74,7 +74,9 @@ class Windows:
         self.crossings = layout.crossings.only(
             np.isin(layout.journey_of(layout.crossings.enter), trains)
         )
-        self.marks = np.concatenate([self.marks, self.crossings.enter, self.crossings.leave])
+        tied = np.setdiff1d(layout.waits[0], layout.call_nodes)
+        tied = tied[np.isin(layout.journey_of(tied), trains)]
+        self.marks = np.concatenate([self.marks, self.crossings.enter, self.crossings.leave, tied])
 
         budget_s = layout.instance.objective.budget_s
         self.budget = None if budget_s is None else Budget(layout, budget_s)

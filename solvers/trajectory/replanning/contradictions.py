@@ -48,9 +48,7 @@ def require_possible(
     if not names:
         return
     journeys = {
-        journey.name: journey
-        if journey.follows in names
-        else replace(journey, follows="", turnround_s=0.0)
+        journey.name: journey.following_only(names)
         for journey in instance.journeys
         if journey.name in names
     }

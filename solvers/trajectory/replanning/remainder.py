@@ -6,7 +6,8 @@ holds its blocks while it waits. A train that keeps its plan is laid out on that
 """
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from copy import copy
 from dataclasses import replace
 from itertools import pairwise
@@ -15,7 +16,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from railopt.models.arrays import Floats
-from railopt.models.errors import Infeasible
+from railopt.models.errors import Infeasible, InputError
 from railopt.models.railway import Call, Journey
 from railopt.models.railway.route import Route
 from railopt.models.trajectory.cutting import leg_on
@@ -25,6 +26,7 @@ from railopt.models.trajectory.layout import Layout
 from railopt.models.trajectory.leg import Leg, Past
 from railopt.models.trajectory.past import Path, State, state_at
 from railopt.models.trajectory.plan import SAME_PLACE_M
+from railopt.models.trajectory.stays import visit_names
 from railopt.solvers.trajectory.planner.run import Run
 
 # A stub is shorter than the distance at which a train counts as standing clear in a station.
@@ -36,10 +38,11 @@ Booked = TypeVar("Booked", Journey, Call)
 
 
 class Resumed(NamedTuple):
-    """A journey that is under way. Its new route starts `offset_m` into the old one."""
+    """A journey that is under way. Its new route starts at its `first_halt`, `offset_m` along."""
 
     state: State
     legs_done: int
+    first_halt: int
     offset_m: float
 
 
@@ -57,12 +60,15 @@ class Remainder:
         self,
         instance: TrajectoryInstance,
         paths: Mapping[str, Path],
+        tracks: Mapping[str, Mapping[str, str]],
         at_s: float | None,
         kept: Collection[str],
         step_m: float | None,
     ) -> None:
         self._whole = instance
+        self._by_name = {journey.name: journey for journey in instance.journeys}
         self._paths = paths
+        self._tracks = tracks
         self._at_s = -math.inf if at_s is None else at_s
         self._kept_names = kept
         self._step_m = step_m
@@ -84,7 +90,14 @@ class Remainder:
     def _resumed(self, journey: Journey) -> Resumed:
         state, calls_m = self._states[journey.name], self._whole.route(journey).calls_m
         legs_done = int(calls_m.searchsorted(state.distance_m - SAME_PLACE_M)) - 1
-        return Resumed(state, legs_done, float(calls_m[legs_done]))
+        # On a ring, the rest of a journey alone could be taken to go the other way round.
+        for first_halt in range(legs_done, -1, -1):
+            calls = _calls_from(journey.calls, first_halt, legs_done)
+            with suppress(InputError):
+                length_m = self._whole.places_of(_unchecked(journey, calls=calls))[-1][1]
+                if abs(calls_m[first_halt] + length_m - calls_m[-1]) < SAME_PLACE_M:
+                    return Resumed(state, legs_done, first_halt, float(calls_m[first_halt]))
+        raise InputError(f"{journey.name}: it reverses on a ring, so name its way with via")
 
     def _has_ended(self, journey: Journey) -> bool:
         state = self._states.get(journey.name)
@@ -93,9 +106,8 @@ class Remainder:
     def _waits_on_the_line(self, journey: Journey) -> bool:
         """Whether its unit holds a block until a next journey that has not left."""
         return any(
-            onward.follows == journey.name and onward.name not in self._states
-            for onward in self._whole.journeys
-            if self._whole.kept_uses.get(onward.name)
+            turnround.feeder == journey.name and onward not in self._states
+            for onward, turnround in self._whole.turnrounds.items()
         )
 
     @property
@@ -121,7 +133,7 @@ class Remainder:
         found: dict[tuple[int, int], float] = {}
         for tie in self._whole.ties():
             feeder = self._whole.journeys[tie.feeder]
-            at_m = self._whole.route(feeder).calls_m[tie.inward + 1]
+            at_m = tie.at_m or self._whole.route(feeder).calls_m[tie.inward + 1]
             state = self._states.get(feeder.name)
             if state and at_m <= state.distance_m + SAME_PLACE_M:
                 ready_s = self._paths[feeder.name].reaches_at(at_m) + tie.gap_s
@@ -132,9 +144,9 @@ class Remainder:
     def _journey(self, number: int, held_s: Mapping[tuple[int, int], float]) -> Journey:
         """What is left of it, with every deadline as a time of day."""
         journey = self._whole.journeys[number]
-        follows = journey.follows if journey.follows in self._names else ""
-        is_feeder_done = follows and (number, 0) in held_s
-        turnround_s = journey.turnround_s if follows and not is_feeder_done else 0.0
+        follows = journey.following_only(self._names).feeders
+        is_awaited = any(not self._has_ended(self._by_name[name]) for name in follows)
+        turnround_s = journey.turnround_s if is_awaited else 0.0
         due_s = booked_arrivals(self._whole, journey)[-1]
         last = _unchecked(journey.calls[-1], arrival_s=due_s if due_s < math.inf else None)
         calls = [*journey.calls[:-1], last]
@@ -159,7 +171,7 @@ class Remainder:
     def _under_way(
         self, journey: Journey, calls: list[Call], halts: list[int]
     ) -> dict[str, object]:
-        state, legs_done, _ = self.resumed[journey.name]
+        state, legs_done, first_halt, _ = self.resumed[journey.name]
         route = self._whole.route(journey)
         passes_m = iter(route.passes[:, 0].tolist())
         for place, call in enumerate(calls):
@@ -177,10 +189,8 @@ class Remainder:
             calls[place] = _unchecked(
                 call, arrival_s=None, earliest_arrival_s=None, dwell_s=dwell_s
             )
-        first = Call(calls[halts[legs_done]].stop, departure_s=0.0)
-        left = (first, *calls[halts[legs_done] + 1 :])
         return {
-            "calls": left,
+            "calls": _calls_from(calls, first_halt, legs_done),
             "entry_delay_s": starts_s,
             "start_speed_ms": speed,
             "follows": "",
@@ -203,7 +213,28 @@ class Remainder:
             whole, journeys=journeys, connections=connections, objective=timed, service=None
         )
         instance = instance.unchecked(objective=whole.objective)
-        return Layout(instance, tuple(self._legs(instance, journey) for journey in journeys))
+        legs = tuple(self._legs(instance, journey) for journey in journeys)
+        routes = {journey.name: self._with_past_tracks(instance, journey) for journey in journeys}
+        return Layout(instance.along(routes), legs)
+
+    def visit_names(self, name: str, route: Route) -> list[str]:
+        """Those of a journey's remaining route, as the whole journey calls them."""
+        names = visit_names(self._whole.route(self._by_name[name]))
+        return names[len(names) - len(route.visits) :]
+
+    def _with_past_tracks(self, instance: TrajectoryInstance, journey: Journey) -> Route:
+        """Its route, with no choice of track where it is kept, or has come to the station."""
+        route, resumed = instance.route(journey), self.resumed.get(journey.name)
+        if not route.visits or not (resumed or journey.name in self._kept_names):
+            return route
+        until_m = resumed.state.distance_m - resumed.offset_m if resumed else math.inf
+        visits = []
+        for visit, name in zip(route.visits, self.visit_names(journey.name, route), strict=True):
+            taken = self._tracks[journey.name].get(name, visit.options[0].track.name)
+            options = tuple(each for each in visit.options if each.track.name == taken)
+            is_past = visit.at_m - instance.network.station_named[visit.station].length_m < until_m
+            visits.append(visit._replace(options=options) if is_past and options else visit)
+        return replace(route, visits=tuple(visits))
 
     def _is_open(self, name: str, stop: str, is_arrival: bool) -> bool:
         """Whether a journey's arrival at a stop, or its departure, is still to come."""
@@ -225,7 +256,7 @@ class Remainder:
         first, *later = journey_legs(
             instance, _unchecked(journey, start_speed_ms=0.0), self._step_m
         )
-        state, _, offset_m = self.resumed[journey.name]
+        state, _, _, offset_m = self.resumed[journey.name]
         at_m = state.distance_m - offset_m
         try:
             leg = _leg_from(route, journey, first, at_m, state.speed_ms == 0)
@@ -303,6 +334,14 @@ class Remainder:
                         stub & (leg.ceiling > 0), soonest_s, np.maximum(times_s[-1], soonest_s)
                     )
         return Run(np.concatenate(speeds), np.concatenate(times_s)), known
+
+
+def _calls_from(calls: Sequence[Call], first_halt: int, legs_done: int) -> tuple[Call, ...]:
+    """From that halt on. Those up to the last one that is done become places that it passes."""
+    halts = [place for place, call in enumerate(calls) if not call.passes]
+    first, done = halts[first_halt], halts[legs_done]
+    passed = (Call(call.stop, via=call.via, passes=True) for call in calls[first + 1 : done + 1])
+    return Call(calls[first].stop, departure_s=0.0), *passed, *calls[done + 1 :]
 
 
 def _leg_from(route: Route, journey: Journey, whole_leg: Leg, at_m: float, stands: bool) -> Leg:

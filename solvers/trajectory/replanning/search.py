@@ -12,7 +12,7 @@ from railopt.models.trajectory.layout import Layout
 from railopt.models.trajectory.past import Earlier, Path, joined, moved_on, path_of
 from railopt.models.trajectory.plan import JourneyPlan, TrajectoryPlan
 from railopt.models.trajectory.sequencing import handovers_by_time
-from railopt.solvers.options import Options, Outcome
+from railopt.solvers.options import Options, Outcome, relative_gap
 from railopt.solvers.trajectory.planner.first_plans import FirstPlans
 from railopt.solvers.trajectory.planner.run import Run
 from railopt.solvers.trajectory.planner.search import Planner
@@ -21,7 +21,7 @@ from railopt.solvers.trajectory.planner.timing import Timing
 from railopt.solvers.trajectory.replanning.contradictions import require_possible
 from railopt.solvers.trajectory.replanning.inserting import search_among, why_no_path
 from railopt.solvers.trajectory.replanning.remainder import Remainder
-from railopt.solvers.trajectory.traffic.dispatcher import Dispatcher, plan_of
+from railopt.solvers.trajectory.traffic.dispatcher import Dispatcher
 
 # Plans within this share of each other's cost count as equal, and then the old one stays.
 _EQUAL = 1e-4
@@ -48,20 +48,17 @@ class _Replanner(Planner):
             layout, claims_s, earlier.times_s[self.signals.clear] + later_s
         )
         dispatcher = Dispatcher(layout, handovers)
-        drivable = np.concatenate(
-            [
-                leg.drivable(speeds)
-                for leg, speeds in zip(layout.legs, layout.by_leg(earlier.speeds), strict=True)
-            ]
-        )
+        drivable = layout.drivable(earlier.speeds)
         first = FirstPlans(self.timing, self.signals)
         for wanted in (drivable, None):
             self.offer(first.run_of(dispatcher.run_with_foresight(dispatcher.orders(wanted))))
         self.offer(first.kept_apart(Run(drivable, earlier.times_s)))
 
 
-def _with_old_paths(timing: Timing, run: Run, earlier: Run, known: list[int]) -> set[int]:
-    """The trains that can keep their old path in this run, at no more cost."""
+def _with_old_paths(
+    timing: Timing, run: Run, earlier: Run, known: list[int]
+) -> tuple[Run, set[int]]:
+    """The run with the old paths that it can keep at no more cost, and the trains of those."""
     layout, signals = timing.layout, Signals(timing.layout)
     cost, scale = timing.cost_of(run)
     unchanged: set[int] = set()
@@ -79,7 +76,7 @@ def _with_old_paths(timing: Timing, run: Run, earlier: Run, known: list[int]) ->
         if is_equal and lack_s <= LEAST_SLACK_S + 2 * ROUNDING_S:
             run = tried
             unchanged.update(trains)
-    return unchanged
+    return run, unchanged
 
 
 def _leaves_early(timing: Timing, run: Run) -> bool:
@@ -107,29 +104,31 @@ class _Replanning:
     ) -> None:
         self._instance = instance
         self._options = options
-        self._old = {
-            each.journey: each.movements for each in plan.journeys if each.journey in paths
-        }
-        self._remainder = Remainder(instance, paths, at_s, kept, options.step_m)
+        self._old = {each.journey: each for each in plan.journeys if each.journey in paths}
+        tracks = {name: dict(each.tracks) for name, each in self._old.items()}
+        self._remainder = Remainder(instance, paths, tracks, at_s, kept, options.step_m)
 
-    def _plan_of(self, layout: Layout, run: Run, unchanged: Collection[int]) -> TrajectoryPlan:
-        movements = dict(self._old)
-        for train, new in enumerate(plan_of(layout, run.times_s, run.speeds).journeys):
-            if train in unchanged or train in self._remainder.kept:
+    def _plan_of(self, signals: Signals, run: Run, unchanged: Collection[int]) -> TrajectoryPlan:
+        planned, remainder = dict(self._old), self._remainder
+        for train, new in enumerate(signals.plan_of(run).journeys):
+            if train in remainder.kept:
                 continue
-            movements[new.journey] = new.movements
-            if resumed := self._remainder.resumed.get(new.journey):
-                future = [moved_on(move, resumed.offset_m) for move in new.movements]
-                movements[new.journey] = tuple(
-                    joined(self._old[new.journey], resumed.state, future)
-                )
-        names = [journey.name for journey in self._instance.journeys]
-        return TrajectoryPlan(tuple(JourneyPlan(name, movements[name]) for name in names))
+            name, movements = new.journey, new.movements
+            visits = remainder.visit_names(name, signals.layout.routes[train])
+            tracks = dict(zip(visits, (track for _, track in new.tracks), strict=True))
+            if resumed := remainder.resumed.get(name):
+                future = [moved_on(move, resumed.offset_m) for move in movements]
+                movements = tuple(joined(planned[name].movements, resumed.state, future))
+                tracks = dict(planned[name].tracks) | tracks
+            if train in unchanged:
+                movements = planned[name].movements
+            planned[name] = JourneyPlan(name, movements, tuple(tracks.items()))
+        return TrajectoryPlan(tuple(planned[each.name] for each in self._instance.journeys))
 
     def outcome(self) -> Outcome:
         layout, kept, options = self._remainder.layout, self._remainder.kept, self._options
         if layout is None:
-            plan = TrajectoryPlan(tuple(map(JourneyPlan, self._old, self._old.values())))
+            plan = TrajectoryPlan(tuple(self._old.values()))
             return Outcome(plan, plan.score(self._instance).objective, "nothing was left to plan")
         earlier, known = self._remainder.earlier_run()
         if kept:
@@ -137,8 +136,7 @@ class _Replanning:
             if group.bound == math.inf and not group.plans.best:
                 raise why_no_path(layout, kept, earlier, options)
             timing, signals, runs = group.timing, group.signals, group.plans.runs
-            message = "" if group.gap <= options.target_gap else "the gap could not be closed"
-            found = Outcome(None, group.bound, message)
+            found = Outcome(None, group.bound)
         else:
             planner = _Replanner(layout, earlier, known, options)
             planner.run()
@@ -147,8 +145,11 @@ class _Replanning:
         if not runs:
             return replace(found, bound=None)
         # What the past costs is what the whole plan costs more than its remainder.
-        whole = self._plan_of(layout, runs[0], ()).score(self._instance).objective
+        score = self._plan_of(signals, runs[0], ()).score(self._instance)
+        whole = score.objective
         past = whole - timing.cost_of(runs[0])[0]
+        if kept and relative_gap(whole, group.bound + past, score.scale) > options.target_gap:
+            found = replace(found, message="the gap could not be closed")
         plans = self._plans(timing, FirstPlans(timing, signals), runs, earlier, known)
         return replace(
             found,
@@ -165,10 +166,11 @@ class _Replanning:
     def _plans(
         self, timing: Timing, first: FirstPlans, runs: list[Run], earlier: Run, known: list[int]
     ) -> Iterator[TrajectoryPlan]:
-        if unchanged := _with_old_paths(timing, runs[0], earlier, known):
-            yield self._plan_of(timing.layout, runs[0], unchanged)
+        steadier, unchanged = _with_old_paths(timing, runs[0], earlier, known)
+        if unchanged:
+            yield self._plan_of(first.signals, steadier, unchanged)
         for run in first.with_fallbacks(runs):
-            yield self._plan_of(timing.layout, run, ())
+            yield self._plan_of(first.signals, run, ())
 
 
 def _kept_names(

@@ -14,6 +14,7 @@ from railopt.solvers.trajectory.legs.curve import Curves
 from railopt.solvers.trajectory.planner.on_time import OnTime, has_fixed_legs
 from railopt.solvers.trajectory.planner.run import Run
 from railopt.solvers.trajectory.planner.search import Planner
+from railopt.solvers.trajectory.planner.signals import Signals
 from railopt.solvers.trajectory.sharing.net_bound import least_net_energy
 from railopt.solvers.trajectory.sharing.retiming import Retiming
 from railopt.solvers.trajectory.sharing.tuning import TUNING
@@ -51,7 +52,7 @@ class Booked(NamedTuple):
 
     def bound(self, objective: float, options: Options) -> float:
         """The least net energy, with the calls free to move. No supply draws less."""
-        layout = self.retiming.layout
+        layout = self.retiming.layout.whole or self.retiming.layout
         instance = layout.instance
         if instance.shift_s == self.shift_s:
             return self.net_bound
@@ -100,6 +101,6 @@ def plan_as_booked(instance: TrajectoryInstance, options: Options) -> Booked:
         shift_s = instance.shift_s
         shifted = for_net_energy(instance, shift_s)
         runs, curves, bound = _planned(shifted, options.share(TUNING.booked_share))
-    layout = lay_out(instance, options.step_m)
+    layout = Signals(lay_out(instance, options.step_m)).allotted(runs[0]).layout
     retiming = Retiming(layout, runs[0], curves, options.share(TUNING.drivings_share))
     return Booked(runs, curves, bound, shift_s, retiming)

@@ -9,7 +9,9 @@ from itertools import pairwise, permutations
 import numpy as np
 
 from railopt.models.arrays import Floats, Ints
+from railopt.models.errors import NoPlan
 from railopt.models.railway import Train
+from railopt.models.trajectory.allotting import Timed, allot
 from railopt.models.trajectory.force_tables import force_table, steady_resistance
 from railopt.models.trajectory.layout import Layout
 from railopt.models.trajectory.leg import Leg
@@ -25,6 +27,7 @@ from railopt.models.trajectory.sequencing import (
     handovers_in_turn,
     pair_count,
 )
+from railopt.models.trajectory.stays import named_tracks, on_tracks, stays_of
 from railopt.models.units import KWH
 from railopt.solvers.trajectory.traffic.holding import not_early
 from railopt.solvers.trajectory.traffic.simulator import (
@@ -47,8 +50,8 @@ from railopt.solvers.trajectory.traffic.simulator import (
 )
 
 
-def _node_table(layout: Layout) -> tuple[Floats, Floats]:
-    """With the force tables that its rows point to."""
+def node_table(layout: Layout) -> tuple[Floats, Floats]:
+    """The simulator's row for each node, and the force tables that the rows point to."""
     rows, tables = [], dict[tuple[Train, float, bool], int]()
     for journey, route, legs in zip(
         layout.instance.journeys, layout.routes, layout.legs_by_journey, strict=True
@@ -152,7 +155,29 @@ class Traffic:
 
     def plan(self) -> TrajectoryPlan:
         """The plan of a run that is completed."""
-        return plan_of(self.layout, self.record.times_s, self.record.speeds)
+        traffic = self.with_tracks()
+        if not traffic.completed:
+            raise NoPlan(traffic.trouble)
+        return plan_of(traffic.layout, traffic.record.times_s, traffic.record.speeds)
+
+    def with_tracks(self) -> "Traffic":
+        """Where tracks are listed, the same run again, on those that cost its trains least time.
+
+        It keeps its order if the tracks allow that, and else goes first come, first served.
+        """
+        stays = stays_of(self.layout)
+        if not (stays and self.completed):
+            return self
+        record, are_settled = self.record, np.zeros(len(self.layout.routes), bool)
+        timed = Timed(record.speeds, record.times_s, record.claimed_s, are_settled)
+        layout = on_tracks(self.layout, stays, allot(self.layout, stays, timed, {}))
+        wanted = layout.drivable(self.wanted)
+        for handovers in (handovers_by_time(layout, record.claimed_s, record.released_s), None):
+            dispatcher = Dispatcher(layout, handovers if layout.instance.free_order else None)
+            traffic = dispatcher.run_with_foresight(dispatcher.orders(wanted))
+            if traffic.completed:
+                break
+        return traffic
 
 
 def _movements(leg: Leg, speeds: Floats) -> list[tuple[int, Movement]]:
@@ -177,9 +202,16 @@ def plan_of(layout: Layout, times_s: Floats, node_speeds: Floats) -> TrajectoryP
         movements.append([movement.leaving_at(times[node]) for node, movement in alike[key]])
     return TrajectoryPlan(
         tuple(
-            JourneyPlan(journey.name, tuple(move for leg in movements[a:b] for move in leg))
-            for journey, (a, b) in zip(
-                layout.instance.journeys, pairwise(layout.journey_leg_starts), strict=True
+            JourneyPlan(
+                journey.name,
+                tuple(move for leg in movements[a:b] for move in leg),
+                named_tracks(route) if layout.is_on_tracks else (),
+            )
+            for journey, route, (a, b) in zip(
+                layout.instance.journeys,
+                layout.routes,
+                pairwise(layout.journey_leg_starts),
+                strict=True,
             )
         )
     )
@@ -211,7 +243,7 @@ class Dispatcher:
             for route in layout.routes
             for reach in [(0.0, instance.signalling.sighting_m)]
         ]
-        nodes, tables = _node_table(layout)
+        nodes, tables = node_table(layout)
         rows = _rival_rows(layout, self.contests, handovers)
         plain_s = instance.block_margin_s + instance.signalling.delay_s
         gaps = np.full(len(rows), float(plain_s))
@@ -328,4 +360,4 @@ def first_come_traffic(layout: Layout, wanted: Floats | None = None) -> Traffic:
         dispatcher = Dispatcher(layout, clear.run(clear.orders()).handovers)
     else:
         dispatcher = Dispatcher(layout, handovers_in_turn(layout))
-    return dispatcher.run_with_foresight(dispatcher.orders(wanted))
+    return dispatcher.run_with_foresight(dispatcher.orders(wanted)).with_tracks()

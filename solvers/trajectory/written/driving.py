@@ -68,6 +68,18 @@ def handovers_in(columns: Columns, values: Floats, signals: Signals) -> Handover
     return Handovers(leaders, followers, signals.gaps_s(leaders, followers), leaders[:, None])
 
 
+def berths_in(columns: Columns, values: Floats) -> tuple[int, ...]:
+    """The number of the track that the binaries give each stay."""
+    changed, tracks = columns.changed, columns.source.tracks
+    taken = dict(
+        zip(changed.model.track, values[changed.columns(changed.model.track)], strict=True)
+    )
+    return tuple(
+        int(np.argmax([taken[tracks.key(stay, berth)] for berth in stay.berths]))
+        for stay in tracks.stays
+    )
+
+
 class ChangedDriver(Driver):
     """The planner's driving, scheduled by an LP in the model's own rows.
 
@@ -89,7 +101,7 @@ class ChangedDriver(Driver):
 
     def _scheduled(self) -> Run | None:
         self.timing.near = self.run
-        for run in hurried(self.timing, self.run):
+        for run in hurried(self.timing, self.layout, self.run):
             for allowance in (0.0, ALLOWANCE / 2):
                 if plan := self._timed(run, allowance):
                     return plan
@@ -161,7 +173,7 @@ class OrderDriving:
 
     def __init__(self, columns: Columns, values: Floats, curves: Curves, options: Options) -> None:
         self._columns, self._rules = columns, ChangedRules(columns, values, curves)
-        self._signals = Signals(self._rules.layout)
+        self._signals = Signals(self._rules.layout).on_berths(berths_in(columns, values))
         self._handovers = handovers_in(columns, values, self._signals)
         inside = [leg.first + 1 for leg in self._rules.legs]
         self._relaxed = relax(
@@ -191,7 +203,7 @@ class OrderDriving:
     def _judged(self, run: Run) -> Driven | None:
         """As written and as replayed. What the replay breaks gets a margin for the next pass."""
         columns, changed = self._columns, self._columns.changed
-        plan = plan_of(columns.layout, run.times_s, run.speeds)
+        plan = plan_of(self._signals.layout, run.times_s, run.speeds)
         users = changed.programme.with_rows(changed.users_rows)
         sizes = columns.sizes_of(users.rows)
         written = measured(changed, columns.with_totals(self._rules.values), ALLOWANCE * sizes)

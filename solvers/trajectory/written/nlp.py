@@ -21,7 +21,7 @@ from railopt.solvers.engines.ipopt import QUIET, SETTINGS
 from railopt.solvers.options import Options, Outcome
 from railopt.solvers.trajectory.planner.run import Run
 from railopt.solvers.trajectory.planner.signals import Handovers, Signals
-from railopt.solvers.trajectory.planner.starting import starting_run
+from railopt.solvers.trajectory.planner.starting import on_tracks_of, starting_run
 from railopt.solvers.trajectory.traffic.dispatcher import first_come_traffic, plan_of
 
 # A train that stands for longer than this on its way could hardly creep instead.
@@ -45,8 +45,9 @@ def formulate_nlp(
         traffic = first_come_traffic(layout)
         if not traffic.completed:
             raise NoPlan(f"first come, first served gives no order ({traffic.trouble})")
-        run = Run(traffic.record.speeds, traffic.record.times_s)
+        layout, run = traffic.layout, Run(traffic.record.speeds, traffic.record.times_s)
     else:
+        layout = on_tracks_of(layout, start)
         run = starting_run(layout, start)
     model = Writer(layout, _start_of(layout, run, keeps_claims=start is not None)).model()
     _use_ipopt(model, math.inf)

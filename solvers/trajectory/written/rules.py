@@ -10,7 +10,7 @@ from railopt.models.arrays import Floats, Ints
 from railopt.models.programmes.changed import USERS
 from railopt.models.programmes.matrix import LinearProgramme
 from railopt.models.programmes.sparse import Kind, SparseModel
-from railopt.models.trajectory.written import ordering
+from railopt.models.trajectory.written import ordering, tracks
 from railopt.solvers.trajectory.legs.curve import Curves
 from railopt.solvers.trajectory.planner.run import Run
 from railopt.solvers.trajectory.planner.timing import Timing
@@ -18,6 +18,7 @@ from railopt.solvers.trajectory.written.columns import NO_NODE, Columns
 
 # Speed is linearised in v²/2, whose slope at a stand has no limit.
 _SLOWEST_TOUCH_MS = 0.3
+_OF_SIGNALLING = (*ordering.FAMILIES, tracks.overhang)
 
 
 class ChangedRules(Timing):
@@ -43,7 +44,7 @@ class ChangedRules(Timing):
         )
         self.like_per_kwh *= columns.prices.per_second / self.per_second
         self.per_second, self.per_kwh, self.size = columns.prices
-        is_signalling = np.isin(changed.families, [each.__name__ for each in ordering.FAMILIES])
+        is_signalling = np.isin(changed.families, [each.__name__ for each in _OF_SIGNALLING])
         users = changed.programme.rows[changed.users_rows]
         if np.isin(changed.columns(changed.model.claim), users.indices).any():
             is_signalling[:] = False

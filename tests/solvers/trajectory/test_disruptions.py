@@ -56,10 +56,9 @@ def planned():
 def test_a_train_waits_for_the_end_of_a_closure(method, stops):
     closed = railway(journey("up", stops, 100), closures=[Closure("B", "C", 200, 600)])
     result = railopt.solve(closed, method, step_m=150)
-    assert result.replay.traces[0].moves_on_s(3000) >= 599.9
-    assert (
-        method == "fcfs" or result.objective < railopt.solve(closed, "fcfs", step_m=150).objective
-    )
+    flat_out = railopt.simulate(closed)
+    assert min(each.replay.traces[0].moves_on_s(3000) for each in (result, flat_out)) >= 599.9
+    assert result.objective < flat_out.objective
 
 
 def test_a_train_hurries_through_before_a_closure_and_the_judge_sees_one_that_does_not():
@@ -155,3 +154,14 @@ def test_dispatch_keeps_its_past():
     again = railopt.replan(instance, first_come, at_s)
     before, after = ({e for e in each.plan.events if e.time < at_s} for each in (first_come, again))
     assert (after, again.status) == (before, "optimal")
+
+
+def test_a_drivable_plan_has_few_long_phases_at_round_speeds(planned):
+    result = railopt.solve(MEET, gap_percent=0.5, drivable=True)
+    sheet = result.tables()["driving"]
+    assert set(sheet.action) <= {"power", "hold", "coast", "brake"}
+    assert len(sheet) <= 5 * len(result.tables()["legs"])
+    held_kmh = sheet.to_speed_kmh[sheet.action == "hold"]
+    assert (abs(held_kmh - 5 * (held_kmh / 5).round()) < 0.1).all()
+    assert result.bound <= planned.objective <= result.objective * 1.005
+    assert result.objective <= planned.objective * 1.05
