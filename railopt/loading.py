@@ -9,6 +9,7 @@ from railopt.instances.files import DEFAULT_INSTANCE, read_instance
 from railopt.instances.native.railway_files import FilePath, read_line, read_train
 from railopt.instances.parsing.documents import about, file_and_part
 from railopt.instances.parsing.plausibility import doubt_fit
+from railopt.instances.public.osm import is_map
 from railopt.instances.tables.leftovers import read_together
 from railopt.instances.timetables import is_feed, timetabled
 from railopt.models.errors import (
@@ -28,6 +29,7 @@ from railopt.solvers.driving_tables import completed
 
 Source = Instance | FilePath | None
 OneTrain = Train | FilePath
+Tracks = Line | FilePath | list[Any] | tuple[Any, ...]
 Trains = OneTrain | list[Any] | tuple[Any, ...] | Mapping[str, Any]
 
 
@@ -35,7 +37,7 @@ Trains = OneTrain | list[Any] | tuple[Any, ...] | Mapping[str, Any]
 def load(
     instance: Source = None,
     *,
-    track: Line | FilePath | None = None,
+    track: Tracks | None = None,
     train: Trains | None = None,
     timetable: FilePath | None = None,
     from_stop: str | int | None = None,
@@ -52,13 +54,16 @@ def load(
     supply_section_m: float | None = None,
     shift_s: float | None = None,
     peak_price: float | None = None,
+    via: str | list[str] | tuple[str, ...] | None = None,
 ) -> Instance:
     """An instance by name or path, or one that is made from a track and a train.
 
     Args:
         instance: An instance, a bundled name or a file. `ditto-pair` by default.
-        track: A line, or its file, in place of an instance.
-        train: The train for that line, or its file. Alone it makes one run, halting at every stop.
+        track: A line, or its file, in place of an instance. It may be an OpenStreetMap extract,
+            or a list of that and a table of heights.
+        train: The train for that line, or its file. Alone it makes one run, halting at every stop,
+            or on a map at none.
             For a feed, it may be a dictionary by route, with "" for all the others.
         timetable: A table of journeys, a GTFS feed or a TTOBench journey, to run instead.
         from_stop: Where the run starts: a name, or an index from 0. The first stop by default.
@@ -72,24 +77,41 @@ def load(
             Then the track is optional. By default every rail, metro and tram route.
         date: The feed's day, as YYYY-MM-DD.
         speed_limit_kmh: For a feed with no track. By default the train's top speed, or 80 km/h.
+            On a map, it holds where none is tagged.
         dwell_s: The least dwell at a feed's stops, in seconds, taken from the run before. 0 by
             default.
         supply_section_m: Prices what a supply draws, in sections of so many metres. None by
             default.
         shift_s: How far each call may move, in seconds. By default as the instance says.
         peak_price: Of each kW of the supply's peak. By default as the instance says.
+        via: On a map, the places to run through, in their order. None by default.
     """
     run = from_stop, to_stop, time_s, supplement_percent, start_speed_kmh, end_speed_kmh
+    tracks = list(track) if isinstance(track, list | tuple) else [track]
+    is_mapped = any(map(is_map, tracks))
+    require(is_mapped or len(tracks) == 1, "track: only a map takes a second one, of heights")
+    require(is_mapped or not via, "via: it names places on a map, and the track is none")
     with read_together():
         if timetable is not None and is_feed(timetable):
-            require(instance is None and run == (None,) * 6, "a feed has its own stops and times")
+            is_bare = instance is None and run == (None,) * 6 and not via
+            require(is_bare, "a feed has its own stops and times")
             loaded: Instance = _from_feed(
-                timetable, track, train, route, date, speed_limit_kmh, dwell_s
+                timetable, tracks, train, route, date, speed_limit_kmh, dwell_s
+            )
+        elif is_mapped:
+            require(instance is None, "give an instance, or a track and a train, but not both")
+            require(
+                (route, date, dwell_s) == (None,) * 3,
+                "a route, a date and a dwell go with a GTFS feed",
+            )
+            stops = [from_stop, *([via] if isinstance(via, str) else via or ()), to_stop]
+            loaded = _from_map(
+                tracks, _one_train(train), timetable, stops, speed_limit_kmh, run[2:]
             )
         else:
             is_plain = (route, date, speed_limit_kmh, dwell_s) == (None,) * 4
             require(is_plain, "a route, a date, a speed limit and a dwell go with a GTFS feed")
-            loaded = _loaded(instance, track, _one_train(train), timetable, *run)
+            loaded = _loaded(instance, tracks[0], _one_train(train), timetable, *run)
     if isinstance(loaded, TrajectoryInstance) and not isinstance(instance, Instance):
         doubt_fit(loaded)
     if (gradient, supply_section_m, shift_s, peak_price) == (None,) * 4:
@@ -137,9 +159,27 @@ def _one_train(trains: Trains | None) -> Train | FilePath | None:
     return trains
 
 
+def _from_map(
+    tracks: list[Any],
+    train: Train | FilePath | None,
+    timetable: FilePath | None,
+    stops: list[str | int | None],
+    speed_limit_kmh: float | None,
+    timing: tuple[float | None, ...],
+) -> TrajectoryInstance:
+    from railopt.from_a_map import Timing, on_a_map, read_map  # So that only maps load pyosmium.
+
+    if train is None:
+        raise InputError("a track needs a train, and a train needs a track; give both")
+    require(None not in stops, "a map needs the stops to run from and to, by name, or a GTFS feed")
+    train = train if isinstance(train, Train) else read_train(train)
+    track = read_map(tracks, speed_limit_kmh)
+    return on_a_map(track, train, list(map(str, stops)), Timing(*timing), timetable)
+
+
 def _from_feed(
     feed: FilePath,
-    track: Line | FilePath | None,
+    tracks: list[Any],
     train: Trains | None,
     route: str | list[str] | tuple[str, ...] | None,
     date: str | None,
@@ -152,12 +192,19 @@ def _from_feed(
         raise InputError("a feed needs a train; give one")
     require_positive("speed limit", speed_limit_kmh)
     require_not_negative("dwell", dwell_s)
-    require(track is None or speed_limit_kmh is None, "a track has its own speed limits")
+    line = tracks[0]
+    if any(map(is_map, tracks)):
+        from railopt.from_a_map import read_map
+
+        line = read_map(tracks, speed_limit_kmh)
+    elif line is not None:
+        require(speed_limit_kmh is None, "a track has its own speed limits")
+        line = line if isinstance(line, Line) else read_line(line)
     wishes = Wishes(
         trains=_trains_by_route(train),
         routes=[route] if isinstance(route, str) else list(route or ()),
         date=date and str(date),
-        line=track if track is None or isinstance(track, Line) else read_line(track),
+        line=line,
         limit_ms=speed_limit_kmh and speed_limit_kmh * KMH,
         dwell_s=dwell_s or 0.0,
     )

@@ -12,6 +12,7 @@ from railopt.instances.parsing.documents import about, file_and_part, read_docum
 from railopt.instances.parsing.plausibility import doubt_line, doubt_train
 from railopt.instances.parsing.schema import IN_FILE, INLINE, inline_or_file
 from railopt.instances.public import railtoolkit, ttobench
+from railopt.instances.public.osm import is_map
 from railopt.instances.tables.line import line_from
 from railopt.instances.tables.sheets import is_table, read_sheets
 from railopt.instances.tables.train import train_from
@@ -52,6 +53,7 @@ def read_line(file: FilePath) -> Line:
     """
     path, part = file_and_part(file)
     with about(path):
+        require(not is_map(path), "is a map, so give it as the track, with two stops or a feed")
         if is_table(path):
             line = line_from(read_sheets(path, part), path.stem)
         else:

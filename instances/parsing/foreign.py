@@ -8,7 +8,7 @@ from typing import IO
 from railopt.models.errors import InputError
 
 _WE_READ = (
-    "railopt reads tables (CSV or Excel), GTFS, TTOBench, railtoolkit, DISPLIB, "
+    "railopt reads tables (CSV or Excel), GTFS, OpenStreetMap, TTOBench, railtoolkit, DISPLIB, "
     "and its own YAML or JSON"
 )
 _START_BYTES, _MOST_FILES = 2**16, 20
@@ -36,6 +36,8 @@ def _format_of(name: str, start: bytes) -> str:
     text = start[:_START_BYTES].replace(b"\0", b"").decode("ascii", "ignore").lstrip()
     if text.startswith("<"):
         root = re.search(r"<(?:\w+:)?(\w+)", re.sub(r"<!--.*?(?:-->|\Z)", "", text, flags=re.S))
+        if root and root[1] == "osm":
+            return "an OpenStreetMap file whose name does not end in .osm"
         for known, pattern in _BY_ELEMENT.items():
             if root and re.fullmatch(pattern, root[1].lower()):
                 return f"a {known} file"

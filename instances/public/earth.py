@@ -24,3 +24,9 @@ def in_space_m(places: Floats) -> Floats:
     north, east = np.radians(places[..., 0]), np.radians(places[..., 1])
     axes = np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)
     return EARTH_M * np.stack(axes, axis=-1)
+
+
+def degrees_at(point_m: Floats) -> tuple[float, float]:
+    """The latitude and the longitude of a point in space."""
+    x, y, z = point_m
+    return float(np.degrees(np.arctan2(z, np.hypot(x, y)))), float(np.degrees(np.arctan2(y, x)))

@@ -264,10 +264,10 @@ def _stops(reading: _Reading) -> tuple[Stop, ...]:
     return tuple(stops)
 
 
-def _parts(sheets: list[Sheet]) -> list[_Part]:
-    """Each sheet's table, with the one that has the line's limits first."""
+def _parts(sheets: list[Sheet], main: str = "speed limit") -> list[_Part]:
+    """Each sheet's table, with the one that has the `main` column first."""
     tables: dict[str, Table] = {}
-    for needed in (("position", "speed limit"), ("position",)):
+    for needed in (("position", main), ("position",)):
         for sheet in sheets:
             if sheet.name not in tables and (at := header_row(sheet, _COLUMNS, needed, 2)) >= 0:
                 tables[sheet.name] = Table(sheet, at, _COLUMNS)
@@ -282,16 +282,32 @@ def _parts(sheets: list[Sheet]) -> list[_Part]:
             parts.append(_Part(table))
     return sorted(
         parts,
-        key=lambda part: ("speed limit" not in part.table, min(part.places) - max(part.places)),
+        key=lambda part: (main not in part.table, min(part.places) - max(part.places)),
     )
 
 
-def line_from(sheets: list[Sheet], default_name: str) -> Line:
-    parts = _parts(sheets)
+def _reading(parts: list[_Part]) -> _Reading:
     if sections := parts[0].restarts():
         for part in parts:
             part.count_on(sections)
-    reading = _Reading(parts)
+    return _Reading(parts)
+
+
+def gradients_from(sheets: list[Sheet]) -> tuple[tuple[tuple[float, float], ...], float]:
+    """From a table of heights or of gradients alone: each start and gradient, and its length."""
+    has_gradients = any(
+        header_row(each, _COLUMNS, ("position", "gradient"), 2) >= 0 for each in sheets
+    )
+    reading = _reading(_parts(sheets, "gradient" if has_gradients else "altitude"))
+    used = ("position", "end", "gradient", "altitude")
+    for key in (column.names[0] for column in _COLUMNS):
+        if key not in used and reading.having(key):
+            warnings.warn(f"the column {key!r} is not used beside a map", InputWarning, 2)
+    return _gradients(reading, _heights(reading)), reading.length_m
+
+
+def line_from(sheets: list[Sheet], default_name: str) -> Line:
+    reading = _reading(_parts(sheets))
     limits, restrictions = settled_limits(_limits(reading), reading.length_m, reading.chainage)
     heights = _heights(reading)
     curves = sorted(

@@ -51,7 +51,9 @@ TimeLimit = Annotated[
 class Run:
     """One train on one track. The fields are keywords of `railopt.load`."""
 
-    track: Annotated[Path | None, _option("--track", "FILE", "A line.", _RUN)] = None
+    track: Annotated[
+        list[Path] | None, _option("--track", "FILE", "A line; or a map, and then heights.", _RUN)
+    ] = None
     train: Annotated[
         list[str] | None, _option("--train", "FILE", "A train; in a feed also ROUTE=FILE.", _RUN)
     ] = None
@@ -61,6 +63,9 @@ class Run:
         _option("--from", "STOP", "A name, or an index from 0; the first by default.", _RUN),
     ] = None
     to_stop: Annotated[str | None, _option("--to", "STOP", "The last by default.", _RUN)] = None
+    via: Annotated[
+        list[str] | None, _option("--via", "STOP", "On a map; may be repeated.", _RUN)
+    ] = None
     time_s: Annotated[
         float | None, _option("--time", "S", "Total running time, without dwell.", _RUN)
     ] = None
@@ -84,7 +89,7 @@ class Run:
         None
     )
     speed_limit_kmh: Annotated[
-        float | None, _option("--speed-limit", "KMH", "Where there is no --track.", _FEED)
+        float | None, _option("--speed-limit", "KMH", "Where no --track has one.", _FEED)
     ] = None
     dwell_s: Annotated[float | None, _option("--dwell", "S", "The least at each stop.", _FEED)] = (
         None

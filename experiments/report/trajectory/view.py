@@ -1,6 +1,8 @@
 """Which tables and figures a trajectory plan has."""
 
+from collections.abc import Callable
 from functools import partial
+from typing import TYPE_CHECKING
 
 from railopt.experiments.report.formatting import Drawings, Makers
 from railopt.experiments.report.trajectory import tables
@@ -14,10 +16,14 @@ from railopt.experiments.report.trajectory.stations import (
 from railopt.experiments.report.trajectory.time_distance import draw_time_distance
 from railopt.experiments.report.trajectory.timetable import timetable_rows
 from railopt.experiments.report.trajectory.waits import wait_table
+from railopt.instances.public.osm import CREDIT
 from railopt.models.errors import counted
 from railopt.models.judge.trajectory.replay import TrajectoryReplay
 from railopt.models.trajectory.instance import TrajectoryInstance
 from railopt.models.units import KM
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 def size(instance: TrajectoryInstance) -> str:
@@ -54,4 +60,13 @@ def drawings(instance: TrajectoryInstance, replays: dict[str, TrajectoryReplay])
     graph: Drawings = {"time-distance": lambda: draw_time_distance(instance, best.traces)}
     if best.ok and has_tracks_to_show(instance):
         speed["tracks"] = lambda: draw_tracks(instance, best)
-    return graph | speed if instance.journeys[1:] else speed | graph
+    found = graph | speed if instance.journeys[1:] else speed | graph
+    if CREDIT in instance.source:
+        return {name: partial(_credited, draw) for name, draw in found.items()}
+    return found
+
+
+def _credited(draw: Callable[[], "Figure"]) -> "Figure":
+    figure = draw()
+    figure.text(0.995, 0.003, f"Map data {CREDIT}", ha="right", va="bottom", fontsize="x-small")
+    return figure

@@ -6,6 +6,7 @@ from railopt.experiments.report.formatting import span
 from railopt.experiments.report.trajectory.feeds import feed_words, route_rows
 from railopt.experiments.report.trajectory.stations import loop_words
 from railopt.experiments.report.trajectory.waits import wait_rows
+from railopt.instances.public.osm import CREDIT
 from railopt.models.errors import Infeasible, counted
 from railopt.models.judge.trajectory.replay import TrajectoryReplay
 from railopt.models.problem import Score
@@ -95,6 +96,15 @@ def _decisions(instance: TrajectoryInstance, replay: TrajectoryReplay) -> list[s
     return [f"Decided: {'; '.join(lines)}." if lines else "No train waits for another."]
 
 
+def _of_the_map(instance: TrajectoryInstance) -> list[str]:
+    """What was assumed of a line from a map, unless its feed has said so, and the map's credit."""
+    if CREDIT not in instance.source:
+        return []
+    has_assumed = instance.reconstructed and not instance.service
+    assumed = [f"Assumed: {'; '.join(instance.reconstructed)}."] if has_assumed else []
+    return [*assumed, f"Map data {CREDIT}."]
+
+
 def plain_words(
     result: Answer, instance: TrajectoryInstance, replay: TrajectoryReplay
 ) -> list[str]:
@@ -106,6 +116,7 @@ def plain_words(
         f"{takes}." if has_moved and late_s < 0.5 else f"{takes}, with {_late(late_s)}.",
         *_savings(result, instance, replay),
         *(feed_words(instance, replay) if instance.service else []),
+        *_of_the_map(instance),
         *_decisions(instance, replay),
         *loop_words(instance, replay),
     ]

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -24,7 +24,8 @@ from railopt.instances.public.gtfs.routes import (
     routes_with_trips,
 )
 from railopt.instances.public.gtfs.transfers import connections_of
-from railopt.instances.public.gtfs.trips import Trip, trips_of
+from railopt.instances.public.gtfs.trips import Trip, require_times, trips_of
+from railopt.instances.public.osm import CREDIT
 from railopt.models.arrays import Floats
 from railopt.models.errors import counted, require
 from railopt.models.railway import Call, Journey, Line, Train
@@ -33,9 +34,15 @@ from railopt.models.railway.signalling import Signalling
 from railopt.models.railway.timetable import Service
 from railopt.models.trajectory.deadlines import journey_legs
 from railopt.models.trajectory.instance import TrajectoryInstance
+from railopt.models.trajectory.objective import Objective
 from railopt.models.units import KMH
 
+if TYPE_CHECKING:
+    from railopt.instances.public.osm.reading import Map
+
 _USUAL_LIMIT = 80 * KMH
+# On a map, trains may not fit between each other as published. A second late then costs these kWh.
+_PER_DELAY_SECOND = 20.0
 # The key in `Wishes.trains` of the train for every route that has none of its own.
 ANY_ROUTE = ""
 
@@ -46,7 +53,7 @@ class Wishes(NamedTuple):
     trains: Mapping[str, Train]
     routes: Sequence[str]
     date: str | None
-    line: Line | Network | None
+    line: "Line | Network | Map | None"
     limit_ms: float | None
     dwell_s: float
 
@@ -72,10 +79,10 @@ def _trains_by_route(
     return {route.id: found.get(route.id) or wishes.trains[ANY_ROUTE] for route in chosen}
 
 
-def _links_of(line: Line | Network | None) -> tuple[Line, ...]:
+def _links_of(line: object) -> tuple[Line, ...]:
     if isinstance(line, Network):
         return line.links
-    return (line,) if line else ()
+    return (line,) if isinstance(line, Line) else ()
 
 
 def _pattern_of(trip: Trip) -> object:
@@ -209,15 +216,24 @@ def read_feed(path: Path, wishes: Wishes) -> TrajectoryInstance:
     routes = routes_that_run(routes, set(rows.route_id), bool(wishes.routes), wishes.date)
     by_route = _trains_by_route(wishes, all_routes, routes)
     date = str(day_of(wishes.date or ""))
-    name = f"{routes[0].id if len(routes) == 1 else counted(len(routes), 'route')}, {date}"
-
-    links = _links_of(wishes.line)
-    trips = trips_of(feed, rows, [stop.name for link in links for stop in link.stops])
+    trips = trips_of(
+        feed, rows, [stop.name for link in _links_of(wishes.line) for stop in link.stops]
+    )
+    top_ms = max(train.max_speed_ms or 0.0 for train in by_route.values())
+    is_mapped = not isinstance(wishes.line, Line | Network | None)
+    if not is_mapped:
+        require_times(trips)
     if wishes.line is None:
-        top_ms = max(train.max_speed_ms or _USUAL_LIMIT for train in by_route.values())
-        routed = _on_a_level_railway(feed, name, trips, wishes.limit_ms or top_ms)
-    else:
+        limit_ms = max(train.max_speed_ms or _USUAL_LIMIT for train in by_route.values())
+        routed = _on_a_level_railway(feed, _title(routes, date), trips, wishes.limit_ms or limit_ms)
+    elif isinstance(wishes.line, Line | Network):
         routed = _on_a_given_line(wishes.line, trips)
+    else:
+        from railopt.instances.public.gtfs.on_a_map import OnAMap
+
+        on_a_map = OnAMap(wishes.line, trips, top_ms)
+        trips, routed = on_a_map.trips, _Routed(*on_a_map.railway())
+        routes = [route for route in routes if any(trip.route_id == route.id for trip in trips)]
     trips = [
         trip._replace(passes=tuple(call.passes for call in calls))
         for trip, calls in zip(trips, routed.calls, strict=True)
@@ -226,21 +242,45 @@ def read_feed(path: Path, wishes: Wishes) -> TrajectoryInstance:
     booked = book(trips, _flat_out_times_s(routed, trips, trains), wishes.dwell_s)
     journeys = tuple(map(_journey, trips, trains, routed.calls, booked))
 
-    is_signalled = any(link.block_boundaries_m for link in links)
+    is_signalled = wishes.line and any(
+        link.block_boundaries_m for link in _links_of(routed.railway)
+    )
     assumed = [*_of_the_dwells(trips, wishes.dwell_s), *routed.assumed]
     if not is_signalled:
         assumed.append("the trains do not restrain each other")
     service = _service(feed, date, routes, trips, booked)
     origin = Origin(path.absolute(), stamps_of(path), {trip.name: trip for trip in trips}, calendar)
     agency = f" of {service.agency[0]}" if service.agency else ""
-    return TrajectoryInstance(
+    instance = TrajectoryInstance(
         routed.railway,
         journeys,
         signalling=Signalling("occupancy" if is_signalled else "none"),
         free_order=True,
         connections=connections_of(feed, trips, journeys),
         service=replace(service, origin=origin),
-        name=name,
+        name=_title(routes, date),
         source=f"the GTFS feed {path.name}{agency}",
         reconstructed=tuple(assumed),
+    )
+    return _as_mapped(instance) if is_mapped else instance
+
+
+def _title(routes: Sequence[FeedRoute], date: str) -> str:
+    return f"{routes[0].id if len(routes) == 1 else counted(len(routes), 'route')}, {date}"
+
+
+def _as_mapped(instance: TrajectoryInstance) -> TrajectoryInstance:
+    """With the map's credit. Its signals get braking curves, and may make trains late."""
+    credited = replace(instance, source=f"{instance.source}; map {CREDIT}")
+    if instance.signalling.system == "none":
+        return credited
+    assumed = (
+        "trains know of each signal ahead at once",
+        f"a second of delay costs as much as {_PER_DELAY_SECOND:g} kWh",
+    )
+    return replace(
+        credited,
+        signalling=Signalling("continuous"),
+        objective=Objective(per_delay_second=_PER_DELAY_SECOND),
+        reconstructed=(*instance.reconstructed, *assumed),
     )

@@ -7,6 +7,7 @@ import warnings
 import zipfile
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -67,6 +68,7 @@ def _retimed(rows: list[list[str]], places: dict[str, int], run: _Run) -> Rows:
     """A trip's rows, in the order of its calls, with the times of one run."""
     columns = places["arrival_time"], places["departure_time"]
     remaining = iter(rows)
+    yield from _unplanned(islice(remaining, run.trip.rows_before), places, run)
     for (arrival_s, departure_s), count in zip(
         run.times_s.tolist(), run.trip.row_counts, strict=True
     ):
@@ -87,6 +89,18 @@ def _retimed(rows: list[list[str]], places: dict[str, int], run: _Run) -> Rows:
             if run.trip_id != run.trip.trip_id:
                 row[places["trip_id"]] = run.trip_id
             yield row
+    yield from _unplanned(remaining, places, run)
+
+
+def _unplanned(rows: Rows, places: dict[str, int], run: _Run) -> Rows:
+    """The rows off a map keep their times, which for a run of a frequency are its own."""
+    for row in map(list, rows):
+        for column in (places["arrival_time"], places["departure_time"]):
+            if run.trip.later_s and row[column].strip():
+                row[column] = clock(_seconds(row[column]) + run.trip.later_s)
+        if run.trip_id != run.trip.trip_id:
+            row[places["trip_id"]] = run.trip_id
+        yield row
 
 
 def _between(old_s: Floats, arrival_s: float, departure_s: float) -> Floats:

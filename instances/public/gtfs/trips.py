@@ -1,7 +1,7 @@
 """The day's trips, with their calls as the feed publishes them."""
 
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +21,8 @@ class Trip(NamedTuple):
     """One run of the day. A row of `frequencies.txt` gives many runs of one `trip_id`.
 
     Each array has a row a call. `times_s` has arrivals and departures, with NaN for none, and is
-    `later_s` after the feed's rows. `row_counts` says how many of those rows make each call.
+    `later_s` after the feed's rows. `row_counts` says how many of those rows make each call, and
+    `rows_before` how many come before its first, where it has been cut.
     """
 
     name: str
@@ -38,10 +39,28 @@ class Trip(NamedTuple):
     degrees: Floats
     row_counts: Ints
     later_s: float = 0.0
+    rows_before: int = 0
 
     @property
     def departure_s(self) -> float:
         return float(self.times_s[0, 1])
+
+    def part(self, first: int, last: int) -> "Trip":
+        """From one of its calls to another. If that is not all, its unit goes on elsewhere."""
+        if last + 1 - first == len(self.stations):
+            return self
+        calls = slice(first, last + 1)
+        return self._replace(
+            unit="",
+            stations=self.stations[calls],
+            stop_ids=self.stop_ids[calls],
+            passes=self.passes[calls],
+            times_s=self.times_s[calls],
+            stated=self.stated[calls],
+            degrees=self.degrees[calls],
+            row_counts=self.row_counts[calls],
+            rows_before=int(self.row_counts[:first].sum()),
+        )
 
 
 def _warn(doubt: str) -> None:
@@ -96,11 +115,13 @@ def _calls(feed: Feed, trip_ids: set[str], names_on_track: Collection[str]) -> p
     return calls[calls.trip_id.duplicated(keep=False)]
 
 
-def _check_times(name: str, times_s: Floats) -> None:
-    is_known = ~np.isnan(times_s[:, 0])
-    require(is_known[0] and is_known[-1], f"trip {name!r}: its first and last stop need times")
-    is_forward = (np.diff(times_s[is_known].ravel()) >= 0).all()
-    require(bool(is_forward), f"trip {name!r}: its times run backwards")
+def require_times(trips: Iterable[Trip]) -> None:
+    """Each that is to be planned needs times at its two ends, and none that run backwards."""
+    for trip in trips:
+        where, is_known = f"trip {trip.trip_id!r}", ~np.isnan(trip.times_s[:, 0])
+        require(is_known[0] and is_known[-1], f"{where}: its first and last stop need times")
+        is_forward = (np.diff(trip.times_s[is_known].ravel()) >= 0).all()
+        require(bool(is_forward), f"{where}: its times run backwards")
 
 
 def _published(feed: Feed, rows: pd.DataFrame, names_on_track: Collection[str]) -> list[Trip]:
@@ -122,7 +143,6 @@ def _published(feed: Feed, rows: pd.DataFrame, names_on_track: Collection[str]) 
     trips = []
     for first, end in zip(firsts, [*firsts[1:], len(calls)], strict=True):
         name, span = trip_ids[first], slice(first, end)
-        _check_times(name, times_s[span])
         route_id, service_id, unit, shape_id = descriptions[name]
         ids = name, name, route_id, service_id, unit, shape_id
         stops = tuple(stations[span]), tuple(stop_ids[span])

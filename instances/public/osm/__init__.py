@@ -1,0 +1,11 @@
+"""Lines from an OpenStreetMap extract. Nothing here loads pyosmium until a file is read."""
+
+import os
+
+CREDIT = "© OpenStreetMap contributors, ODbL"
+_ENDINGS = (".osm", ".pbf", ".osm.gz", ".osm.bz2", ".osm.xml")
+
+
+def is_map(file: object) -> bool:
+    """Whether a track is the name of such an extract."""
+    return isinstance(file, str | os.PathLike) and os.fspath(file).lower().endswith(_ENDINGS)
