@@ -120,7 +120,10 @@ def _twin_faults(instance, result, plans, random):
 def _second_opinions(instance, plans):
     """The results of the written MILP and NLP. Their plans are added to the others."""
     results = []
-    for formulate in () if instance.supply else (railopt.formulate, railopt.formulate_nlp):
+    models = (
+        [railopt.formulate] if instance.closures else [railopt.formulate, railopt.formulate_nlp]
+    )
+    for formulate in () if instance.supply else models:
         with suppress(Infeasible):
             model = formulate(instance, step_m=STEP_M)
             results.append(railopt.solve(model, time_limit_s=3 * SECONDS, gap_percent=1, jobs=1))

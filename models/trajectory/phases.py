@@ -68,6 +68,8 @@ def phases_of(train: Dynamics, movement: Movement) -> Phases:
 
     def switch_within(cells: list[int], first: int, second: int) -> float | None:
         """How far into these cells to switch, if the two actions can average to their forces."""
+        if EASE in (first, second):
+            return None
         before, after, own = options[first, cells], options[second, cells], forces[cells]
         between = np.clip(own, np.minimum(before, after), np.maximum(before, after))
         if first == second or np.abs(between - own).max() > _ALIKE * train.inertia:
@@ -79,17 +81,19 @@ def phases_of(train: Dynamics, movement: Movement) -> Phases:
     start_m = float(at_m[0])
     for index, (action, cells) in enumerate(runs):
         nodes = slice(cells[0], cells[-1] + 2)
+        # A cell with a switch in it may average to any action, such as holding, by chance.
+        if len(cells) <= (2 if action == EASE else 1) and 0 < index < len(runs) - 1:
+            switch_m = switch_within(cells, runs[index - 1][0], runs[index + 1][0])
+            if switch_m is not None:
+                start_m += switch_m
+                continue
+            # A limit may call for less than one cell of braking.
+            switch_m = switch_within(cells, runs[index - 1][0], BRAKE)
+            if action == EASE and len(cells) == 1 and switch_m is not None:
+                start_m, action = start_m + switch_m, BRAKE
         if action != EASE:
             if not found or found[-1][1] != action:
                 found.append((start_m, action))
-        elif (
-            len(cells) <= 2
-            and 0 < index < len(runs) - 1
-            and (switch_m := switch_within(cells, runs[index - 1][0], runs[index + 1][0]))
-            is not None
-        ):
-            start_m += switch_m
-            continue
         else:
             found += [(at, EASE) for at in _straight_parts(at_m[nodes], movement.speeds_ms[nodes])]
         start_m = float(at_m[cells[-1] + 1])

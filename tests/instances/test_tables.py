@@ -295,8 +295,8 @@ for path in sorted(pathlib.Path().iterdir()):
 
 def test_too_many_trains_or_cells_are_refused(tmp_path):
     document = read_document(SAMPLES / "trajectory-format-1.yaml")
-    document["journeys"] *= 2501
-    with pytest.raises(InputError, match="at most 5000"):
+    document["journeys"] *= 25_001
+    with pytest.raises(InputError, match="at most 50000"):
         railopt.load(written(tmp_path, json.dumps(document), "many.json"))
     with pytest.raises(InputError, match="more than 2,000,000 cells"):
         railopt.solve("ditto-single", step_m=0.001)

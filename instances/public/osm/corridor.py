@@ -63,8 +63,8 @@ class Corridor:
         self.own_nodes = {*self.nodes, *graph.tails[self.back].tolist(), graph.head(self.back[-1])}
 
     def node_at(self, position_m: float) -> int:
-        """The first that is not before this position."""
-        return int(self.nodes[min(int(self.positions_m.searchsorted(position_m)), len(self.edges))])
+        """The nearest one."""
+        return int(self.nodes[np.abs(self.positions_m - position_m).argmin()])
 
     def point_at(self, positions_m: Floats | float) -> Floats:
         axes = [np.interp(positions_m, self.positions_m, axis) for axis in self.points.T]

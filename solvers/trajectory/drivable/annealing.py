@@ -64,19 +64,18 @@ class Driving(NamedTuple):
     leaves_s: Floats
 
 
-@_nogil
-def _exit(task: Task, node: int, speed: float, kind: float, target: float) -> tuple[float, int]:
+@compiled(inline="always")
+def _exit(
+    forces: Floats, cell: tuple[int, float, float], speed: float, kind: float, target: float
+) -> tuple[float, int]:
     """The speed after a cell under one order, and what the driver does in it."""
-    length, steady = task.cells[node, LENGTH], task.cells[node, STEADY]
-    table = int(task.cells[node, TABLE])
+    table, length, steady = cell
     is_over = speed > target + _SAME_MS
     if kind == COAST or (is_over and kind == COAST_DOWN_TO):
-        coasted = math.sqrt(
-            max(nearly_coasted_square(task.forces, table, length, steady, speed), 0)
-        )
+        coasted = math.sqrt(max(nearly_coasted_square(forces, table, length, steady, speed), 0))
         if kind == COAST or coasted > target:
             return coasted, _COASTS
-    reached = nearest_speed(task.forces, table, length, steady, speed, target)
+    reached = nearest_speed(forces, table, length, steady, speed, target)
     if abs(reached - target) <= _SAME_MS:
         return target, _HOLDS
     return reached, _POWERS if reached < target else _BRAKES
@@ -87,31 +86,41 @@ def drive(
     task: Task, driving: Driving, tuning: Tuning, speeds: Floats, times_s: Floats
 ) -> tuple[float, int, float]:
     """Write the speeds and times. Returns the joules, the phases, and the seconds of poor style."""
-    orders, order = driving.orders, 0
-    speeds[0] = task.ceiling[0]
-    times_s[0] = driving.leaves_s[0]
+    # Numba counts a reference each time that an array is taken from a tuple.
+    nodes_m, cells, forces, floors, ceilings = task[:5]
+    orders, used, leaves_s = driving.orders, driving.used[0], driving.leaves_s
+    order = 0
+    speeds[0] = ceilings[0]
+    times_s[0] = leaves_s[0]
     energy_j = faults_s = 0.0
     phases, doing, held, since_s = 0, -1, 0.0, times_s[0]
     for node in range(len(speeds) - 1):
-        speed, length = speeds[node], task.cells[node, LENGTH]
-        exit_speed, does = _exit(task, node, speed, orders[order, KIND], orders[order, SPEED])
-        if order + 1 < driving.used[0] and orders[order + 1, FROM] < task.nodes_m[node + 1]:
+        speed, length = speeds[node], cells[node, LENGTH]
+        table, steady = int(cells[node, TABLE]), cells[node, STEADY]
+        cell = table, length, steady
+        exit_speed, does = _exit(forces, cell, speed, orders[order, KIND], orders[order, SPEED])
+        if order + 1 < used and orders[order + 1, FROM] < nodes_m[node + 1]:
             order += 1
-            share = min((task.nodes_m[node + 1] - orders[order, FROM]) / length, 1.0)
-            other, other_does = _exit(task, node, speed, orders[order, KIND], orders[order, SPEED])
+            share = min((nodes_m[node + 1] - orders[order, FROM]) / length, 1.0)
+            other, other_does = _exit(
+                forces, cell, speed, orders[order, KIND], orders[order, SPEED]
+            )
             exit_speed = math.sqrt(exit_speed**2 + share * (other**2 - exit_speed**2))
-            does = other_does if share > 0.5 else does
-        ceiling = task.ceiling[node + 1]
+            # A phase that begins and ends in one cell is none that a driver could follow.
+            if does != other_does and (does != doing or speed > ceilings[node + 1]):
+                faults_s += tuning.shortest_s
+            does = other_does
+        ceiling = ceilings[node + 1]
         if exit_speed >= ceiling - _SAME_MS:
-            if ceiling < task.ceiling[node] - _SAME_MS and exit_speed > ceiling + _SAME_MS:
+            if ceiling < ceilings[node] - _SAME_MS and exit_speed > ceiling + _SAME_MS:
                 does = _MUST_BRAKE if does != _POWERS or speed > ceiling else does
-            elif ceiling <= task.ceiling[node] + _SAME_MS and speed >= ceiling - _SAME_MS:
+            elif ceiling <= ceilings[node] + _SAME_MS and speed >= ceiling - _SAME_MS:
                 does = _KEEPS_THE_LIMIT
             exit_speed = ceiling
         elif exit_speed < tuning.slowest - _SAME_MS and does != _POWERS:
             faults_s += length / max(exit_speed, 1.0)
-        if exit_speed < task.floor[node + 1]:
-            exit_speed = task.floor[node + 1]
+        if exit_speed < floors[node + 1]:
+            exit_speed = floors[node + 1]
             faults_s += tuning.shortest_s
         now_s = times_s[node]
         if does != doing or (does == _HOLDS and exit_speed != held):
@@ -124,11 +133,10 @@ def drive(
                 spare_s = length / max(speed, tuning.slowest)
                 faults_s += max(tuning.shortest_s + spare_s - (now_s - since_s), 0.0)
             phases, doing, held, since_s = phases + 1, does, exit_speed, now_s
-        table, steady = int(task.cells[node, TABLE]), task.cells[node, STEADY]
-        energy_j += net_energy_j(task.forces, table, length, steady, speed, exit_speed)
+        energy_j += net_energy_j(forces, table, length, steady, speed, exit_speed)
         now_s += 2 * length / max(speed + exit_speed, _SAME_MS)
         speeds[node + 1] = exit_speed
-        times_s[node + 1] = max(now_s, driving.leaves_s[node + 1])
+        times_s[node + 1] = max(now_s, leaves_s[node + 1])
     return energy_j, phases, faults_s
 
 
@@ -136,10 +144,9 @@ def drive(
 def _broken_s(task: Task, speeds: Floats, times_s: Floats) -> float:
     """By how long the run misses its windows, and claims blocks too soon."""
     broken_s = 0.0
+    earliest_s, latest_s = task.earliest_s, task.latest_s
     for node in range(len(speeds)):
-        broken_s += max(
-            task.earliest_s[node] - times_s[node], times_s[node] - task.latest_s[node], 0
-        )
+        broken_s += max(earliest_s[node] - times_s[node], times_s[node] - latest_s[node], 0)
     if len(task.free_s) == 0:
         return broken_s
     places = task.claim_nodes[2].astype(np.float64)

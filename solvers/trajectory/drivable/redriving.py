@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Iterator
-from functools import partial
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from railopt.models.arrays import Floats
 from railopt.models.problem import Plan
 from railopt.models.threads import in_parallel
+from railopt.models.trajectory.cell import BACKWARD, BRAKE
 from railopt.models.trajectory.instance import TrajectoryInstance
 from railopt.models.trajectory.layout import lay_out
 from railopt.models.trajectory.leg import Leg
@@ -16,6 +18,7 @@ from railopt.models.trajectory.plan import TrajectoryPlan
 from railopt.models.units import KWH
 from railopt.solvers.options import Options
 from railopt.solvers.trajectory.drivable.annealing import (
+    COAST,
     COAST_DOWN_TO,
     Driving,
     Task,
@@ -34,6 +37,9 @@ from railopt.solvers.trajectory.planner.timing import Timing
 from railopt.solvers.trajectory.planner.windows import Windows
 from railopt.solvers.trajectory.traffic.dispatcher import node_table, plan_of
 
+# A force under this, in m/s², counts as coasting. A shorter part of a plan gets no order at first.
+_COASTING_MS2, _SHORTEST_FOLLOWED_M = 0.005, 250.0
+
 
 def _slow_places(speeds: Floats, ceiling: Floats) -> list[int]:
     """The slowest node of each stretch on which a plan dips far under what it could do."""
@@ -51,6 +57,59 @@ def _blank(task: Task, speed: float, leaves_s: Floats) -> Driving:
     return Driving(orders, np.ones(1, np.int64), leaves_s.copy())
 
 
+def _follow(driving: Driving, cells: Leg, speeds: Floats) -> None:
+    """Give it the orders that come nearest to these speeds: one for each of the longest parts."""
+    is_coasting = cells.forces_n(speeds) < _COASTING_MS2 * cells.train.inertia
+    steps = np.round(speeds[1:] / TUNING.speed_step)
+    is_steady = np.abs(np.diff(speeds**2)) < 2 * _COASTING_MS2 * cells.lengths_m
+    # While it gathers speed, a train is making for the speed at which it stops doing so.
+    ends = np.flatnonzero(is_steady | np.append(is_coasting[1:], True))
+    wanted = np.where(is_coasting, 0.0, steps[ends[ends.searchsorted(np.arange(len(steps)))]])
+    firsts = np.flatnonzero(np.diff(wanted, prepend=-1.0))
+    lengths_m = np.diff(cells.nodes_m[[*firsts, -1]])
+    lengths_m[0] = np.inf
+    longest = np.argsort(-lengths_m)[: TUNING.most_orders - 2]
+    firsts = firsts[np.sort(longest[lengths_m[longest] > _SHORTEST_FOLLOWED_M])]
+    for order, first in enumerate(firsts.tolist()):
+        kind = COAST_DOWN_TO if wanted[first] else COAST
+        held = max((wanted[first] or steps[first]) * TUNING.speed_step, TUNING.slowest)
+        driving.orders[order] = cells.nodes_m[first], kind, held
+    driving.used[0] = len(firsts)
+
+
+def _regenerating(cells: Leg) -> Leg | None:
+    """The leg for a driver who brakes by regeneration alone. None if that would never do."""
+    train = cells.train
+    if not (train.regeneration.forces.any() and train.regeneration_efficiency):
+        return None
+    no_friction = train.friction._replace(forces=0 * train.friction.forces)
+    ceiling = cells.ceiling.copy()
+    if (
+        replace(cells, train=train._replace(friction=no_friction)).sweep(ceiling, BRAKE, BACKWARD)
+        >= 0
+    ):
+        return None
+    return None if np.allclose(ceiling, cells.ceiling) else cells.under(ceiling)
+
+
+def _cost(leg: TimedLeg, task: Task, run: Run) -> float:
+    """What a driving adds to the objective, at the task's prices."""
+    per_j, per_arrival_s, per_late_s, per_sooner_s = task.prices[:4]
+    drawn_j, returned_j = leg.curve.leg.energies_j(run.speeds)
+    leaves_s, arrives_s = run.times_s[[0, -1]]
+    cost = per_j * (drawn_j - returned_j) + per_arrival_s * arrives_s - per_sooner_s * leaves_s
+    return float(cost + per_late_s * max(arrives_s - task.due_s, 0.0))
+
+
+class _Found(NamedTuple):
+    """A driving of these cells. Its `rank` has its phases and broken rules too."""
+
+    rank: float
+    is_sound: bool
+    cells: Leg
+    run: Run
+
+
 class Redriver:
     """Changes `run` leg by leg. The order of the trains stays as it is."""
 
@@ -66,13 +125,19 @@ class Redriver:
             _slow_places(self.run.speeds[leg.nodes], leg.curve.leg.ceiling)
             for leg in self.timing.legs
         ]
-        self._known: dict[object, tuple[float, Run]] = {}
+        self._known: dict[object, Run] = {}
+        self._finest = self.run.copy()
+        self._sweeps = 0
+        self._allowance = (
+            TUNING.good_share * self.timing.cost_of(self.run)[1] / len(self.timing.legs)
+        )
 
     def sweep(self) -> None:
         """Redrive every leg once, in the order in which they leave."""
         for leg in sorted(self.timing.legs, key=lambda leg: self.run.times_s[leg.first]):
             self._options.progress(f"phases for leg {leg.number + 1} of {len(self.timing.legs)}")
             self._redrive(leg)
+        self._sweeps += 1
 
     def _limits_s(self, leg: TimedLeg) -> tuple[Floats, Floats]:
         """The earliest and the latest time at each of its nodes, with all else as it is."""
@@ -117,10 +182,14 @@ class Redriver:
         signals, origin_s = self.signals, self.run.times_s[leg.first]
         leaders, followers, gaps_s, _ = self.handovers
         is_here = (signals.enter[followers] >= leg.first) & (signals.enter[followers] <= leg.last)
+        earliest_s, latest_s = self._limits_s(leg)
+        # A block that is free before the train can leave is no rule.
+        is_here &= self.run.times_s[signals.clear[leaders]] + gaps_s > earliest_s[0]
         here = np.flatnonzero(is_here)[followers[is_here].argsort()]
         uses = followers[here]
         free_s = self.run.times_s[signals.clear[leaders[here]]] + gaps_s[here]
-        earliest_s, latest_s = self._limits_s(leg)
+        # Limits that no driving comes near would only keep like legs from being like tasks.
+        latest_s[latest_s > self.run.times_s[leg.last] + TUNING.far_s] = np.inf
         return Task(
             cells.nodes_m,
             self._cells[leg.nodes],
@@ -136,40 +205,69 @@ class Redriver:
             *signals.sightings_within(leg.nodes, uses),
         )
 
-    def _redrive(self, leg: TimedLeg) -> None:
+    def _styles(self, leg: TimedLeg) -> list[Leg]:
+        """Its cells under each ceiling to try: by how it brakes, and where it stands."""
         cells = self.layout.legs[leg.number]
-        choices = [cells]
+        styles = [cells]
         if stands := self._slow[leg.number]:
             caps = cells.ceiling.copy()
             caps[stands] = 0.0
-            choices += filter(None, [cells.under(caps)])
+            styles += filter(None, [cells.under(caps)])
+        return [*filter(None, map(_regenerating, styles)), *styles]
+
+    def _redrive(self, leg: TimedLeg) -> None:
         origin_s = self.run.times_s[leg.first]
-        _, best = min((self._best(leg, choice) for choice in choices), key=lambda found: found[0])
+        task = self._task(leg, self.layout.legs[leg.number])
+        limits_s = np.concatenate([task.earliest_s, task.latest_s, [task.due_s], task.free_s])
+        stands = tuple(self._slow[leg.number])
+        tables = limits_s.round(2), task.prices, task.claim_nodes
+        key = leg.curve, stands, *(table.tobytes() for table in tables)
+        if key not in self._known:
+            self._known[key] = self._best(leg, task)
+        best = self._known[key]
         self.run.put(leg.nodes, Run(best.speeds, best.times_s + origin_s))
 
-    def _best(self, leg: TimedLeg, cells: Leg) -> tuple[float, Run]:
-        task = self._task(leg, cells)
-        limits_s = np.concatenate([task.earliest_s, task.latest_s, [task.due_s], task.free_s])
-        key = leg.curve, cells.ceiling.tobytes(), limits_s.round(2).tobytes(), task.prices.tobytes()
-        if len(task.free_s) or key not in self._known:
-            starts = 1 if self._options.is_over() else TUNING.starts
-            tried = in_parallel(partial(self._annealed, leg, cells, task), range(starts))
-            self._known[key] = min(tried, key=lambda found: found[0])
-        return self._known[key]
+    def _best(self, leg: TimedLeg, task: Task) -> Run:
+        """Each style gets one try. The best gets more while it costs much over the finest plan."""
 
-    def _annealed(self, leg: TimedLeg, cells: Leg, task: Task, start: int) -> tuple[float, Run]:
+        def tried(style_and_start: tuple[Leg, int]) -> _Found:
+            cells, start = style_and_start
+            return self._annealed(
+                leg, cells, task._replace(floor=cells.least, ceiling=cells.ceiling), start
+            )
+
+        found = in_parallel(tried, [(style, 0) for style in self._styles(leg)])
+        finest = self._finest.at(np.arange(leg.first, leg.last + 1))
+        origin_s = self.run.times_s[leg.first]
+        enough = _cost(leg, task, Run(finest.speeds, finest.times_s - origin_s)) + self._allowance
+        for start in range(1, TUNING.most_starts, 2):
+            best = min(found, key=lambda each: each.rank)
+            is_enough = _cost(leg, task, best.run) <= enough and best.is_sound
+            if is_enough or self._options.is_over():
+                break
+            found += in_parallel(tried, [(best.cells, start), (best.cells, start + 1)])
+        return min(found, key=lambda each: each.rank).run
+
+    def _annealed(self, leg: TimedLeg, cells: Leg, task: Task, start: int) -> _Found:
         now = self.run.at(np.arange(leg.first, leg.last + 1))
         leaves_s = np.where(cells.ceiling == 0, now.times_s - now.times_s[0], -np.inf)
         leaves_s[0] = max(task.earliest_s[0], 0.0) if cells.ceiling[0] == 0 else 0.0
         leaves_s[-1] = -np.inf
         speed = (now.speeds.max(), cells.ceiling.max() + TUNING.speed_step, np.median(now.speeds))
         current, trial, best = (_blank(task, speed[start % 3], leaves_s) for _ in range(3))
+        tuning = TUNING
+        if start % 2 == 0:
+            _follow(current, cells, self._finest.speeds[leg.nodes])
+            tuning = TUNING._replace(heats=TUNING.gentle_heats)
         size = task.prices[0] * max(cells.energies_j(now.speeds)[0], KWH / 10)
-        seed = self._options.seed * TUNING.starts + start
-        cost = anneal(task, (current, trial, best), TUNING, size, seed % 2**32)
+        seed = (self._options.seed * TUNING.sweeps + self._sweeps) * TUNING.most_starts + start
+        cost = anneal(task, (current, trial, best), tuning, size, seed % 2**32)
         run = Run(*np.zeros((2, len(cells.nodes_m))))
-        drive(task, best, TUNING, *run)
-        return cost, Run(cells.drivable(run.speeds), run.times_s)
+        _, phases, _ = drive(task, best, TUNING, *run)
+        is_sound = (
+            cost < _cost(leg, task, run) + TUNING.phase_share * size * phases + self._allowance
+        )
+        return _Found(cost, is_sound, cells, Run(cells.drivable(run.speeds), run.times_s))
 
 
 def _latest_by_the_timetable_s(windows: Windows, leg: TimedLeg, times_s: Floats) -> Floats:

@@ -16,8 +16,11 @@ class Tuning(NamedTuple):
         phase_share: What a phase costs, as a share of its leg's cost. More gives fewer phases.
         most_orders: In one leg. Each says what to do from some place on.
         moves: Of one annealing.
-        starts: How many annealings a leg gets, each from another speed.
+        most_starts: How many annealings a leg gets at most, from several speeds.
+        good_share: It gets no more once it costs this share of a usual leg over the finest plan.
+        far_s: A latest time that is this long after the leg's arrival is left out.
         heats: The first and the last temperature, as shares of the leg's cost.
+        gentle_heats: The same, for a start from the finest plan, which is worth keeping.
         strictness: The price of a second by which a rule is broken, at first and at last. It
             starts low, so that one change need not wait for the one that makes up its time.
         margin_s: Kept from each limit on time, for the rounding of the force tables.
@@ -29,10 +32,13 @@ class Tuning(NamedTuple):
     shortest_s: float = 8.0
     try_standing: float = 25 * KMH
     phase_share: float = 1.5e-3
-    most_orders: int = 10
-    moves: int = 9000
-    starts: int = 3
+    most_orders: int = 24
+    moves: int = 6000
+    most_starts: int = 7
+    good_share: float = 6e-3
+    far_s: float = 300.0
     heats: tuple[float, float] = (0.01, 2e-5)
+    gentle_heats: tuple[float, float] = (1e-3, 2e-5)
     strictness: tuple[float, float] = (1.5, 60.0)
     margin_s: float = 0.02
     sweeps: int = 2

@@ -159,9 +159,9 @@ def test_dispatch_keeps_its_past():
 def test_a_drivable_plan_has_few_long_phases_at_round_speeds(planned):
     result = railopt.solve(MEET, gap_percent=0.5, drivable=True)
     sheet = result.tables()["driving"]
-    assert set(sheet.action) <= {"power", "hold", "coast", "brake"}
+    assert set(sheet.action) <= {"power", "hold", "coast", "regenerate", "brake"}
     assert len(sheet) <= 5 * len(result.tables()["legs"])
     held_kmh = sheet.to_speed_kmh[sheet.action == "hold"]
     assert (abs(held_kmh - 5 * (held_kmh / 5).round()) < 0.1).all()
     assert result.bound <= planned.objective <= result.objective * 1.005
-    assert result.objective <= planned.objective * 1.05
+    assert result.objective <= planned.objective * 1.03
