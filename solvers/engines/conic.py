@@ -18,7 +18,13 @@ from railopt.solvers.engines.cholesky import Index, Pattern, analyse, factorise,
 
 _MOST_ITERATIONS, _DIVERGED = 80, 1e6
 # The first duality gap, as a multiple of the size. A start far from feasible needs the second.
-_ROOMS = (10.0, 1e5)
+_ROOMS = (30.0, 1e5)
+_FIRST_SLACK = 3.0
+# A step goes this share of the way to the boundary: the first if that is near, and else the second.
+_SHORT_STEP, _LONG_STEP = 0.9, 0.98
+# The corrector is for a full step. After a predictor shorter than this it is scaled down with it,
+# or else a long queue takes twice the iterations.
+_TRUSTED_STEP = 1 / 3
 _fast = compiled(nogil=True, fastmath=True)
 _inlined = compiled(fastmath=True, forceinline=True, no_cpython_wrapper=True)
 Triple = tuple[float, float, float]
@@ -178,14 +184,20 @@ def _iterate(
         _add_product(starts, columns, scaled, dx, dz)
         for at in range(count):
             ds[at] = aim[at] - dz[at]
-        along_s = min(0.98 * _longest_step(linear, point, ds), 1.0)
-        along_z = min(0.98 * _longest_step(linear, point, dz), 1.0)
+        most_s, most_z = _longest_step(linear, point, ds), _longest_step(linear, point, dz)
+        share = _LONG_STEP
+        if corrects:
+            share = _SHORT_STEP + (_LONG_STEP - _SHORT_STEP) * min(most_s, most_z, 1.0)
+        along_s, along_z = min(share * most_s, 1.0), min(share * most_z, 1.0)
         left = 0.0
         for at in range(count):
             left += (point[at] + along_s * ds[at]) * (point[at] + along_z * dz[at])
         if not corrects:
             mean = gap / (linear + (count - linear) // 3)
-            _correct(linear, point, ds, dz, min(left / gap, 1.0) ** 2 * mean, aim)
+            trust = min(min(along_s, along_z) / _TRUSTED_STEP, 1.0)
+            for at in range(count):
+                ds[at] *= trust
+            _correct(linear, point, ds, dz, min(left / gap, 1.0) ** 3 * mean, aim)
 
     _rescale(scale, linear, ds, 1.0)
     _rescale(scale, linear, dz, -1.0)
@@ -198,10 +210,10 @@ def _iterate(
 
 def _first_slacks(slacks: Floats, linear: int, mean: float) -> tuple[Floats, Floats]:
     """Slacks well inside the cones, and the multipliers whose products with them are the mean."""
-    slacks[:linear] = np.maximum(np.abs(slacks[:linear]), 1.0)
+    slacks[:linear] = np.maximum(np.abs(slacks[:linear]), _FIRST_SLACK)
     cones = slacks[linear:].reshape(-1, 3)
     radii = np.hypot(cones[:, 1], cones[:, 2])
-    cones[:, 0] = np.maximum(cones[:, 0], 1.1 * radii + 0.2)
+    cones[:, 0] = np.maximum(cones[:, 0], 1.1 * radii + _FIRST_SLACK / 5)
     inverses = cones * [1.0, -1.0, -1.0] / (cones[:, 0] ** 2 - radii**2)[:, None]
     return slacks, mean * np.append(1 / slacks[:linear], inverses)
 

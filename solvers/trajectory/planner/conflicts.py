@@ -191,6 +191,23 @@ class Conflicts:
                 is_news |= self._mend_run(run, times_s, made)
         return is_news
 
+    def foresee(self, times_s: Floats) -> None:
+        """Take up the tightest lag of each leg that is near to binding in a given order.
+
+        A queue would otherwise be found one train at a time, with a solve for each.
+        """
+        signals, layout = self.signals, self.layout
+        leaders, followers, _, _ = signals.handovers(signals.latest_claims_s(times_s), times_s)
+        shortfalls_s = self._shortfalls_s(leaders, followers, times_s)
+        worst_s = shortfalls_s.max(axis=1)
+        near = np.flatnonzero((worst_s > -TUNING.order.foreseen_s) & (signals.tracks[leaders] == 1))
+        legs = layout.leg_node_starts.searchsorted(signals.enter[followers], "right")
+        tightest = {legs[at]: at for at in near[np.argsort(worst_s[near], kind="stable")].tolist()}
+        for at in tightest.values():
+            ways = self._ways(self._run_of(leaders[at], followers[at]))
+            if len(ways) == 1 and leaders[at] in ways[0].leaders:
+                self._require(leaders[at], followers[at], int(shortfalls_s[at].argmax()), ())
+
     def _order_of(self, leader: int, follower: int, times_s: Floats) -> When | None:
         """The choice by which one goes before the other. The other order gets its row too."""
         ways = self._ways(self._run_of(leader, follower))

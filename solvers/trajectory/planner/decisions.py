@@ -45,6 +45,12 @@ def worthwhile_gain(excess: float, tolerance: float, scale: float) -> float:
     return max(tuning.gain_of_tolerance * tolerance, of_excess)
 
 
+def is_fruitful(gain: float, excess: float, tolerance: float) -> bool:
+    """Whether a driving that has just gained this much should go on, and not make way."""
+    tuning = TUNING.drive
+    return gain > max(tuning.fruitful * tolerance, tuning.fruitful_of_excess * excess)
+
+
 def is_worth_splitting(excess: float, precision: Precision, tree_gap: float) -> bool:
     """Whether to tighten the relaxation. That slows the tree, which must first be settled."""
     return excess > precision.least_excess and tree_gap < TUNING.drive.settled_gap

@@ -246,19 +246,23 @@ class Group:
             cut.can_drive_on = False
             return
         gain = self._follow(driver, cut, aim.options)
-        if gain > TUNING.drive.fruitful * cut.precision.tolerance:
+        if decisions.is_fruitful(gain, self.plans.cost - solved.cost, cut.precision.tolerance):
             self.driven.go_on_with(cut.order, driver)
         done = f"variant {driver.variant}, up to its pass {driver.passes}"
         log_step(aim.options, "drive", str(self), done, *self.standing)
 
     def _follow(self, driver: Driver, cut: _CutOrder, options: Options) -> float:
-        """Take a driver's plans until one is good enough. Returns what they gained."""
+        """Take a driver's plans until one is good enough. Returns what the last ones gained."""
         least, tolerance = cut.relaxed.solved.cost, cut.precision.tolerance
         cost_before = self.plans.cost
         steps_before = driver.work
         worthwhile = decisions.worthwhile_gain(cost_before - least, tolerance, self.plans.scale)
+        is_new = driver.passes == 0
         for plan in driver.plans(worthwhile, cost_before, options):
             self.offer(plan)
+            if is_new:
+                # What its first plan gains says nothing of the passes that are to come.
+                cost_before, is_new = self.plans.cost, False
             if self.plans.cost - least < tolerance / 2:
                 break
         self.work.add_driving(driver.work - steps_before)

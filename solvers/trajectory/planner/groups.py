@@ -1,7 +1,7 @@
 """All the trains, divided into groups that are searched apart. Their bounds add up."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from railopt.solvers.options import OPTIMAL_GAP, Options
 from railopt.solvers.trajectory.legs.curve import Curves
 from railopt.solvers.trajectory.planner.cells import sketch_curves
 from railopt.solvers.trajectory.planner.group import Aim, Group
-from railopt.solvers.trajectory.planner.partition import Partition, Trains
+from railopt.solvers.trajectory.planner.partition import Pair, Partition, Trains
 from railopt.solvers.trajectory.planner.run import Run
 from railopt.solvers.trajectory.planner.signals import Signals
 from railopt.solvers.trajectory.planner.timing import Timing
@@ -39,6 +39,8 @@ class Groups(Mapping[Trains, Group]):
         self.clashing: set[int] = set()
         self.lone_bounds = np.full(len(self._layout.routes), -math.inf)
         self.past_work = 0.0
+        self._merged_in: Run | None = None
+        self._queueing: dict[Pair, float] = {}
 
     def __getitem__(self, trains: Trains) -> Group:
         return self._groups[trains]
@@ -62,6 +64,22 @@ class Groups(Mapping[Trains, Group]):
     def begin_with(self, parts: list[Trains]) -> None:
         """Set the first groups, which `solve_legs` then makes."""
         self._wanted = parts
+
+    def foresee_queues(self, plan: Run) -> None:
+        """Note the trains that follow each other closely in a plan, and cannot change places.
+
+        They are merged at the first clash, where a queue would else grow by one train a round.
+        """
+        signals, holders = self._signals, self._layout.holders
+        claims_s = signals.latest_claims_s(plan.times_s)
+        handovers = signals.handovers(claims_s, plan.times_s)
+        is_close = signals.slacks_s(handovers, claims_s, plan.times_s) < TUNING.order.foreseen_s
+        pairs = np.sort(holders[np.column_stack(handovers[:2])[is_close]], axis=1).tolist()
+        self._queueing = {
+            pair: 0.0
+            for pair in {(one, other) for one, other in pairs if one != other}
+            if not self._partition.is_open(*pair)
+        }
 
     def begin_as_one(self, group: Group) -> None:
         """Set this group, of all the trains, as the only one."""
@@ -102,8 +120,11 @@ class Groups(Mapping[Trains, Group]):
             group = Group(layout, Curves(self._curves))
             if np.isfinite(lone_bounds).all():
                 group.lone_bounds = lone_bounds
+        nodes = self._layout.nodes_of(trains)
         if plan:
-            group.offer(plan.at(self._layout.nodes_of(trains)))
+            group.offer(plan.at(nodes))
+        for run in filter(None, (plan, self._merged_in)) if len(trains) > 1 else ():
+            group.ordering.conflicts.foresee(run.times_s[nodes])
         if len(trains) > 1:
             done = f"{len(group.timing.legs)} legs have their curves"
             log_step(self._options, "legs", str(group), done, *group.standing)
@@ -144,6 +165,14 @@ class Groups(Mapping[Trains, Group]):
         """Every group's best plan, side by side. It is a plan for all if no groups clash."""
         return self._side_by_side(lambda group: group.plans.best)
 
+    def with_best_runs(self, plan: Run, trains: Iterable[Trains]) -> Run:
+        """A copy of a plan in which these groups run as in their own best ones."""
+        plan = plan.copy()
+        for own in trains:
+            if best := self[own].plans.best:
+                plan.put(self._layout.nodes_of(own), best)
+        return plan
+
     def _side_by_side(self, run_of: Callable[[Group], Run | None]) -> Run | None:
         whole = Run(*np.zeros((2, len(self._layout.nodes_m))))
         for trains, group in self.items():
@@ -169,12 +198,13 @@ class Groups(Mapping[Trains, Group]):
         self.clashing = {first_of[train] for pair in lacks_s for train in pair}
         if not lacks_s:
             return False
-        merged = self._partition.merged(self, lacks_s)
+        merged = self._partition.merged(self, self._queueing | lacks_s)
         done = f"{len(lacks_s)} pairs of trains clash, which leaves {len(merged)}"
         log_step(self._options, "merge", f"{len(self)} groups", done, math.inf, self.bound)
         if len(merged) == len(self):
             return False
         self._wanted = merged
+        self._merged_in = run
         for trains in [trains for trains in self if trains not in merged]:
             self.past_work += self._groups.pop(trains).work.total
         return True

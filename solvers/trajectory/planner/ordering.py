@@ -60,6 +60,7 @@ class Ordering:
         self._rows: dict[Precedence, int] = {}
         self._options = Options()
         self._refines_all_legs = False
+        self._mends = 0
 
     @property
     def is_alone(self) -> bool:
@@ -84,6 +85,10 @@ class Ordering:
         assert solution.values is not None
         run = self.timing.run_at(model, solution.values, self._solved_in_cells)
         self.latest = run
+        self._mends += 1
+        is_large = len(model.kinds) > TUNING.order.large_rows
+        if is_large and not model.binaries and self._mends > TUNING.order.mends_when_large:
+            return False
         if not self.is_alone and self.conflicts.mend(run.times_s, solution.choices):
             return True
         if self.tracks.mend(run, solution.choices):
@@ -110,6 +115,7 @@ class Ordering:
         """Search the orders, and add conflicts as they appear. Returns the bound that it proves."""
         self._options = options
         self._refines_all_legs = refines_all_legs
+        self._mends = 0
         if self.is_alone:
             self.tree.gap = 0.0
         most_steps = 1.0 if in_one_pass else math.inf

@@ -24,12 +24,18 @@ class Partition:
         self._rivals: dict[int, list[int]] = {}
         self.room = TUNING.groups.first_room
 
-    def _note(self, pairs: Iterable[Pair]) -> None:
+    def is_open(self, one: int, other: int) -> bool:
+        """Whether two trains can go in either order."""
         layout = self._layout
         is_free = layout.instance.free_order and layout.is_shared.any()
+        return bool(is_free) and not (
+            keeps_ahead(layout, one, other) or keeps_ahead(layout, other, one)
+        )
+
+    def _note(self, pairs: Iterable[Pair]) -> None:
         for one, other in set(pairs) - self._seen:
             self._seen.add((one, other))
-            if is_free and not (keeps_ahead(layout, one, other) or keeps_ahead(layout, other, one)):
+            if self.is_open(one, other):
                 self._rivals.setdefault(one, []).append(other)
 
     def _weight(self, trains: set[int]) -> int:

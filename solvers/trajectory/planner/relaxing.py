@@ -68,4 +68,6 @@ def relax(
         work += solved.work
         prices = {key: float(solved.joint.prices[row]) for key, row in rows.items()}
         relaxed = Relaxed(solved._replace(work=work), model, prices)
+        if work > TUNING.cut.most_work * TUNING.work.conic_steps:
+            break
     return relaxed

@@ -99,6 +99,8 @@ class Planner:
         trains = tuple(range(len(self.layout.routes)))
         are_tied = self.layout.instance.objective.targets or self.timing.windows.budget
         self.groups.begin_with([trains] if are_tied else [(train,) for train in trains])
+        if self.plans.best and len(trains) > 1:
+            self.groups.foresee_queues(self.plans.best)
         done = self._first.trouble or "first come, first served"
         log_step(self.options, "begin", f"{len(trains)} trains", done, self.plans.cost, self.bound)
 
@@ -128,11 +130,24 @@ class Planner:
         if self._is_proven:
             return False
         if (new or groups.clashing) and groups.merge(groups.latest_run()):  # 3
+            self._plan_the_rest()
             return True
         still_open = groups.still_open(target)
         active = {trains: group for trains, group in active.items() if trains in still_open}
         groups.take(active, target, Group.cut, Group.drive, Group.split)  # 4, 5 and 6
         return self._join()  # 7
+
+    def _plan_the_rest(self) -> None:
+        """Give the trains that meet no others their own best driving, before the long search."""
+        groups = self.groups
+        alone = {
+            trains: group
+            for trains, group in groups.still_open(self.target).items()
+            if group.is_alone and trains[0] not in groups.clashing
+        }
+        if self.plans.best and alone:
+            groups.take(alone, self.target, Group.cut)
+            self.offer(self._first.kept_apart(groups.with_best_runs(self.plans.best, alone)))
 
     def _join(self) -> bool:
         """Make one plan of the groups' plans. Returns whether there is anything left to try."""

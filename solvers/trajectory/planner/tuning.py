@@ -102,6 +102,9 @@ class OrderTuning:
             hopeless branch does not decide where to branch.
         lags_a_leg: Of a long run of blocks, so that following closely takes few rounds to learn.
         blocks_a_lag: One more lag is learnt for so many broken handovers.
+        foreseen_s: A train that follows another with less slack than this is taken to queue.
+        large_rows: A model with more rows than this, and no choice to make,
+        mends_when_large: is mended only so often in a round. The cut finds the other lags at once.
     """
 
     first_work: float = 0.75
@@ -112,6 +115,9 @@ class OrderTuning:
     over_the_plan: float = 0.3
     lags_a_leg: int = 3
     blocks_a_lag: int = 6
+    foreseen_s: float = 3.0
+    large_rows: int = 6000
+    mends_when_large: int = 3
 
 
 @dataclass(frozen=True)
@@ -144,7 +150,8 @@ class CutTuning:
     Args:
         near_s: Handovers with less slack than this are held. The others are checked afterwards,
             which is cheaper as long as they seldom bind.
-        most_solves: How often those that were broken are added.
+        most_solves: How often those that were broken are added,
+        most_work: as long as the solves have taken less than this. Their cuts hold in any case.
         binding: A lag binds if its price is this share of the usual price of a second.
         exact_tolerance: The timing model is exact for an order if it misses that order's cost by
             under this share of the tolerance,
@@ -153,6 +160,7 @@ class CutTuning:
 
     near_s: float = 8.0
     most_solves: int = 3
+    most_work: float = 2.0
     binding: float = 2e-3
     exact_tolerance: float = 1 / 3
     exact_excess: float = 1 / 30
@@ -174,7 +182,8 @@ class DriveTuning:
         gain_of_tolerance: Passes go on while they gain this share of the tolerance,
         gain_of_excess: and this share of the excess,
         most_gain: which need never be more than this share of the cost.
-        fruitful: A driving that gains this share of the tolerance goes on next time.
+        fruitful: A driving goes on next time if its last passes gained this share of the tolerance,
+        fruitful_of_excess: and this share of what is left to gain. Else another variant is tried.
     """
 
     settled_gap: float = 0.02
@@ -187,6 +196,7 @@ class DriveTuning:
     gain_of_excess: float = 1 / 30
     most_gain: float = 2e-3
     fruitful: float = 1 / 20
+    fruitful_of_excess: float = 1 / 5
 
 
 @dataclass(frozen=True)
@@ -223,7 +233,7 @@ class PassTuning:
     claim_moves_m: tuple[float, ...] = (150.0, 60.0, 15.0, 0.0)
     most_extra: int = 7
     rough_accuracy: float = 1e-4
-    exchange_rates: tuple[float, ...] = (1.5, 0.4, 6.0)
+    exchange_rates: tuple[float, ...] = (1.5, 6.0, 0.4)
     slowest_move_ms: float = 2.0
     least_closing: float = 0.3
     least_price: float = 0.02
