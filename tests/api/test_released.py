@@ -17,6 +17,9 @@ def test_a_released_name_is_still_there_and_takes_what_it_took(released):
     value = PUBLIC[released["name"]]
     assert all(at(path, released["name"]) is value for path in released["paths"])
     today, before = describe(value)["parameters"], released["parameters"]
+    # No call breaks where a parameter that was needed has gained a default.
+    needed = {name for name, _, default in before if default is None}
+    today = [[name, kind, None if name in needed else default] for name, kind, default in today]
     positional = [each for each in before if each[1] == "POSITIONAL_OR_KEYWORD"]
     assert today[: len(positional)] == positional
     assert [each for each in before if each not in today] == []

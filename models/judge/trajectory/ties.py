@@ -6,7 +6,14 @@ from railopt.models.judge.trajectory.survey import Survey
 from railopt.models.judge.trajectory.tolerances import Tolerances
 from railopt.models.judge.trajectory.trace import Trace
 from railopt.models.judge.verdict import Violation
+from railopt.models.railway.timetable import Journey
 from railopt.models.trajectory.instance import TrajectoryInstance
+
+
+def feeders_of(journey: Journey) -> tuple[str, ...]:
+    """The names of the journeys that its units work before."""
+    names = (journey.follows,) if isinstance(journey.follows, str) else journey.follows
+    return tuple(name for name in names if name)
 
 
 def broken_ties(
@@ -16,7 +23,7 @@ def broken_ties(
     ties = [
         ("turnround", by_name[before], -1, by_name[each.name], 0, each.turnround_s)
         for each in instance.journeys
-        for before in each.feeders
+        for before in feeders_of(each)
     ]
     survey = Survey(instance.line, instance.signalling)
     for each in instance.connections:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from railopt.models.judge.trajectory.run import Use
 from railopt.models.judge.trajectory.tolerances import Tolerances
+from railopt.models.judge.trajectory.ties import feeders_of
 from railopt.models.judge.trajectory.trace import Trace
 from railopt.models.judge.trajectory.way import Way
 from railopt.models.judge.verdict import Violation
@@ -53,7 +54,8 @@ def standings_of(instance: TrajectoryInstance, traces: Sequence[Trace]) -> list[
         tracks = station.tracks if station else 1
         has_room = (tracks if isinstance(tracks, int) else len(tracks)) > 1
         # Of trains that join, the first keeps its track, if the others have one to come in on.
-        portions[numbers[journeys[follower].feeders[0 if has_room else -1]]].append(follower)
+        keeper = feeders_of(journeys[follower])[0 if has_room else -1]
+        portions[numbers[keeper]].append(follower)
     through = defaultdict[str, set[int]](set)
     for train, trace in enumerate(traces):
         for stop in trace.route.run_through:

@@ -60,3 +60,8 @@ def is_model_exact(missed: float, excess: float, tolerance: float, scale: float)
     """Whether the timing model knew the order's cost, which it `missed` by so much."""
     of_excess = TUNING.cut.exact_excess * min(excess, scale)
     return missed < max(TUNING.cut.exact_tolerance * tolerance, of_excess)
+
+
+def is_within_reach(excess: float, gap: float, tolerance: float) -> bool:
+    """Whether the gap is open only by small doubts that add up, which a further round removes."""
+    return excess < tolerance < gap < TUNING.cut.within_reach * tolerance

@@ -286,4 +286,6 @@ class Group:
             log_step(aim.options, "split", str(self), f"in {count} places", *self.standing)
         missed = solved.cost - cut.estimate
         is_exact = decisions.is_model_exact(missed, excess, tolerance, self.plans.scale)
-        self.is_spent = is_exact and cut.is_tree_done and not (count or cut.can_drive_on)
+        is_in_reach = decisions.is_within_reach(excess, self.plans.cost - self.bound, tolerance)
+        can_go_on = count or cut.can_drive_on or (is_in_reach and not self.is_alone)
+        self.is_spent = is_exact and cut.is_tree_done and not can_go_on

@@ -156,6 +156,7 @@ class CutTuning:
         exact_tolerance: The timing model is exact for an order if it misses that order's cost by
             under this share of the tolerance,
         exact_excess: or under this share of what the plan costs more than the order.
+        within_reach: A gap under this many tolerances can be the sum of that miss and the tree's.
     """
 
     near_s: float = 8.0
@@ -164,6 +165,7 @@ class CutTuning:
     binding: float = 2e-3
     exact_tolerance: float = 1 / 3
     exact_excess: float = 1 / 30
+    within_reach: float = 1.5
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import pytest
 import railopt
 from railopt import Call, Journey, Objective, Signalling, TrajectoryInstance
 from railopt.models.judge.replay import replay
-from railopt.models.railway import authority, physics, route
+from railopt.models.railway import authority, path, physics, route
 from railopt.models.trajectory import deadlines, score
 from support import HILLY, REGIONAL, line, random_network
 
@@ -60,7 +60,7 @@ MISTAKES = {
     ),
     "a block freed without its overlap": (
         lambda: pair("occupancy"),
-        route,
+        path,
         "block_uses",
         lambda f, network, rules, *a: f(network, replace(rules, overlap_m=0), *a),
         "block",

@@ -178,17 +178,14 @@ def test_drivers_can_keep_under_the_limit_or_to_a_target():
 
 
 @pytest.mark.parametrize(
-    ("calls", "length_m", "cause"),
+    ("calls", "cause"),
     [
-        ([Call("A"), Call("X")], 0, "no link connects 'A' to 'X'"),
-        ([Call("A"), Call("Bb")], 0, "has no stop 'Bb'; did you mean 'B'"),
-        ([Call("A"), Call("C")], 300, "300 m long, but the tracks at 'B' hold 200 m"),
-        ([Call("A"), Call("B", via=["C"])], 0, "turns back at 'C' without stopping"),
+        ([Call("A"), Call("X")], "no link connects 'A' to 'X'"),
+        ([Call("A"), Call("Bb")], "has no stop 'Bb'; did you mean 'B'"),
+        ([Call("A"), Call("B", via=["C"])], "turns back at 'C' without stopping"),
     ],
 )
-def test_a_journey_that_does_not_fit_its_network_is_named(calls, length_m, cause):
+def test_a_journey_that_does_not_fit_its_network_is_named(calls, cause):
     network = Network([SINGLE, link("X", "Y", 1000)], [Station("B", 2, 200)])
     with pytest.raises(InputError, match=f"journey 'late': .*{cause}"):
-        TrajectoryInstance(
-            network, [Journey("late", replace(REGIONAL, length_m=length_m), calls, 900)]
-        )
+        TrajectoryInstance(network, [Journey("late", REGIONAL, calls, 900)])

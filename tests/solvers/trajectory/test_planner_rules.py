@@ -64,6 +64,12 @@ def test_a_model_is_exact_if_it_misses_little_of_what_is_open():
     assert not decisions.is_model_exact(missed=1.0, excess=3.0, tolerance=0.1, scale=1000.0)
 
 
+def test_a_gap_that_only_small_doubts_keep_open_is_within_reach():
+    assert decisions.is_within_reach(excess=0.5, gap=1.1, tolerance=1.0)
+    assert not decisions.is_within_reach(excess=1.05, gap=1.1, tolerance=1.0)
+    assert not decisions.is_within_reach(excess=0.5, gap=0.9, tolerance=1.0)
+
+
 def test_the_incumbents_are_the_last_three_and_the_first():
     plans = Incumbents(SimpleNamespace(size=1.0, cost_of=lambda run: (run, run)))
     assert [plans.add(cost) for cost in (9, 8, 8.5, 7, 6, 5, None)].count(True) == 5
