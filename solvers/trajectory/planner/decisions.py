@@ -45,10 +45,14 @@ def worthwhile_gain(excess: float, tolerance: float, scale: float) -> float:
     return max(tuning.gain_of_tolerance * tolerance, of_excess)
 
 
+def still_gains(gain: float, tolerance: float) -> bool:
+    """Whether a driving that has just gained this much is worth coming back to."""
+    return gain > TUNING.drive.fruitful * tolerance
+
+
 def is_fruitful(gain: float, excess: float, tolerance: float) -> bool:
     """Whether a driving that has just gained this much should go on, and not make way."""
-    tuning = TUNING.drive
-    return gain > max(tuning.fruitful * tolerance, tuning.fruitful_of_excess * excess)
+    return still_gains(gain, tolerance) and gain > TUNING.drive.fruitful_of_excess * excess
 
 
 def is_worth_splitting(excess: float, precision: Precision, tree_gap: float) -> bool:

@@ -30,6 +30,7 @@ class DrivenOrders:
         self._variants = Counter[bytes]()
         self._relaxed_costs: dict[bytes, float] = {}
         self._fruitful: dict[bytes, Driver] = {}
+        self._set_aside: dict[bytes, Driver] = {}
 
     def __len__(self) -> int:
         return len(self._variants)
@@ -45,10 +46,11 @@ class DrivenOrders:
         key = order.key
         if key in self._fruitful:
             return self._fruitful.pop(key)
+        self._fruitful, self._set_aside = self._set_aside, {}
         variant = self._variants[key]
         moved = abs(relaxed.cost - self._relaxed_costs.get(key, -math.inf))
         if variant >= TUNING.drive.variants and moved <= TUNING.drive.moved * excess:
-            return None
+            return self._fruitful.pop(key, None)
         self._relaxed_costs[key] = relaxed.cost
         self._variants[key] += 1
         return Driver(self._timing, order.signals, order.handovers, relaxed, variant)
@@ -56,3 +58,7 @@ class DrivenOrders:
     def go_on_with(self, order: Order, driver: Driver) -> None:
         """Use it again next time. Its claims may have further to move, which is the better bet."""
         self._fruitful = {order.key: driver}
+
+    def set_aside(self, order: Order, driver: Driver) -> None:
+        """Use it again after one new variant. It still gains, but slowly."""
+        self._set_aside = {order.key: driver}

@@ -248,6 +248,8 @@ class Group:
         gain = self._follow(driver, cut, aim.options)
         if decisions.is_fruitful(gain, self.plans.cost - solved.cost, cut.precision.tolerance):
             self.driven.go_on_with(cut.order, driver)
+        elif decisions.still_gains(gain, cut.precision.tolerance):
+            self.driven.set_aside(cut.order, driver)
         done = f"variant {driver.variant}, up to its pass {driver.passes}"
         log_step(aim.options, "drive", str(self), done, *self.standing)
 

@@ -185,7 +185,7 @@ class DriveTuning:
         gain_of_excess: and this share of the excess,
         most_gain: which need never be more than this share of the cost.
         fruitful: A driving goes on next time if its last passes gained this share of the tolerance,
-        fruitful_of_excess: and this share of what is left to gain. Else another variant is tried.
+        fruitful_of_excess: and this share of what is left to gain. Else another variant goes first.
     """
 
     settled_gap: float = 0.02
