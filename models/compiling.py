@@ -33,7 +33,7 @@ _SHARED_SOURCES = (
     "judge/trajectory/forces.py",
     "judge/trajectory/motion.py",
     "../solvers/engines/cholesky.py",
-    *(f"../solvers/dispatch/{name}.py" for name in ("timeline", "insertion", "earliest")),
+    *(f"../solvers/dispatch/{name}.py" for name in ("timeline", "insertion", "earliest", "floors")),
     "dispatch/graph.py",
     "../solvers/trajectory/sharing/library.py",
     "../solvers/trajectory/planner/signals.py",

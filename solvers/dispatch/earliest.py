@@ -26,6 +26,8 @@ class Earliest(NamedTuple):
 
     The operations that lead to each are `sources`, from its `source_starts`. A train must be timed
     again from its `stale` operation on. `work[0]` counts the operations that were timed.
+
+    Trains with the same entry in `leaders` are known to cost at least that train's `floors` in all.
     """
 
     source_starts: Ints
@@ -35,24 +37,31 @@ class Earliest(NamedTuple):
     stale: Ints
     is_changed: Ints
     work: Ints
+    leaders: Ints
+    floors: Floats
+    shortfalls: Floats
 
 
 def blank_earliest(graph: Graph) -> Earliest:
     count, order = len(graph.trains), np.argsort(graph.successors, kind="stable")
+    trains = len(graph.train_starts) - 1
     return Earliest(
         np.searchsorted(graph.successors[order], np.arange(count + 1)),
         np.repeat(np.arange(count), np.diff(graph.successor_starts))[order],
         np.zeros((4, count), np.int64),
         np.zeros(count),
         graph.train_starts[1:].copy(),
-        np.zeros(len(graph.train_starts) - 1, np.int64),
+        np.zeros(trains, np.int64),
         np.zeros(1, np.int64),
+        np.arange(trains),
+        np.zeros(trains),
+        np.zeros(trains),
     )
 
 
 @_inlined
 def _time_train(graph: Graph, own: Earliest, train: int) -> None:
-    source_starts, sources, state, paid, stale, is_changed, work = own
+    source_starts, sources, state, paid, stale, is_changed, work = own[:7]
     durations, highs, cost_starts, prices = (
         graph.durations,
         graph.highs,
@@ -143,13 +152,19 @@ def least_cost(
 ) -> float:
     """Pass waits on until all the orders hold. Returns ∞ if they cannot, under the cutoff."""
     state, stale, ends = own.state, own.stale, graph.train_starts[1:]
+    shortfalls = own.shortfalls
     # Each round carries a wait past at least one more order, unless they wait in a circle.
     for _ in range(count + 2):
         cost, is_settled = 0.0, True
         for train in trains:
+            shortfalls[train] = own.floors[train]
+        for train in trains:
             if stale[train] < ends[train]:
                 _time_train(graph, own, train)
             cost += own.paid[ends[train] - 1]
+            shortfalls[own.leaders[train]] -= own.paid[ends[train] - 1]
+        for train in trains:
+            cost += max(shortfalls[train], 0.0)
         if cost >= cutoff:
             return np.inf
         for at in range(count):
@@ -172,6 +187,7 @@ def settle(
     state, count = own.state, 0
     for train in trains:
         own.stale[train] = graph.train_starts[train]
+        own.leaders[train], own.floors[train] = train, 0.0
         for operation in range(graph.train_starts[train], graph.train_starts[train + 1]):
             state[LOWS, operation], state[IS_TAKEN, operation] = graph.lows[operation] << BITS, 0
     for at in range(len(decisions)):

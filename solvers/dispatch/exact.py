@@ -13,6 +13,7 @@ from railopt.models.threads import in_parallel, thread_count
 from railopt.solvers.dispatch import lns
 from railopt.solvers.dispatch.bounding import Bounder
 from railopt.solvers.dispatch.fcfs import checked_graph, starting_timeline
+from railopt.solvers.dispatch.knots import Knots
 from railopt.solvers.dispatch.milp_bounding import bound_by_milp, milp_of
 from railopt.solvers.dispatch.parts import Parts
 from railopt.solvers.dispatch.timeline import Timeline, copy_of, plan_of, timeline_of
@@ -29,13 +30,15 @@ def prepare() -> None:
     lns.prepare()
     graph = checked_graph(DispatchInstance(((Operation(0),),)))
     Parts(graph, 0).better(timeline_of(graph, [0]), lambda: False)
+    Knots(graph, 0, lambda: False).grow(timeline_of(graph, [0]))
 
 
 def bounds_turn(fruitless_parts: int, cost: float, bound: float) -> float:
-    """The work that the bound gets after a part: none while parts gain, and little if it is far."""
-    if fruitless_parts <= TUNING.exact.patience:
-        return 0.0
-    return TUNING.exact.bound_work * (bound / cost) ** 2
+    """The work that the bound gets after a part: little while parts gain, or if it is far."""
+    tuning = TUNING.exact
+    if fruitless_parts <= tuning.patience:
+        return tuning.least_bound_work
+    return max(tuning.least_bound_work, tuning.bound_work * (bound / cost) ** 2)
 
 
 class Dispatching:
@@ -99,8 +102,7 @@ class Dispatching:
                 self.bounder.go_on_by_paths(TUNING.exact.bound_work)
                 continue
             self._solve_a_part(parts)
-            if work := bounds_turn(parts.fruitless, self.cost, self.bounder.bound):
-                self.bounder.go_on_by_paths(work)
+            self.bounder.go_on_by_paths(bounds_turn(parts.fruitless, self.cost, self.bounder.bound))
             if anneals_too:
                 self._anneal()
             self._report()

@@ -241,6 +241,22 @@ def _merge_path(line: Timeline, labels: Labels, label: int) -> None:
 
 
 @_nogil
+def costs_if_inserted(
+    graph: Graph, taken: Intervals, labels: Labels, trains: Ints, manner: Manner
+) -> Floats:
+    """What each of these trains would cost, if it alone were put in. ∞ if it has no path."""
+    costs = np.full(len(trains), np.inf)
+    for place, train in enumerate(trains):
+        delay_s = _FIRST_DELAY_S
+        while costs[place] == np.inf and delay_s < NEVER:
+            label = _best_label(graph, taken, labels, train, manner, delay_s)
+            if label != NOBODY:
+                costs[place] = labels.costs[label]
+            delay_s *= _DELAY_GROWTH if delay_s < _LONG_DELAY_S else _LAST_GROWTH
+    return costs
+
+
+@_nogil
 def insert(
     graph: Graph,
     line: Timeline,

@@ -1,9 +1,15 @@
 """Raises the bound by the MILP: on groups of trains, and then on all of them."""
 
+from collections import Counter
 from collections.abc import Sequence
 
-from railopt.solvers.dispatch.bounding import Bounder, rounded_up
+import numpy as np
+from scipy.cluster.hierarchy import DisjointSet
+
+from railopt.solvers.dispatch.bounding import Bounder
 from railopt.solvers.dispatch.milp import Milp
+from railopt.solvers.dispatch.path_tree import rounded_up
+from railopt.solvers.dispatch.timeline import NOBODY, Timeline
 from railopt.solvers.dispatch.tuning import TUNING
 from railopt.solvers.ordering.branch_and_cut import branch_and_cut
 from railopt.solvers.ordering.branching import SIMPLEX_STEPS_A_SECOND, Effort
@@ -52,14 +58,40 @@ def _by_branch_and_cut(bounder: Bounder, milp: Milp) -> None:
                 return
 
 
+def _groups(bounder: Bounder, line: Timeline, size: int) -> list[list[int]]:
+    """Trains that wait for each other most often, and lose most by it, go together."""
+    events = slice(line.size[0])
+    waiters = bounder.graph.trains[line.operations[events]]
+    pairs = np.sort([waiters, line.waits_for[events]], axis=0).T.tolist()
+    waits = Counter((one, other) for one, other in pairs if one != NOBODY)
+    losses = line.costs - bounder.lone_costs
+    sets = DisjointSet(bounder.trains)
+    for one, other in sorted(waits, key=lambda pair: -waits[pair] * losses[list(pair)].sum()):
+        if sets.subset_size(one) + sets.subset_size(other) <= size:
+            sets.merge(one, other)
+    return sorted(sorted(group) for group in sets.subsets())
+
+
+def _by_groups(bounder: Bounder, size: int) -> None:
+    """Add up the bounds of groups of at most so many trains."""
+    line = bounder.best()
+    if line is None or bounder.is_over() or TUNING.bound.smaller * size >= len(bounder.trains):
+        return
+    total = 0.0
+    for trains in _groups(bounder, line, size):
+        least = float(bounder.lone_costs[trains].sum())
+        if not bounder.is_over() and least < bounder.cutoff(trains):
+            work = TUNING.bound.work_a_train * len(trains)
+            least = max(least, _by_tree(bounder, milp_of(bounder, trains), work)[0])
+        total += least
+    bounder.raise_to(total, f"by groups of up to {size}")
+
+
 def bound_by_milp(bounder: Bounder) -> None:
     """Search groups, then all trains by the ordering tree, which is quick, and then by HiGHS."""
     tuning = TUNING.bound
-
-    def of_group(trains: list[int]) -> float:
-        return _by_tree(bounder, milp_of(bounder, trains), tuning.work_a_train * len(trains))[0]
-
-    bounder.by_groups(tuning.milp_groups, of_group)
+    for size in tuning.milp_groups:
+        _by_groups(bounder, size)
     if bounder.is_over() or (len(bounder.trains) > tuning.most_together and bounder.best()):
         return
     milp = milp_of(bounder, bounder.trains)

@@ -6,12 +6,14 @@ train on each track, and sees no conflict. Here a route is never a fraction.
 
 import heapq
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 
+from railopt.models.arrays import Floats
 from railopt.models.dispatch.graph import Graph
-from railopt.solvers.dispatch.earliest import CAME_FROM, STAMPS, blank_earliest
+from railopt.solvers.dispatch.earliest import CAME_FROM, STAMPS, blank_earliest, settle
+from railopt.solvers.dispatch.floors import Knot, floors_of
 from railopt.solvers.dispatch.probing import blank_node, expand
 from railopt.solvers.dispatch.timeline import NOBODY, blank_intervals
 from railopt.solvers.dispatch.tuning import TUNING
@@ -26,18 +28,40 @@ Branch = tuple[float, int, Decisions]
 _SECOND, _NODE_WORK = 4e7, 3000
 
 
+def rounded_up(bound: float) -> float:
+    """The next whole number, since every cost is one."""
+    return float(math.ceil(bound - 1e-4)) if math.isfinite(bound) else bound
+
+
+def lone_costs(graph: Graph) -> Floats:
+    """What the tree takes each train to cost, until a decision touches it."""
+    earliest, ends = blank_earliest(graph), graph.train_starts[1:]
+    no_decisions = np.empty((0, 3), np.int64)
+    settle(graph, earliest, np.arange(len(ends)), no_decisions, no_decisions, math.inf)
+    return earliest.paid[ends - 1]
+
+
 class PathTree:
     """Searches the plans of some trains. `order` has the operations of the cheapest that it met."""
 
     def __init__(self, graph: Graph, trains: Sequence[int]) -> None:
         self._graph = graph
-        self.trains = np.array(trains, np.int64)
         self._earliest = blank_earliest(graph)
         self._node = blank_node(graph)
         self._taken = blank_intervals(graph)
         self._bump = 1.0
         self._count = 0
+        self.begin_with(trains)
+
+    def begin_with(self, trains: Iterable[int]) -> None:
+        """Search anew, among all the plans of these trains."""
+        self.trains = np.array(sorted(trains), np.int64)
+        self.rest_on({})
         self.begin_at([])
+
+    def rest_on(self, floors: Mapping[Knot, float]) -> None:
+        """From now on, use these least costs of some of its trains together."""
+        self._floors = floors_of(floors)
 
     def begin_at(self, kept: Sequence[Decision]) -> None:
         """Search anew, among the plans that keep these decisions."""
@@ -45,10 +69,24 @@ class PathTree:
         self._open: list[Branch] = [(0.0, 0, None)]
         self._pruned_at = self.cost = math.inf
         self.order: list[int] = []
+        self._branched_on: set[int] = set()
 
     @property
     def is_exhausted(self) -> bool:
         return not self._open
+
+    @property
+    def involved(self) -> Knot:
+        """The trains that its bound rests on. It takes each of the others to run as if alone."""
+        floors = self._floors
+        in_floors = floors.trains[floors.is_used.repeat(np.diff(floors.starts))]
+        branched_on = self._graph.trains[list(self._branched_on - {NOBODY})]
+        return Knot([*in_floors.tolist(), *branched_on.tolist()])
+
+    @property
+    def work(self) -> float:
+        """All that it has done, in about seconds."""
+        return float(self._earliest.work[0] / _SECOND)
 
     def _keep_plan(self, cost: float) -> None:
         state, operations = self._earliest.state, []
@@ -65,23 +103,24 @@ class PathTree:
             self._node.trouble[:] /= self._bump
             self._bump = 1.0
 
-    def _branches(self, decisions: Decisions, cutoff: float) -> list[Branch]:
+    def _branches(self, decisions: Decisions, least: float, cutoff: float) -> list[Branch]:
         """The most promising comes last."""
         rows, rest = list[int](), decisions
         while rest:
             rows += rest[:3]
             rest = rest[3]
         table = np.concatenate([self._kept, np.array(rows, np.int64).reshape(-1, 3)])
-        scratch = self._earliest, self._node, self._taken
+        scratch = self._earliest, self._node, self._taken, self._floors
         cost, one, rival = expand(self._graph, *scratch, self.trains, table, cutoff, self._bump)
         self._earliest.work[0] += _NODE_WORK
         if one == NOBODY:
             if cost < cutoff:
                 self._keep_plan(cost)
             return []
+        self._branched_on.update((one, rival))
         self._count += 4
         branches: list[Branch] = [
-            (bound, way - self._count, (one, rival, way, decisions))
+            (max(bound, least), way - self._count, (one, rival, way, decisions))
             for way, bound in enumerate(self._node.bounds.tolist())
             if bound < cutoff
         ]
@@ -103,7 +142,7 @@ class PathTree:
                 bound, _, decisions = dive.pop()
                 cutoff = min(self._pruned_at, self.cost)
                 if bound < cutoff:
-                    dive += self._branches(decisions, cutoff)
+                    dive += self._branches(decisions, bound, cutoff)
                 nodes += 1
             for branch in dive:
                 heapq.heappush(self._open, branch)

@@ -17,6 +17,7 @@ from railopt.solvers.dispatch.earliest import (
     settle,
     ways_on,
 )
+from railopt.solvers.dispatch.floors import Floors, lay_floors
 from railopt.solvers.dispatch.timeline import FOREVER, NOBODY, Intervals, later
 
 _nogil = compiled(nogil=True)
@@ -119,6 +120,7 @@ def expand(
     own: Earliest,
     node: Node,
     taken: Intervals,
+    floors: Floors,
     trains: Ints,
     decisions: Ints,
     cutoff: float,
@@ -130,8 +132,10 @@ def expand(
     """
     state, orders = own.state, np.empty((len(decisions) + 1, 3), np.int64)
     cost, count = settle(graph, own, trains, decisions, orders, cutoff)
-    if cost == np.inf:
-        return cost, NOBODY, NOBODY
+    if cost < np.inf:
+        cost += lay_floors(graph, own, floors)
+    if cost >= cutoff:
+        return np.inf, NOBODY, NOBODY
     working, kept = (state, own.paid), (node.state, node.paid)
     _copy_changed(graph, own, trains, working, kept)
     clashes = find_clashes(graph, own, trains, taken, node.clashes)

@@ -117,9 +117,9 @@ class BoundTuning:
     """The bound.
 
     Args:
-        first_work: Of the tree over paths on all trains, before anything else is tried.
-        path_groups: The sizes of the groups that it then takes.
-        milp_groups: The same for the MILP.
+        opening: The works of the first turns, of the tree on all trains and of the knots by turns.
+        least_share: Of the work after that, for the less promising of the two.
+        milp_groups: The sizes of the groups that the MILP takes.
         smaller: A group is tried only if all the trains are this many times as many.
         work_a_train: For each train of a group.
         most_together: More trains are hardly ever proved by the MILP, and take long to build.
@@ -130,8 +130,8 @@ class BoundTuning:
         recency: Each dead end counts this many times as much as the last.
     """
 
-    first_work: float = 3.0
-    path_groups: tuple[int, ...] = (3, 7, 15, 30)
+    opening: tuple[float, ...] = (0.5, 1.0, 1.5, 2.0, 1.5)
+    least_share: float = 0.15
     milp_groups: tuple[int, ...] = (3, 7)
     smaller: float = 1.5
     work_a_train: float = 0.03
@@ -144,22 +144,53 @@ class BoundTuning:
 
 
 @dataclass(frozen=True)
+class KnotTuning:
+    """Growing knots.
+
+    Args:
+        first_work: For solving one knot,
+        work_share: and this share of all the work on knots so far, so that they grow with time.
+        retry: One that was too hard is tried again once it would get this many times the work.
+        patience: So many trains may be taken in without a gain.
+        afresh: The odds of starting from one train, and not from a knot that the bound rests on.
+        most_dropped: Of such a knot's trains, up to this share is left out first.
+        noise: The spread of the logarithm of a factor on each train's promise.
+        most_floors: A tree is told of so many knots of its trains.
+        work_a_knot: What growing one counts as, besides its trees,
+        work_an_operation: and what trying every other train against it does.
+    """
+
+    first_work: float = 0.03
+    work_share: float = 0.0015
+    retry: float = 2.0
+    patience: int = 5
+    afresh: float = 0.3
+    most_dropped: float = 0.6
+    noise: float = 0.7
+    most_floors: int = 300
+    work_a_knot: float = 2e-3
+    work_an_operation: float = 1e-7
+
+
+@dataclass(frozen=True)
 class ExactTuning:
     """How `exact` shares its time between the plan and the bound.
 
     Args:
         start_share: Of a time limit, for the first plan.
         first_share: After this share the bound is begun, even if the plan still improves.
-        patience: So many parts may gain nothing before the bound has turns again.
+        patience: So many parts may gain nothing before the bound has longer turns.
         most_turns: Without a time limit, so many parts are tried in all.
-        bound_work: In one of the bound's turns, if it is close. One that is far gets less.
+        bound_work: In one of the bound's turns, if it is close. One that is far gets less,
+        least_bound_work: but never less than this.
     """
 
     start_share: float = 0.3
     first_share: float = 0.15
     patience: int = 30
     most_turns: int = 70
-    bound_work: float = 0.6
+    bound_work: float = 1.5
+    least_bound_work: float = 0.15
 
 
 @dataclass(frozen=True)
@@ -170,6 +201,7 @@ class Tuning:
     lns: LnsTuning = LnsTuning()
     parts: PartTuning = PartTuning()
     bound: BoundTuning = BoundTuning()
+    knots: KnotTuning = KnotTuning()
     exact: ExactTuning = ExactTuning()
 
 

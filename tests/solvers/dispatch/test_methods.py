@@ -2,6 +2,7 @@
 
 import csv
 import math
+from dataclasses import replace
 from functools import cache
 
 import highspy
@@ -12,7 +13,10 @@ import railopt
 from railopt import DelayCost, DispatchInstance, Operation, ResourceUse
 from railopt.instances.generators import single_track_dispatch
 from railopt.models.dispatch.graph import graph_of
+from railopt.solvers.dispatch.bounding import Record, is_the_turn_of
 from railopt.solvers.dispatch.fcfs import first_come
+from railopt.solvers.dispatch.knots import Knots
+from railopt.solvers.dispatch.packing import Packing
 from railopt.solvers.dispatch.parts import Parts
 from railopt.solvers.dispatch.path_tree import PathTree
 from railopt.solvers.dispatch.timeline import plan_of, timeline_of
@@ -43,6 +47,15 @@ def random_dispatch(seed):
         )
         costs.append(DelayCost(train, 1, *random.integers([6, 2, 5]).tolist()))
     return DispatchInstance(trains, costs)
+
+
+def only(instance, trains):
+    costs = [
+        replace(cost, train=trains.index(cost.train))
+        for cost in instance.objective
+        if cost.train in trains
+    ]
+    return DispatchInstance([instance.trains[train] for train in trains], costs)
 
 
 def least_cost(instance):
@@ -117,6 +130,68 @@ def test_the_tree_over_paths_finds_what_trying_every_order_does(seeds):
             plan = plan_of(graph, timeline_of(graph, tree.order))
             assert railopt.check(instance, plan).ok, seed
             assert plan.objective_value == best, seed
+
+
+def test_every_knot_costs_what_it_claims_and_their_sum_is_a_bound():
+    checked = 0
+    for seed in range(150):
+        graph = graph_of(instance := random_dispatch(seed))
+        if plan := first_come(graph, Options()):
+            knots = Knots(graph, seed, lambda: False)
+            assert max(knots.grow(plan) for _ in range(4)) <= least_cost(instance), seed
+            for knot, floor in knots.packing.floors.items():
+                assert floor <= least_cost(only(instance, sorted(knot))), seed
+                checked += 1
+    assert checked > 30
+
+
+def test_knots_hold_in_traffic_and_a_tree_that_rests_on_them_finds_the_same_optimum():
+    graph = graph_of(single_track_dispatch(9, 4))
+    knots, plan = Knots(graph, 0, lambda: False), first_come(graph, Options())
+    bound = max(knots.grow(plan) for _ in range(15))
+
+    def optimum(trains, floors):
+        tree = PathTree(graph, trains)
+        tree.rest_on(floors)
+        assert tree.search(20.0, lambda: math.inf, lambda: False) == tree.cost
+        return tree.cost
+
+    floors = knots.packing.floors
+    assert max(map(len, floors)) > 3
+    assert all(floor <= optimum(knot, {}) for knot, floor in floors.items())
+    assert 0.7 * optimum(range(9), {}) < bound <= optimum(range(9), floors) == optimum(range(9), {})
+
+
+def test_overlapping_knots_each_count_in_part():
+    packing = Packing(np.array([1.0, 0.0, 0.0]))
+    for knot in ({0, 1}, {1, 2}, {0, 2}):
+        packing.add(frozenset(knot), 10.0)
+    assert packing.solve() == pytest.approx(15.0)
+
+
+def test_a_long_possession_is_bounded_by_the_few_trains_that_keep_it_waiting():
+    def user(start_s, duration_s):
+        track = [ResourceUse("track")]
+        return [Operation(0, [1]), Operation(duration_s, [2], track, start_s), Operation(0)]
+
+    trains = [user(0, 5000), *(user(100 * number, 50) for number in range(40))]
+    due_s = [5000, *(100 * number + 50 for number in range(40))]
+    costs = [DelayCost(train, 2, at_s, 1) for train, at_s in enumerate(due_s)]
+    graph = graph_of(DispatchInstance(trains, costs))
+    plan = timeline_of(graph, [*range(3, len(graph.trains)), 0, 1, 2])
+    knots = Knots(graph, 0, lambda: False)
+    assert max(knots.grow(plan) for _ in range(10)) == plan.costs.sum() == 3950
+    assert min(len(knot) for knot, floor in knots.packing.floors.items() if floor == 3950) < 10
+
+
+def test_the_more_promising_way_to_bound_goes_on_and_the_other_keeps_a_share():
+    rising, stalled = Record(), Record()
+    for work in (1.0, 2.0, 3.0, 4.0):
+        rising.note(work, 20 * work)
+        stalled.note(work, 90.0)
+    assert is_the_turn_of(rising, stalled)
+    rising.note(100.0, 95.0)
+    assert is_the_turn_of(stalled, rising)
 
 
 def test_a_part_that_opens_every_decision_gives_the_best_plan():

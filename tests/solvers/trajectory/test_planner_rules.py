@@ -77,8 +77,9 @@ def test_the_incumbents_are_the_last_three_and_the_first():
 
 
 def test_the_rules_of_dispatching_and_of_retiming():
-    assert bounds_turn(fruitless_parts=1, cost=100, bound=99) == 0
-    assert bounds_turn(100, cost=100, bound=99) > 10 * bounds_turn(100, cost=100, bound=20) > 0
+    while_parts_gain = bounds_turn(fruitless_parts=1, cost=100, bound=99)
+    assert while_parts_gain == bounds_turn(100, cost=100, bound=20) > 0
+    assert bounds_turn(100, cost=100, bound=99) > 5 * while_parts_gain
     assert lns.is_stale(fruitless_coolings=10, steps=1)
     assert not lns.is_stale(fruitless_coolings=0, steps=1)
     assert has_settled(100.0, 99.999)
