@@ -93,12 +93,19 @@ def _user_of_a_track_nearby(
 
 
 @_nogil
+def _draw_train(costs: Floats, state: Ints, tuning: MoveTuning) -> int:
+    """Mostly a late one. On a whole day, most trains are on time and have nothing to gain."""
+    if _draw(state) < tuning.any_train:
+        return int(_draw(state) * len(costs))
+    odds = np.cumsum(np.sqrt(costs))
+    return int(np.searchsorted(odds, _draw(state) * odds[-1]))
+
+
+@_nogil
 def _entangled(graph: Graph, line: Timeline, state: Ints, tuning: MoveTuning, count: int) -> Ints:
     """A train, more likely a late one, and others that it waits for, holds up or comes close to."""
     costs = line.costs
-    one = int(_draw(state) * len(costs))
-    other = int(_draw(state) * len(costs))
-    chosen = np.full(count, one if costs[one] >= costs[other] else other)
+    chosen = np.full(count, _draw_train(costs, state, tuning))
     is_chosen = np.zeros(len(costs), np.bool_)
     is_chosen[chosen[0]] = True
     odds = _odds_by_wait(graph, line, tuning.no_wait_s)

@@ -11,6 +11,7 @@ class MoveTuning(NamedTuple):
     """The odds of each way to rebuild a few trains. Compiled code takes it as an argument.
 
     Args:
+        any_train: Of starting from any train, and not by the root of its cost.
         few_trains: The higher this power, the more often few trains are taken out.
         evenly: Of choosing neighbours evenly, and not by how long they wait.
         no_wait_s: What an event without a wait counts as otherwise.
@@ -36,6 +37,7 @@ class MoveTuning(NamedTuple):
         beyond_float: Of their giving up more than that.
     """
 
+    any_train: float = 0.15
     few_trains: float = 1.5
     evenly: float = 0.3
     no_wait_s: float = 5.0
