@@ -9,6 +9,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
+from threading import Thread
 
 import numpy as np
 
@@ -32,6 +33,8 @@ def _start_helper() -> None:
         # -P keeps the user's folder off its path.
         command = [sys.executable, "-P", "-m", __name__]
         helper = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)
+        # Waiting for it from the start leaves no zombie behind in a long run.
+        Thread(target=helper.wait, daemon=True).start()
         atexit.register(helper.wait)
         atexit.register(helper.kill)
 

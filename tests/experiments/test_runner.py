@@ -128,7 +128,7 @@ def test_a_scheduler_that_goes_away_gives_one_line_and_keeps_the_finished_tasks(
     with pytest.raises(InputError, match="it has gone away; the finished tasks are in"):
         runner.run(
             [
-                Task("sleep", lambda _, seconds: time.sleep(seconds), (seconds,))
+                Task("sleep", lambda _, seconds: time.sleep(seconds) or seconds, (seconds,))
                 for seconds in (0.1, 4)
             ]
         )

@@ -7,8 +7,8 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from railopt.models.judge.trajectory.run import Use
-from railopt.models.judge.trajectory.tolerances import Tolerances
 from railopt.models.judge.trajectory.ties import feeders_of
+from railopt.models.judge.trajectory.tolerances import Tolerances
 from railopt.models.judge.trajectory.trace import Trace
 from railopt.models.judge.trajectory.way import Way
 from railopt.models.judge.verdict import Violation

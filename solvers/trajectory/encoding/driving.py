@@ -29,7 +29,7 @@ from railopt.solvers.trajectory.traffic.simulator import (
 )
 
 NO_GENE = -1
-POSITION, FLOOR, FRICTIONLESS, EARLIEST, SLOWEST = range(5)
+POSITION, FLOOR, FRICTIONLESS, EARLIEST, SLOWEST, BRAKES_TO = range(6)
 FIRST, LAST, SPEED_GENE, COAST_GENE = range(4)
 FIRST_SECTION, HOLD_GENE, BRAKES_GENE, TOP_GENE = range(4)
 # Of the range of speeds that would not pass early. That finds the time to a millisecond.
@@ -39,8 +39,9 @@ _HALVINGS = 26
 class Places(NamedTuple):
     """Where a vector's numbers apply, with a row a node, a section, a leg and a journey.
 
-    `FRICTIONLESS` is the most v² from which the regenerative brake alone keeps the limits. `legs`
-    has a last row for where the sections end, and `leaves_s` each leg's earliest departure.
+    `FRICTIONLESS` is the most v² from which the regenerative brake alone keeps the limits, and
+    `BRAKES_TO` the v² at which that braking ends. `legs` has a last row for where the sections
+    end, and `leaves_s` each leg's earliest departure.
     """
 
     nodes: Floats
@@ -123,7 +124,8 @@ def _drive_sections(
                 exit_speed = target if powered_share == 1 else math.sqrt(max(square, 0.0))
             else:
                 exit_speed = math.sqrt(max(square, 0.0))
-            most = min(own[node + 1, FRICTIONLESS] + brakes * brakes, cap * cap)
+            by_friction = max(brakes * brakes - own[node + 1, BRAKES_TO], 0.0)
+            most = min(own[node + 1, FRICTIONLESS] + by_friction, cap * cap)
             if square > most and most < ceiling * ceiling:
                 exit_speed = nearest_speed(forces, table, length, steady, speed, math.sqrt(most))
             exit_speed = min(max(exit_speed, own[node + 1, FLOOR]), ceiling)

@@ -44,20 +44,31 @@ class GeneTuning:
 TUNING = GeneTuning()
 
 
+def _descent_ends(leg: Leg) -> Ints:
+    """The nodes at which flat out takes power again, after a descent on which it had to brake."""
+    is_braking = leg.forces_n(leg.ceiling) < 0
+    return np.flatnonzero(is_braking[:-1] & ~is_braking[1:]) + 1
+
+
 def _section_ends(leg: Leg, section_m: float, timed_nodes: Ints) -> Ints:
     """Coasting leads up to the places where flat out stops braking, so sections end there."""
     nodes_m, last = leg.nodes_m, len(leg.nodes_m) - 1
-    ends = [0]
-    for end in braking_ends(leg).tolist():
-        room_m = min(nodes_m[end] - nodes_m[ends[-1]], nodes_m[last] - nodes_m[end])
-        if room_m > section_m / 4:
+    ends = [0, last]
+    for end in [*braking_ends(leg).tolist(), *_descent_ends(leg).tolist()]:
+        if np.abs(nodes_m[ends] - nodes_m[end]).min() > section_m / 4:
             ends.append(end)
-    marks = np.union1d([*ends, last], timed_nodes)
+    marks = np.union1d(ends, timed_nodes)
     cuts_m = [
         np.linspace(start_m, end_m, max(round((end_m - start_m) / section_m), 1), endpoint=False)
         for start_m, end_m in pairwise(nodes_m[marks])
     ]
     return np.union1d(nodes_m.searchsorted(np.concatenate(cuts_m)), marks)
+
+
+def _speeds_braked_to(spared: Floats, ceiling: Floats) -> Floats:
+    """For each node, the speed at which the regenerative brake alone is next down to flat out."""
+    meets = np.append(np.flatnonzero(np.isclose(spared, ceiling)), len(spared) - 1)
+    return np.minimum(spared[meets[meets.searchsorted(np.arange(len(spared)))]], spared)
 
 
 class Genes:
@@ -83,8 +94,10 @@ class Genes:
         np.maximum.at(earliest_s, *layout.windows[:2])
         spared: Floats = np.concatenate([self._spared[leg] for leg in layout.legs])
         slowest = np.concatenate([leg.slowest for leg in layout.legs])
+        brakes_to = _speeds_braked_to(spared, layout.ceiling)
+        by_node = [layout.nodes_m, layout.floor, spared**2, earliest_s, slowest, brakes_to**2]
         self.places = Places(
-            np.column_stack([layout.nodes_m, layout.floor, spared**2, earliest_s, slowest]),
+            np.column_stack(by_node),
             np.array(self._sections, np.int64),
             np.array([*self._legs, (len(self._sections), NO_GENE, NO_GENE, NO_GENE)], np.int64),
             layout.journey_leg_starts,

@@ -52,6 +52,13 @@ class FirstPlans:
             return run
         return self.kept_apart(Run(traffic.layout.ceiling, traffic.record.times_s - _LONG_BEFORE_S))
 
+    def at_speeds_of(self, run: Run | None) -> Run | None:
+        """First come, first served, with each train as fast as in this run where it is free to."""
+        if run is None:
+            return None
+        wanted = np.where(run.speeds > 0, run.speeds, self.layout.ceiling)
+        return self.run_of(first_come_traffic(self.layout, self.layout.drivable(wanted)))
+
     def from_start(self, start: Plan) -> Run | None:
         """The user's plan if it is valid on these cells. Else its speeds and order, made so."""
         layout = self.layout

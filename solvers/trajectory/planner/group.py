@@ -4,7 +4,7 @@ Its four steps are those of the manual: `order`, `cut`, `drive` and `split`.
 """
 
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -39,6 +39,7 @@ class Aim(NamedTuple):
     gap: float
     options: Options
     wants_plan: bool = True
+    is_hurried: Callable[[], bool] = bool
 
 
 @dataclass
@@ -245,7 +246,7 @@ class Group:
         if driver is None:
             cut.can_drive_on = False
             return
-        gain = self._follow(driver, cut, aim.options)
+        gain = self._follow(driver, cut, aim)
         if decisions.is_fruitful(gain, self.plans.cost - solved.cost, cut.precision.tolerance):
             self.driven.go_on_with(cut.order, driver)
         elif decisions.still_gains(gain, cut.precision.tolerance):
@@ -253,19 +254,19 @@ class Group:
         done = f"variant {driver.variant}, up to its pass {driver.passes}"
         log_step(aim.options, "drive", str(self), done, *self.standing)
 
-    def _follow(self, driver: Driver, cut: _CutOrder, options: Options) -> float:
+    def _follow(self, driver: Driver, cut: _CutOrder, aim: Aim) -> float:
         """Take a driver's plans until one is good enough. Returns what the last ones gained."""
         least, tolerance = cut.relaxed.solved.cost, cut.precision.tolerance
         cost_before = self.plans.cost
         steps_before = driver.work
         worthwhile = decisions.worthwhile_gain(cost_before - least, tolerance, self.plans.scale)
         is_new = driver.passes == 0
-        for plan in driver.plans(worthwhile, cost_before, options):
+        for plan in driver.plans(worthwhile, cost_before, aim.options):
             self.offer(plan)
             if is_new:
                 # What its first plan gains says nothing of the passes that are to come.
                 cost_before, is_new = self.plans.cost, False
-            if self.plans.cost - least < tolerance / 2:
+            if self.plans.cost - least < tolerance / 2 or aim.is_hurried():
                 break
         self.work.add_driving(driver.work - steps_before)
         return cost_before - self.plans.cost if self.plans.best else 0.0

@@ -160,6 +160,9 @@ class Planner:
                 self.offer(best)
         rounds = [group.rounds for group in groups.still_open(self.target).values()]
         are_settled = all(count >= TUNING.drive.unsettled_rounds for count in rounds)
+        if groups.clashing and not self._is_stitched:
+            # A rough plan for now, in case the time runs out before they are stitched.
+            self.offer(self._first.at_speeds_of(groups.latest_run()))
         if groups.clashing and are_settled and not self._is_stitched:
             self._stitch()
         return bool(rounds)

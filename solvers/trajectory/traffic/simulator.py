@@ -124,12 +124,14 @@ def _on_tick(time_s: float, tick_s: float) -> float:
 
 
 @compiled()
-def _tied_until(ties: Floats, node: int, reached: Ints, times_s: Floats) -> float:
+def _tied_until(ties: Floats, node: int, reached: Ints, states: Ints, times_s: Floats) -> float:
     """When this departure's turnround and connections let it go; infinite if that is not known."""
     until_s = -math.inf
     for tie in ties:
         if tie[DEPARTURE] == node:
-            if reached[int(tie[FEEDER])] < tie[ARRIVAL]:
+            feeder = int(tie[FEEDER])
+            # A node has its time only once the train has moved on from it.
+            if reached[feeder] <= tie[ARRIVAL] and states[feeder] != ARRIVED:
                 return math.inf
             until_s = max(until_s, times_s[int(tie[ARRIVAL])] + tie[LEAST_S])
     return until_s
@@ -181,8 +183,11 @@ def drive(railway: Railway, orders: Orders, record: Record, active: Ints) -> Non
         last_node, last_use = journeys[train + 1, FIRST_NODE] - 1, journeys[train + 1, FIRST_USE]
         while True:
             if nodes[node, TIED]:
-                opens_s = _tied_until(ties, node, reached, times)
+                opens_s = _tied_until(ties, node, reached, states, times)
                 if opens_s > now:
+                    if speeds[node] > 0 and opens_s < math.inf:
+                        # A train that comes in at speed cannot really wait.
+                        trespass[train] += opens_s - now
                     states[train] = WAITING if opens_s == math.inf else RUNNING
                     now = now if opens_s == math.inf else opens_s
                     break

@@ -10,7 +10,7 @@ import railopt
 from railopt import Call, Journey, Junction, Network, Signalling, TrajectoryInstance
 from railopt.instances.generators import corridor
 from railopt.models.trajectory.layout import lay_out
-from railopt.solvers.options import Options
+from railopt.solvers.options import OPTIMAL_GAP, Options
 from railopt.solvers.registry import methods_for
 from railopt.solvers.trajectory.planner.search import Planner
 from railopt.solvers.trajectory.reference.advice import Flag, advise
@@ -52,7 +52,8 @@ def test_the_planner_orders_as_well_as_the_search_over_all_orders(seeds):
         assert exact.bound <= exact.objective
         if seed % 4 == 0:
             milp = railopt.solve(junction(seed), "milp", step_m=100)
-            assert milp.bound <= exact.objective <= milp.objective + 0.01, seed
+            assert max(milp.bound, exact.bound) <= min(exact.objective, milp.objective), seed
+            assert exact.objective <= milp.objective * (1 + OPTIMAL_GAP), seed
             assert milp.gap <= 0.01, seed
 
 
