@@ -28,8 +28,8 @@ class BreedTuning:
 
     crossing: float = 0.3
     differing: float = 0.7
-    longest_difference: float = 1.0
-    mutations: float = 1.5
+    longest_difference: float = 1.5
+    mutations: float = 2.5
     steps: tuple[float, float] = (0.003, 0.6)
 
 

@@ -90,6 +90,27 @@ def _fittest_survive(
     return np.hstack([genes, children]).take(kept, 1), all_costs[kept]
 
 
+def crowding_at_first(encoding: Any, share: float) -> Succession:
+    """For this share of the run, a child competes with its mother alone. Then the fittest survive.
+
+    That keeps unlike candidates alive, where the first good one would else take over.
+    """
+
+    def succeed(
+        random: np.random.Generator, genes: Genes, costs: Floats, done: float
+    ) -> tuple[Genes, Floats]:
+        if done >= share:
+            return _fittest_survive(encoding, random, genes, costs, done)
+        children = encoding.breed(random, genes, genes[:, random.permutation(len(costs))])
+        childrens_costs = encoding.costs(children)
+        genes = np.where(childrens_costs <= costs, children, genes)
+        costs = np.minimum(childrens_costs, costs)
+        ranked = _fittest(costs, len(costs))
+        return genes[:, ranked], costs[ranked]
+
+    return succeed
+
+
 def evolve(
     encoding: Breed,
     options: Options,

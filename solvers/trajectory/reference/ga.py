@@ -10,7 +10,7 @@ from railopt.models.errors import NoPlan
 from railopt.models.problem import Plan
 from railopt.models.trajectory.instance import TrajectoryInstance
 from railopt.solvers.engines.breeding import BoxBreed
-from railopt.solvers.engines.evolution import evolve
+from railopt.solvers.engines.evolution import crowding_at_first, evolve
 from railopt.solvers.options import Options, Outcome
 from railopt.solvers.trajectory.encoding import box
 from railopt.solvers.trajectory.encoding.box import TrajectoryEncoding
@@ -48,7 +48,10 @@ def solve_ga(
     breed.require_memory(population)
     if generations is None:
         generations = usual_generations(encoding, population)
-    evolved = evolve(breed, options, population, generations)
+    # A short search has no time to spare for breadth.
+    crowding = GA.crowding * min(generations / (GA.generations_a_gene * len(encoding.names)), 1.0)
+    succession = crowding_at_first(breed, crowding)
+    evolved = evolve(breed, options, population, generations, succession=succession)
     plans = best_plans(encoding, breed.vectors(evolved.genes[:, : GA.plans_tried]))
     plan = next(plans, None)
     message = "" if plan else "no candidate keeps all the rules"

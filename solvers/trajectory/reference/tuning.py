@@ -15,6 +15,7 @@ class GaTuning:
         supply_dearer: How many times as long a cell takes where a supply is priced.
         generations_a_gene: A usual search has no more than this, since by then it has settled.
         least_generations: And no fewer than this, however large the instance is.
+        crowding: The share of a search of full length in which a child replaces only its mother.
         plans_tried: How many of the best candidates stand by, in case the judge refuses one.
         traffic_section_m: The length of a section with its own genes in `g6`. Shorter ones drive a
             little better, and take many more generations to settle.
@@ -32,6 +33,7 @@ class GaTuning:
     supply_dearer: int = 40
     generations_a_gene: int = 40
     least_generations: int = 20
+    crowding: float = 0.8
     plans_tried: int = 8
     traffic_section_m: float = 2500.0
     most_sections: int = 40
