@@ -235,7 +235,7 @@ class PassTuning:
     claim_moves_m: tuple[float, ...] = (150.0, 60.0, 15.0, 0.0)
     most_extra: int = 7
     rough_accuracy: float = 1e-4
-    exchange_rates: tuple[float, ...] = (1.5, 6.0, 0.4)
+    exchange_rates: tuple[float, ...] = (1.5, 0.4, 6.0)
     slowest_move_ms: float = 2.0
     least_closing: float = 0.3
     least_price: float = 0.02
