@@ -3,6 +3,7 @@
 import difflib
 import math
 import unicodedata
+import warnings
 from collections.abc import Collection, Iterable, Sequence
 from itertools import pairwise
 
@@ -40,6 +41,11 @@ class NoPlan(Infeasible):
 def require(condition: bool, message: str) -> None:
     if not condition:
         raise InputError(message)
+
+
+def warn_of(doubt: str) -> None:
+    """Give an `InputWarning`, as from the caller."""
+    warnings.warn(doubt, InputWarning, stacklevel=2)
 
 
 def require_finite(field: str, *values: float) -> None:

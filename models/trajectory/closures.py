@@ -57,7 +57,6 @@ def crossings_of(
     """A train is out once it halts at the far stop, is in a station there, or has passed it."""
     paths, named_m = paths_of(network, itinerary)
     halts_m = named_m[[halts for _, halts in itinerary]]
-    stations = {station.name for station in network.stations}
     hops = [
         hop for path in paths for hop in zip(path.spans, path.places, path.places[1:], strict=False)
     ]
@@ -70,7 +69,7 @@ def crossings_of(
             (_, (_, enter_m), far), *further = run
             stop, end_m = further[-1][2] if further else far
             next_halt_m = float(halts_m[halts_m.searchsorted(end_m)])
-            if next_halt_m > end_m and stop in stations:
+            if next_halt_m > end_m and stop in network.station_named:
                 leave_m = end_m - STANDING_M
             else:
                 leave_m = min(end_m + train_length_m, next_halt_m)

@@ -314,6 +314,10 @@ class Layout:
     def journey_of(self, nodes: Ints | int) -> Ints:
         return self.journey_node_starts.searchsorted(nodes, "right") - 1
 
+    @property
+    def cell_count(self) -> int:
+        return int(self.leg_node_starts[-1]) - len(self.legs)
+
     def node_at(self, train: int, at_m: float) -> int:
         """The node from which a journey moves on at this distance, or else its first."""
         first, end = self.journey_node_starts[train : train + 2].tolist()

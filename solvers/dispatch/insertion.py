@@ -217,6 +217,19 @@ def _best_label(
     return int(best)
 
 
+@_uncounted
+def _best_label_within(
+    graph: Graph, taken: Intervals, labels: Labels, train: int, manner: Manner, most_delay_s: int
+) -> int:
+    """The same, for ever longer delays, until there is a path or the delay is past this one."""
+    delay_s = _FIRST_DELAY_S
+    while True:
+        label = _best_label(graph, taken, labels, train, manner, delay_s)
+        if label != NOBODY or delay_s > most_delay_s:
+            return int(label)
+        delay_s *= _DELAY_GROWTH if delay_s < _LONG_DELAY_S else _LAST_GROWTH
+
+
 @_nogil
 def _merge_path(line: Timeline, labels: Labels, label: int) -> None:
     """Put the path that ends at this label among the line's events, from the back."""
@@ -247,12 +260,9 @@ def costs_if_inserted(
     """What each of these trains would cost, if it alone were put in. ∞ if it has no path."""
     costs = np.full(len(trains), np.inf)
     for place, train in enumerate(trains):
-        delay_s = _FIRST_DELAY_S
-        while costs[place] == np.inf and delay_s < NEVER:
-            label = _best_label(graph, taken, labels, train, manner, delay_s)
-            if label != NOBODY:
-                costs[place] = labels.costs[label]
-            delay_s *= _DELAY_GROWTH if delay_s < _LONG_DELAY_S else _LAST_GROWTH
+        label = _best_label_within(graph, taken, labels, train, manner, NEVER)
+        if label != NOBODY:
+            costs[place] = labels.costs[label]
     return costs
 
 
@@ -267,12 +277,8 @@ def insert(
     most_delay_s: int,
 ) -> bool:
     """Put a train into a line whose intervals are `taken`. Returns whether there is a path."""
-    delay_s = _FIRST_DELAY_S
-    while True:
-        label = _best_label(graph, taken, labels, train, manner, delay_s)
-        if label != NOBODY:
-            _merge_path(line, labels, label)
-            return True
-        if delay_s > most_delay_s:
-            return False
-        delay_s *= _DELAY_GROWTH if delay_s < _LONG_DELAY_S else _LAST_GROWTH
+    label = _best_label_within(graph, taken, labels, train, manner, most_delay_s)
+    if label == NOBODY:
+        return False
+    _merge_path(line, labels, label)
+    return True

@@ -18,7 +18,7 @@ def _of_either_model(instance: TrajectoryInstance, step_m: float | None) -> str:
     if instance.supply:
         return "cannot hold a supply"
     layout = lay_out(instance, step_m)
-    cells = int(layout.leg_node_starts[-1]) - len(layout.legs)
+    cells = layout.cell_count
     return f"would have {cells:,} cells, and takes {MOST_CELLS:,}" if cells > MOST_CELLS else ""
 
 

@@ -8,6 +8,7 @@ from railopt.experiments.report.formatting import Row
 from railopt.experiments.report.trajectory.tables import energy_kwh
 from railopt.experiments.report.trajectory.timetable import call_times_s
 from railopt.instances.public.gtfs.origin import Origin
+from railopt.instances.public.gtfs.writing import routes_of
 from railopt.models.errors import counted
 from railopt.models.judge.trajectory.replay import TrajectoryReplay
 from railopt.models.railway.timetable import Service
@@ -25,13 +26,10 @@ def route_rows(instance: TrajectoryInstance, replay: TrajectoryReplay) -> list[R
         journey.name: (steady_energy_kwh(instance, journey, known), energy_kwh(journey, trace))
         for journey, trace in zip(instance.journeys, replay.traces, strict=True)
     }
-    routes = service.routes or ((service.route, service.route_name, 0, ()),)
-    route_of = {journey: route for route, _, _, journeys in routes for journey in journeys}
+    routes, route_of = routes_of(instance, service)
     rows = []
-    for route, name, _, _ in routes:
-        pairs = [
-            pair for key, pair in energies.items() if route_of.get(key, service.route) == route
-        ]
+    for route, name, _ in routes:
+        pairs = [pair for key, pair in energies.items() if route_of[key] == route]
         if pairs:
             steady_kwh, planned_kwh = np.sum(pairs, axis=0).tolist()
             saved = 100 * (1 - planned_kwh / steady_kwh) if steady_kwh > 0 else None

@@ -1,7 +1,6 @@
 """Times that a train can keep, as near to the published ones as they can be."""
 
 import math
-import warnings
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,7 +9,7 @@ import numpy as np
 
 from railopt.instances.public.gtfs.trips import Trip
 from railopt.models.arrays import Floats
-from railopt.models.errors import InputWarning, counted, first_few
+from railopt.models.errors import counted, first_few, warn_of
 
 _MOST_LISTED = 5
 
@@ -79,7 +78,7 @@ def _earlier_trips(trips: Sequence[Trip]) -> dict[str, Trip]:
     if overlapping:
         names = first_few(overlapping, _MOST_LISTED)
         doubt = f"a trip that leaves before its unit is in gets another: {names}"
-        warnings.warn(doubt, InputWarning, stacklevel=2)
+        warn_of(doubt)
     return found
 
 
@@ -123,5 +122,5 @@ def book(trips: Sequence[Trip], least_s: Sequence[Floats], dwell_s: float) -> li
     if short:
         worst = [f"{name} by {short[name]:g} s" for name in sorted(short, key=lambda n: -short[n])]
         cause = f"time is borrowed for {counted(len(short), 'leg')} that the train cannot make"
-        warnings.warn(f"{cause}: {first_few(worst, _MOST_LISTED)}", InputWarning, stacklevel=2)
+        warn_of(f"{cause}: {first_few(worst, _MOST_LISTED)}")
     return list(booked.values())

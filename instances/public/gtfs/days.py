@@ -21,7 +21,7 @@ def day_of(text: str) -> datetime.date:
     raise InputError(f"date: {text!r} is not a date such as 2026-02-03")
 
 
-def days_in_words(days: Collection[datetime.date]) -> str:
+def _days_in_words(days: Collection[datetime.date]) -> str:
     """Such as `3 other days, Mon/Tue from 2026-02-02 to 2026-02-10`."""
     if len(days) == 1:
         return f"1 other day, {min(days)}"
@@ -61,8 +61,9 @@ class Calendar:
         listed = first_few(choices, _MOST_LISTED) or "no day, by its calendar"
         raise InputError(f"{cause}; it runs on {listed}")
 
-    def other_days(self, services: Collection[str], day: datetime.date) -> set[datetime.date]:
-        """The days besides this one on which any of the services runs."""
+    def other_days(self, services: Collection[str], date: str) -> str:
+        """The days besides this one on which any of the services runs, in words, or nothing."""
+        day = day_of(date)
         found = set[datetime.date]()
         for service in services:
             days = set[datetime.date]()
@@ -74,4 +75,5 @@ class Calendar:
             dates = self._dates[self._dates.service_id == service]
             days.update(map(day_of, dates.date[dates.exception_type == _ADDED]))
             found |= days - set(map(day_of, dates.date[dates.exception_type == _REMOVED]))
-        return found - {day}
+        found.discard(day)
+        return _days_in_words(found) if found else ""

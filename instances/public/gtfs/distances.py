@@ -1,6 +1,5 @@
 """From each call to the next: as the feed states it, along its shape, or as the crow flies."""
 
-import warnings
 from collections.abc import Sequence
 from enum import IntEnum
 from typing import NamedTuple
@@ -12,7 +11,7 @@ from railopt.instances.public.earth import steps_m
 from railopt.instances.public.gtfs.feed import Feed
 from railopt.instances.public.gtfs.trips import Trip
 from railopt.models.arrays import Floats
-from railopt.models.errors import InputError, InputWarning, counted, require
+from railopt.models.errors import InputError, counted, require, warn_of
 
 # Feet, metres, kilometres and miles.
 _UNITS_M = (0.3048, 1.0, 1000.0, 1609.344)
@@ -35,10 +34,6 @@ class Length(NamedTuple):
 
     metres: float
     source: Source
-
-
-def _warn(doubt: str) -> None:
-    warnings.warn(doubt, InputWarning, stacklevel=2)
 
 
 def _along_shape(shape: Floats, stops: Floats) -> Floats:
@@ -64,7 +59,7 @@ def _shapes(feed: Feed, wanted: set[str]) -> dict[str, Floats]:
     try:
         rows = feed.table("shapes", f"shape_id {' '.join(columns)}", only=wanted)
     except InputError as error:
-        _warn(f"{error}, so no shape is used")
+        warn_of(f"{error}, so no shape is used")
         return {}
     points = rows[columns].apply(pd.to_numeric, errors="coerce").astype(float)
     is_sound = (points.abs() <= [90, 180, 2**53]).all(axis=1)
@@ -72,7 +67,7 @@ def _shapes(feed: Feed, wanted: set[str]) -> dict[str, Floats]:
     is_cut = ~(rows.shape_pt_lat + rows.shape_pt_lon).str.contains(".", regex=False)
     is_sound &= ~(is_cut & (points.shape_pt_lon > 0))
     if not is_sound.all():
-        _warn(f"shapes.txt: {counted((~is_sound).sum(), 'row')} with no readable place, left out")
+        warn_of(f"shapes.txt: {counted((~is_sound).sum(), 'row')} with no readable place, left out")
     points = points[is_sound].sort_values(columns[2])
     return {
         name: shape[columns[:2]].to_numpy()
@@ -88,7 +83,7 @@ def _unit_m(patterns: Sequence[Trip]) -> float:
     is_known = (stated > 0) & (straight_m > 0)
     if not is_known.any():
         if (stated > 0).any():
-            _warn("its stops have no coordinates, so its distances are taken to be metres")
+            warn_of("its stops have no coordinates, so its distances are taken to be metres")
         return 1.0
     ratio = np.quantile(stated[is_known] / straight_m[is_known], _ODD_HOPS, method="lower")
     return next((unit_m for unit_m in _UNITS_M if unit_m * ratio >= _NEARLY), _UNITS_M[-1])
@@ -121,5 +116,5 @@ def hop_lengths(feed: Feed, patterns: Sequence[Trip]) -> list[list[Length]]:
         found.append(lengths)
     for start, end in list(too_short)[:1]:
         hops = f"{counted(len(too_short), 'hop')}, such as {start} to {end}"
-        _warn(f"the stated distance is under the straight line on {hops}, so that line is used")
+        warn_of(f"the stated distance is under the straight line on {hops}, so that line is used")
     return found

@@ -1,10 +1,9 @@
 """A feed's trips on a map. Stops are matched by their coordinates."""
 
-import warnings
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
-from itertools import groupby, pairwise
+from itertools import pairwise
 
 import numpy as np
 
@@ -14,7 +13,8 @@ from railopt.instances.public.osm.places import Place
 from railopt.instances.public.osm.railway import Railway
 from railopt.instances.public.osm.reading import Map
 from railopt.instances.public.osm.ways import NoWay
-from railopt.models.errors import InputWarning, counted, first_few, require
+from railopt.instances.public.runs import runs_of
+from railopt.models.errors import counted, first_few, require, warn_of
 from railopt.models.railway import Call, Line
 from railopt.models.railway.network import Network
 
@@ -61,14 +61,12 @@ class OnAMap:
         """It must start and end at a call with a time."""
         can_end = ~np.isnan(trip.times_s).any(axis=1) & ~np.array(trip.passes)
         hops = [self._corridor(*hop) for hop in pairwise(trip.stations)]
-        parts, first = [], 0
-        for is_on_map, own in groupby(hops, bool):
-            last = first + len(list(own))
+        parts = []
+        for first, last, is_on_map in runs_of(map(bool, hops)):
             ends = first + np.flatnonzero(can_end[first : last + 1])
             if is_on_map and len(ends) > 1:
                 length_m = sum(hop.length_m for hop in hops[ends[0] : ends[-1]] if hop)
                 parts.append((length_m, int(ends[0]), int(ends[-1])))
-            first = last
         if not parts:
             return None
         part = trip.part(*max(parts)[1:])
@@ -109,9 +107,9 @@ def _warn_of_cuts(trips: Sequence[Trip], cut: Sequence[Trip | None]) -> None:
         doubt = (
             f"the map has only a part of {counted(len(shorter), 'trip')}, so they are cut to that"
         )
-        warnings.warn(f"{doubt}: {names}", InputWarning, stacklevel=2)
+        warn_of(f"{doubt}: {names}")
     if outside := sum(own is None for own in cut):
         doubt = (
             f"the map has no two stops in a row of {counted(outside, 'trip')}, which are left out"
         )
-        warnings.warn(doubt, InputWarning, stacklevel=2)
+        warn_of(doubt)

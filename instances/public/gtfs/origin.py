@@ -3,9 +3,11 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from railopt.instances.public.gtfs.days import Calendar, day_of, days_in_words
-from railopt.instances.public.gtfs.trips import Trip
+if TYPE_CHECKING:  # Every report imports this file, and these would load pandas.
+    from railopt.instances.public.gtfs.days import Calendar
+    from railopt.instances.public.gtfs.trips import Trip
 
 
 def stamps_of(path: Path) -> list[tuple[int, int]]:
@@ -23,8 +25,8 @@ class Origin:
 
     path: Path
     stamps: list[tuple[int, int]]
-    trips: dict[str, Trip]
-    calendar: Calendar
+    trips: dict[str, "Trip"]
+    calendar: "Calendar"
 
     @property
     def is_unchanged(self) -> bool:
@@ -33,5 +35,4 @@ class Origin:
     def other_days(self, journeys: Collection[str], date: str) -> str:
         """On which other days these journeys' trips run, in words, or nothing if on none."""
         services = {self.trips[name].service_id for name in journeys if name in self.trips}
-        days = self.calendar.other_days(services, day_of(date))
-        return days_in_words(days) if days else ""
+        return self.calendar.other_days(services, date)

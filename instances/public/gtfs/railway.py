@@ -5,7 +5,6 @@ other between them. A hop either gets a track of its own, or runs over those tha
 """
 
 import heapq
-import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -17,7 +16,7 @@ import numpy as np
 
 from railopt.instances.public.gtfs.distances import Length, Source
 from railopt.instances.public.gtfs.trips import Trip
-from railopt.models.errors import InputWarning, counted
+from railopt.models.errors import counted, warn_of
 from railopt.models.railway import Line, Stop
 from railopt.models.railway.network import Network
 
@@ -230,13 +229,13 @@ def _doubts(hops: dict[HopKey, _Hop], ways: dict[HopKey, list[_Track]]) -> list[
             changes.append((change_m, f"{hop.start} to {hop.end}, {key[2]:,} m, gets {way_m:,} m"))
     if changes:
         cause = f"{counted(len(changes), 'stated distance')} had to fit a track that trips share"
-        warnings.warn(f"{cause}; at most, {max(changes)[1]}", InputWarning, stacklevel=2)
+        warn_of(f"{cause}; at most, {max(changes)[1]}")
     tracks = {track for way in ways.values() for track in way}
     guessed = sum(track.source == Source.STRAIGHT for track in tracks)
     if not guessed:
         return []
     doubt = "with no distances and no shape that fits, stops are joined by straight lines"
-    warnings.warn(doubt, InputWarning, stacklevel=2)
+    warn_of(doubt)
     return [
         f"{guessed:,} of the {counted(len(tracks), 'track')} between stations are straight lines"
     ]

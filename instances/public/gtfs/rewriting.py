@@ -17,7 +17,7 @@ from railopt.instances.public.gtfs.feed import Feed, column_names, rows_in
 from railopt.instances.public.gtfs.origin import Origin
 from railopt.instances.public.gtfs.trips import Trip
 from railopt.models.arrays import Floats
-from railopt.models.errors import InputWarning
+from railopt.models.errors import InputWarning, warn_of
 from railopt.models.units import clock
 
 Rows = Iterator[list[str]]
@@ -112,7 +112,7 @@ def _between(old_s: Floats, arrival_s: float, departure_s: float) -> Floats:
         departure_s = arrival_s + stay_s
     if arrival_s < 0:
         doubt = "gtfs.zip: a feed cannot hold a time before its midnight, so that is 00:00:00"
-        warnings.warn(doubt, InputWarning, stacklevel=2)
+        warn_of(doubt)
     since_s = np.maximum.accumulate(np.nan_to_num(old_s - old_s[0]))
     new_s = np.minimum(arrival_s + since_s, departure_s)
     new_s[-1] = departure_s

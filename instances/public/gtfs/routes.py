@@ -1,13 +1,12 @@
 """Which routes of a feed are planned."""
 
-import warnings
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import pandas as pd
 
 from railopt.instances.public.gtfs.feed import Feed
-from railopt.models.errors import InputWarning, first_few, require
+from railopt.models.errors import first_few, require, warn_of
 
 _MOST_LISTED = 60
 _METRO = 1
@@ -79,7 +78,7 @@ def routes_that_run(
     """Those with a trip on the day. One that was asked for and has none gives a warning."""
     idle = [route.label for route in routes if route.id not in running]
     if idle and are_named:
-        warnings.warn(f"no trip runs on {date} on {', '.join(idle)}", InputWarning, stacklevel=2)
+        warn_of(f"no trip runs on {date} on {', '.join(idle)}")
     return [route for route in routes if route.id in running]
 
 

@@ -1,6 +1,5 @@
 """Timed transfers, as connections."""
 
-import warnings
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -10,7 +9,7 @@ import pandas as pd
 
 from railopt.instances.public.gtfs.feed import Feed
 from railopt.instances.public.gtfs.trips import Trip
-from railopt.models.errors import InputError, InputWarning, counted
+from railopt.models.errors import InputError, counted, warn_of
 from railopt.models.railway import Journey
 from railopt.models.railway.timetable import Connection
 
@@ -82,7 +81,7 @@ def connections_of(
     try:
         rows = feed.table("transfers", "transfer_type", f"{optional} min_transfer_time", {_TIMED})
     except InputError as error:
-        warnings.warn(f"{error}, so no transfer is used", InputWarning, stacklevel=2)
+        warn_of(f"{error}, so no transfer is used")
         return ()
     if rows.empty:
         return ()
@@ -108,5 +107,5 @@ def connections_of(
     if lost:
         cause = "each joins two stations, is on a second visit, or is missed in the booked times"
         doubt = f"transfers.txt: {counted(lost, 'timed transfer')} left out, as {cause}"
-        warnings.warn(doubt, InputWarning, stacklevel=2)
+        warn_of(doubt)
     return tuple(found.values())

@@ -1,6 +1,5 @@
 """The day's trips, with their calls as the feed publishes them."""
 
-import warnings
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
@@ -11,7 +10,7 @@ from railopt.instances.parsing.documents import MAX_JOURNEYS
 from railopt.instances.public.gtfs.feed import Feed, numbers, seconds
 from railopt.instances.public.gtfs.stations import stations_of
 from railopt.models.arrays import Floats, Ints
-from railopt.models.errors import InputError, InputWarning, counted, require
+from railopt.models.errors import InputError, counted, require, warn_of
 from railopt.models.units import clock
 
 _NO_SERVICE = "1"
@@ -63,23 +62,21 @@ class Trip(NamedTuple):
         )
 
 
-def _warn(doubt: str) -> None:
-    warnings.warn(doubt, InputWarning, stacklevel=2)
-
-
 def _rows(feed: Feed, trip_ids: set[str]) -> pd.DataFrame:
     """The rows of stop_times.txt, in the order of trips and calls."""
     optional = "arrival_time departure_time shape_dist_traveled pickup_type drop_off_type"
     rows = feed.table("stop_times", "trip_id stop_id stop_sequence", optional, trip_ids, True)
     if strays := sorted(feed.keys["stop_times.txt"] - feed.keys["trips.txt"] - {""}):
         cause = f"{len(strays)} trips, such as {strays[0]!r}, are not in trips.txt"
-        _warn(f"stop_times.txt: {cause}, so their rows are left out")
+        warn_of(f"stop_times.txt: {cause}, so their rows are left out")
     arrivals_s = seconds(rows.arrival_time, "stop_times")
     departures_s = seconds(rows.departure_time, "stop_times")
     stated = pd.to_numeric(rows.shape_dist_traveled, errors="coerce").astype(float)
     stated = stated.where(np.isfinite(stated))
     for text in rows.shape_dist_traveled[stated.isna() & (rows.shape_dist_traveled != "")][:1]:
-        _warn(f"stop_times.txt: shape_dist_traveled such as {text!r} is no number, and is not used")
+        warn_of(
+            f"stop_times.txt: shape_dist_traveled such as {text!r} is no number, and is not used"
+        )
     calls = rows[["trip_id", "stop_id"]].assign(
         order=numbers(rows.stop_sequence, "stop_times"),
         arrival=arrivals_s.fillna(departures_s),
@@ -128,7 +125,7 @@ def _published(feed: Feed, rows: pd.DataFrame, names_on_track: Collection[str]) 
     calls = _calls(feed, set(rows.trip_id), names_on_track)
     require(len(calls) > 0, "stop_times.txt: no trip of that day has two stops")
     if idle := sorted(set(rows.trip_id) - set(calls.trip_id)):
-        _warn(f"{len(idle)} trips, such as {idle[0]!r}, have under two stops and are left out")
+        warn_of(f"{len(idle)} trips, such as {idle[0]!r}, have under two stops and are left out")
     described = rows.set_index("trip_id")[["route_id", "service_id", "block_id", "shape_id"]]
     descriptions = dict(zip(described.index, described.to_numpy().tolist(), strict=True))
     trip_ids, stations, stop_ids = (

@@ -2,7 +2,6 @@
 
 import csv
 import io
-import warnings
 import zipfile
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -11,14 +10,23 @@ from typing import Any
 import numpy as np
 
 from railopt.instances.public.gtfs.origin import Origin
-from railopt.instances.public.gtfs.rewriting import rewrite_feed
 from railopt.models.arrays import Floats
-from railopt.models.errors import InputWarning
+from railopt.models.errors import warn_of
 from railopt.models.railway.timetable import Service
 from railopt.models.trajectory.instance import TrajectoryInstance
 from railopt.models.units import clock
 
 Calls = Sequence[Mapping[str, Any]]
+
+
+def routes_of(
+    instance: TrajectoryInstance, service: Service
+) -> tuple[list[tuple[str, str, int]], dict[str, str]]:
+    """Each route's id, name and type, and each journey's route. One not listed has the first."""
+    routes = service.routes or ((service.route, service.route_name, service.route_type, ()),)
+    route_of = {journey.name: service.route for journey in instance.journeys}
+    route_of |= {journey: route for route, _, _, journeys in routes for journey in journeys}
+    return [route[:3] for route in routes], route_of
 
 
 def _has_the_feeds_trips(instance: TrajectoryInstance, origin: Origin) -> bool:
@@ -40,9 +48,11 @@ def write_feed(
     origin = service.origin
     if isinstance(origin, Origin):
         if origin.is_unchanged and _has_the_feeds_trips(instance, origin):
+            from railopt.instances.public.gtfs.rewriting import rewrite_feed  # It loads pandas.
+
             return rewrite_feed(origin, times_s, path)
         doubt = "the feed or its journeys have changed, so gtfs.zip has the planned day alone"
-        warnings.warn(doubt, InputWarning, stacklevel=2)
+        warn_of(doubt)
     _write_plain(instance, service, times_s, calls, path)
 
 
@@ -74,12 +84,11 @@ def _write_plain(
     stops = dict.fromkeys(call["stop"] for call in calls if not call.get("pass"))
     ids = {name: f"S{number}" for number, name in enumerate(stops, 1)}
     units = {call["train"]: call.get("unit") for call in calls}
-    routes = service.routes or ((service.route, service.route_name, service.route_type, ()),)
-    route_of = {journey: route for route, _, _, journeys in routes for journey in journeys}
+    routes, route_of = routes_of(instance, service)
     files: dict[str, tuple[str, Iterable[Sequence[Any]]]] = {
         "routes": (
             "route_id route_short_name route_type",
-            [(route, name or route, kind) for route, name, kind, _ in routes],
+            [(route, name or route, kind) for route, name, kind in routes],
         ),
         "calendar_dates": (
             "service_id date exception_type",
@@ -91,10 +100,7 @@ def _write_plain(
         ),
         "trips": (
             "route_id service_id trip_id block_id",
-            (
-                (route_of.get(name, service.route), "day", name, unit)
-                for name, unit in units.items()
-            ),
+            ((route_of[name], "day", name, unit) for name, unit in units.items()),
         ),
         "stop_times": (
             "trip_id stop_sequence stop_id arrival_time departure_time shape_dist_traveled shift_s",

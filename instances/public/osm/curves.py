@@ -1,10 +1,9 @@
 """Curves from the points that a mapper has drawn."""
 
-from itertools import groupby
-
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
+from railopt.instances.public.runs import runs_of
 from railopt.models.arrays import Floats
 from railopt.models.railway import Curve
 
@@ -36,12 +35,10 @@ def curves_along(points: Floats, positions_m: Floats) -> list[Curve]:
     headings = gaussian_filter1d(headings, _SMOOTHING_M / _STEP_M, mode="nearest")
     curvatures = np.diff(headings) / np.diff(edges_m)
     sides = np.sign(curvatures) * (np.abs(curvatures) > 1 / _WIDEST_RADIUS_M)
-    curves, first = [], 0
-    for side, cells in groupby(sides.tolist()):
-        last = first + len(list(cells))
+    curves = []
+    for first, last, side in runs_of(sides.tolist()):
         turn, length_m = headings[last] - headings[first], edges_m[last] - edges_m[first]
         if side and abs(turn) >= _LEAST_TURN and length_m >= _SHORTEST_M:
             curvature = side / max(round(length_m / abs(turn)), _TIGHTEST_RADIUS_M)
             curves.append(Curve(round(edges_m[first]), int(edges_m[last]), curvature, curvature))
-        first = last
     return curves

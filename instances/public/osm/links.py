@@ -1,12 +1,12 @@
 """A part of a corridor as one of our lines."""
 
 from collections.abc import Iterator, Sequence
-from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
 from railopt.instances.public.osm.corridor import Corridor, Stepped
+from railopt.instances.public.runs import runs_of
 from railopt.models.arrays import Flags, Floats
 from railopt.models.railway import Curve, Line, Stop
 from railopt.models.railway.line import Restriction, Tunnel
@@ -42,11 +42,8 @@ class _Cells:
 
     def spans(self, values: Floats) -> Iterator[tuple[float, float, float]]:
         """The start, the end and the value of each run of cells with one value."""
-        first = 0
-        for value, cells in groupby(values.tolist()):
-            last = first + len(list(cells))
+        for first, last, value in runs_of(values.tolist()):
             yield float(self.edges_m[first]), float(self.edges_m[last]), value
-            first = last
 
     def steps(self, values: Floats) -> tuple[tuple[float, float], ...]:
         return tuple((start_m, value) for start_m, _, value in self.spans(values))

@@ -11,6 +11,7 @@ from railopt.instances.public.osm.corridor import USUAL_LIMIT_MS, Corridor
 from railopt.instances.public.osm.links import Shares, Wishes, link_of
 from railopt.instances.public.osm.places import Place, Places
 from railopt.instances.public.osm.stations import halts_on
+from railopt.instances.public.runs import runs_of
 from railopt.models.programmes.written import numbered
 from railopt.models.railway import Line, Stop
 from railopt.models.railway.network import Junction, Network, Station, Track
@@ -70,8 +71,8 @@ class Railway:
         """Known and new track in turn, without the pieces that are too short to count."""
         owners = [self._owners.get(edge >> 1) for edge in corridor.edges]
         for is_known, least_m in ((False, _SHORTEST_BRANCH_M), (True, _SHORTEST_SHARED_M)):
-            runs = list(_runs_of(owners))
-            for number, (first, end) in enumerate(runs):
+            runs = list(runs_of(owners))
+            for number, (first, end, _) in enumerate(runs):
                 is_short = corridor.positions_m[end] - corridor.positions_m[first] < least_m
                 if is_short and (owners[first] is not None) == is_known and len(runs) > 1:
                     neighbour = owners[first - 1] if number else owners[end]
@@ -79,8 +80,8 @@ class Railway:
                         owners[first:end] = [neighbour] * (end - first)
         positions_m = corridor.positions_m.round().tolist()
         return [
-            _Part(positions_m[first], positions_m[end], owners[first])
-            for first, end in _runs_of(owners)
+            _Part(positions_m[first], positions_m[end], owner)
+            for first, end, owner in runs_of(owners)
         ]
 
     def _can_stand_in(
@@ -218,14 +219,6 @@ class Railway:
         if not any(track.platform for track in tracks):
             tracks = [replace(track, platform=True) for track in tracks]
         return Station(name, tuple(tracks)) if tracks else None
-
-
-def _runs_of(owners: list[_Branch | None]) -> Iterator[tuple[int, int]]:
-    first = 0
-    for _, edges in groupby(owners):
-        end = first + len(list(edges))
-        yield first, end
-        first = end
 
 
 def _sections(branch: _Branch) -> Iterator[tuple[list[Stop], bool]]:

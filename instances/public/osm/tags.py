@@ -5,13 +5,13 @@ import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from railopt.instances.parsing.unit_names import SPEED
 from railopt.models.units import KMH
 
 RAILWAYS = ("rail", "light_rail", "narrow_gauge", "subway", "tram", "monorail")
 RUNNING_LINE, SIDING, YARD = range(3)
 FORWARD, BOTH, BACKWARD = 1, 0, -1
 
-_MPH = 0.44704
 _LOWEST_MS = 1 * KMH
 _STEEPEST = 0.5
 _NUMBER = r"[-+]?\d+(?:\.\d+)?"
@@ -38,7 +38,7 @@ class WayTags(NamedTuple):
 def speed_of(text: str | None) -> float:
     """In m/s. Of several values, the lowest. A word such as `signals` is no limit."""
     found = re.findall(rf"(?:^|;)\s*({_NUMBER})\s*(mph)?", (text or "").lower().replace(",", "."))
-    speeds = [float(number) * (_MPH if unit else KMH) for number, unit in found]
+    speeds = [float(number) * (SPEED["mph"] if unit else KMH) for number, unit in found]
     return min((speed for speed in speeds if speed >= _LOWEST_MS), default=math.nan)
 
 

@@ -110,24 +110,23 @@ class Groups(Mapping[Trains, Group]):
         }
 
     def _new_group(self, trains: Trains, plan: Run | None) -> Group:
-        layout = self._layout.part(trains)
-        lone_bounds = self.lone_bounds[list(trains)]
+        layout, nodes = self._layout.part(trains), self._layout.nodes_of(trains)
+        its_plan = plan.at(nodes) if plan else None
         if len(trains) == 1:
             group = Group(layout, self._curves)
-        else:
-            sketch_curves(Timing(layout, self._curves), self._options)
-            # Its own copy, since groups are searched on several threads.
-            group = Group(layout, Curves(self._curves))
-            if np.isfinite(lone_bounds).all():
-                group.lone_bounds = lone_bounds
-        nodes = self._layout.nodes_of(trains)
-        if plan:
-            group.offer(plan.at(nodes))
-        for run in filter(None, (plan, self._merged_in)) if len(trains) > 1 else ():
+            group.offer(its_plan)
+            return group
+        sketch_curves(Timing(layout, self._curves), self._options)
+        # Its own copy, since groups are searched on several threads.
+        group = Group(layout, Curves(self._curves))
+        lone_bounds = self.lone_bounds[list(trains)]
+        if np.isfinite(lone_bounds).all():
+            group.lone_bounds = lone_bounds
+        group.offer(its_plan)
+        for run in filter(None, (plan, self._merged_in)):
             group.ordering.conflicts.foresee(run.times_s[nodes])
-        if len(trains) > 1:
-            done = f"{len(group.timing.legs)} legs have their curves"
-            log_step(self._options, "legs", str(group), done, *group.standing)
+        done = f"{len(group.timing.legs)} legs have their curves"
+        log_step(self._options, "legs", str(group), done, *group.standing)
         return group
 
     def order(self, chosen: Mapping[Trains, Group], target: float) -> None:

@@ -186,7 +186,7 @@ def plan_on_time(layout: Layout, options: Options) -> Outcome:
     if not message and options.is_over():
         message = "stopped at the time limit"
     details = {
-        "cells": int(layout.leg_node_starts[-1]) - len(layout.legs),
+        "cells": layout.cell_count,
         "orders_driven": 0,
         "distinct_legs": len(planner.curves),
         "groups": len(layout.routes),

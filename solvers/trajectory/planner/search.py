@@ -31,10 +31,6 @@ MOST_CELLS = 6_000_000
 _STALLED = "the search stopped making progress"
 
 
-def _cell_count(layout: Layout) -> int:
-    return int(layout.leg_node_starts[-1]) - len(layout.legs)
-
-
 class Planner:
     """Finds a plan for all the trains of an instance, and a bound on every plan."""
 
@@ -42,7 +38,7 @@ class Planner:
         self, instance: TrajectoryInstance, options: Options, layout: Layout | None = None
     ) -> None:
         self.layout = layout or lay_out(instance, options.step_m)
-        cells = _cell_count(self.layout)
+        cells = self.layout.cell_count
         require(
             cells <= MOST_CELLS,
             f"the journeys have {cells:,} cells in all, and {MOST_CELLS:,} is the most that can "
@@ -163,8 +159,8 @@ class Planner:
         if groups.clashing and not self._is_stitched:
             # A rough plan for now, in case the time runs out before they are stitched.
             self.offer(self._first.at_speeds_of(groups.latest_run()))
-        if groups.clashing and are_settled and not self._is_stitched:
-            self._stitch()
+            if are_settled:
+                self._stitch()
         return bool(rounds)
 
     def _stitch(self) -> None:
@@ -243,7 +239,7 @@ class Planner:
             cause = shortfall(stuck.layout, self.curves, self._first.trouble, self.options)
             raise Infeasible(cause)
         details = {
-            "cells": _cell_count(self.layout),
+            "cells": self.layout.cell_count,
             "orders_driven": sum(len(group.driven) for group in self.groups.values()),
             "distinct_legs": len(self.curves),
             "groups": len(self.groups),

@@ -29,8 +29,6 @@ class Stitcher:
         self.work = 0.0
         self.run = Run(np.zeros(len(layout.nodes_m)), np.zeros(len(layout.nodes_m)))
         self.placed: list[int] = []
-        # Of the time that is left, for the group that is being placed.
-        self._share = 1.0
         self._ready_s = np.array([journey.ready_s for journey in layout.instance.journeys])
 
     def place_all(
@@ -39,7 +37,6 @@ class Stitcher:
         """In the order of the day. Returns whether all found a place in time."""
         for trains in sorted(groups, key=lambda trains: np.median(self._ready_s[list(trains)])):
             progress(f"{len(self.placed)} of {len(self._ready_s)} trains planned")
-            self._share = len(trains) / (len(self._ready_s) - len(self.placed))
             if options.is_over() or not self._place(trains, groups[trains], options):
                 return False
         return True
@@ -85,7 +82,9 @@ class Stitcher:
         nodes = self.layout.nodes_of(near)
         frozen = [number for number, train in enumerate(near) if train not in free]
         group = Group(self.layout.part(near), Curves(self.curves), frozen, self.run.at(nodes))
-        aim = Aim(TUNING.groups.stitch_gap, options, is_hurried=options.share(self._share).is_over)
+        # The trains that are still to be placed share the time that is left.
+        share = len(free.difference(self.placed)) / (len(self._ready_s) - len(self.placed))
+        aim = Aim(TUNING.groups.stitch_gap, options, is_hurried=options.share(share).is_over)
         while group.rounds < TUNING.groups.stitch_rounds:
             if group.is_spent or options.is_over():
                 break

@@ -55,5 +55,5 @@ def solve_ga(
     plans = best_plans(encoding, breed.vectors(evolved.genes[:, : GA.plans_tried]))
     plan = next(plans, None)
     message = "" if plan else "no candidate keeps all the rules"
-    details = {"cells": len(encoding.layout.nodes_m) - len(encoding.layout.legs)}
+    details = {"cells": encoding.layout.cell_count}
     return evolved.reported_in(Outcome(plan, None, message, details, fallbacks=plans))

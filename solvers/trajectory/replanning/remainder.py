@@ -240,7 +240,7 @@ class Remainder:
         """Whether a journey's arrival at a stop, or its departure, is still to come."""
         if name not in self._states:
             return name in self._names
-        journey = next(journey for journey in self._whole.journeys if journey.name == name)
+        journey = self._by_name[name]
         place = self._whole.stop_names(journey).index(
             self._whole.network.place(stop), int(is_arrival)
         )

@@ -84,7 +84,7 @@ def _planned(instance: TrajectoryInstance, options: Options) -> tuple[list[Run],
         on_time = OnTime(layout, options)
         on_time.solve()
         return [on_time.run()], on_time.curves, on_time.bound
-    planner = Planner(instance, options)
+    planner = Planner(instance, options, layout)
     planner.best_run()
     return planner.plans.runs, planner.curves, planner.bound
 

@@ -289,12 +289,10 @@ class Dispatcher:
         """
         crossings = self.layout.crossings
         traffic = self._run_clear_of_deadlock(orders)
+        if not len(crossings.enter):
+            return traffic
         held = copy(self)
-        held.railway = (
-            self.railway._replace(nodes=self.railway.nodes.copy())
-            if len(crossings.enter)
-            else self.railway
-        )
+        held.railway = self.railway._replace(nodes=self.railway.nodes.copy())
         for _ in crossings.enter:
             enters_s, leaves_s = traffic.record.times_s[[crossings.enter, crossings.leave]]
             is_in = crossings.trespass_s(enters_s, leaves_s) > 0
