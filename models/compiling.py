@@ -85,6 +85,14 @@ def _cache_of(function: Callable[..., Any]) -> _ForgivingCache | None:
     return found if Path(found.cache_path).is_relative_to(folder) else None
 
 
+def _forget_constants(dispatcher: Any) -> None:
+    """Numba would compile a function once more for each constant that compiled code passes it."""
+    template_for = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda types, named: template_for(
+        tuple(map(numba.types.unliteral, types)), named
+    )
+
+
 def compiled(**options: Any) -> Callable[[Function], Function]:
     """Like `numba.njit(cache=True)`, with IEEE division."""
     # Left unset, a function takes this from whichever caller happens to compile it first, and keeps
@@ -94,11 +102,17 @@ def compiled(**options: Any) -> Callable[[Function], Function]:
     def decorate(function: Function) -> Function:
         compile_lazily = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)
         dispatcher: Any = compile_lazily(function)
+        _forget_constants(dispatcher)
         if disk_cache := _cache_of(function):
             dispatcher._cache = disk_cache
         return cast(Function, dispatcher)
 
     return decorate
+
+
+def subroutine(**options: Any) -> Callable[[Function], Function]:
+    """For a function that only compiled code may call. It compiles in about half the time."""
+    return compiled(no_cpython_wrapper=True, **options)
 
 
 class _FirstCompilation(event.Listener):

@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from railopt.models.arrays import Floats
-from railopt.models.compiling import compiled
+from railopt.models.compiling import compiled, subroutine
 from railopt.models.railway.supply import Duty, Supply
 from railopt.models.units import KW
 
 _SETTLED_A = 1e-4
 
 
-@compiled()
+@subroutine()
 def _fed_a(node: Floats, volts: float, least: float, most: float) -> float:
     """A node is a source voltage, its resistance and a train's power; a train has no source."""
     source, ohms, power = node[0], node[1], node[2]
@@ -29,7 +29,7 @@ def _fed_a(node: Floats, volts: float, least: float, most: float) -> float:
     return float(-power / max(volts, least) * min(max(100 * (1 - volts / most), 0.0), 1.0))
 
 
-@compiled()
+@subroutine()
 def _unbalanced_a(nodes: Floats, ohms: Floats, volts: Floats, least: float, most: float) -> Floats:
     amps = np.empty(len(volts))
     for at in range(len(volts)):

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from railopt.models.arrays import Floats
-from railopt.models.compiling import compiled
+from railopt.models.compiling import compiled, subroutine
 from railopt.models.railway.supply import Duty, Supply
 from railopt.models.units import KW
 
@@ -23,7 +23,7 @@ _SHORTEST_M = 0.01
 _VOLTAGE, _CONDUCTANCE, _POWER = range(3)
 
 
-@compiled()
+@subroutine()
 def _feeds(node: Floats, voltage: float, least: float, most: float) -> tuple[float, float]:
     """The current that a substation or train feeds in, and how fast it falls with voltage."""
     power = node[_POWER]
@@ -44,7 +44,7 @@ def _feeds(node: Floats, voltage: float, least: float, most: float) -> tuple[flo
     )
 
 
-@compiled()
+@subroutine()
 def _imbalance(
     nodes: Floats, links: Floats, volts: Floats, least: float, most: float, out: Floats
 ) -> None:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from railopt.models.arrays import Floats
-from railopt.models.compiling import compiled
+from railopt.models.compiling import compiled, subroutine
 from railopt.models.railway.train import ForceLimit, Train
 
 
@@ -146,7 +146,7 @@ def curve_resistance(curvature: Floats) -> Floats:
     return np.where(wide, 0.65, 0.5) * bend / (1 - np.where(wide, 55, 30) * bend)
 
 
-@compiled()
+@subroutine()
 def force_range(train: Dynamics, speed: float, resistance: float) -> tuple[float, float]:
     """The least and the most force at the wheel, braking negative.
 

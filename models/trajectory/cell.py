@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from railopt.models.arrays import Flags, Floats
-from railopt.models.compiling import compiled
+from railopt.models.compiling import compiled, subroutine
 from railopt.models.railway.physics import (
     TOP_SPEED,
     Dynamics,
@@ -29,13 +29,13 @@ def cell_times(nodes_m: Floats, speeds: Floats) -> Floats:
     return 2 * np.diff(nodes_m) / (speeds[:-1] + speeds[1:])
 
 
-@compiled()
+@subroutine()
 def mean_resistance(train: Dynamics, track_n: float, v0: float, v1: float) -> float:
     linear = train.davis_b * (v0 + v1) / 2
     return track_n + train.davis_a + linear + train.davis_c * (v0 * v0 + v1 * v1) / 2
 
 
-@compiled()
+@subroutine()
 def needed_force(train: Dynamics, length: float, track_n: float, v0: float, v1: float) -> float:
     acceleration = (v1 * v1 - v0 * v0) / (2 * length)
     return train.inertia * acceleration + mean_resistance(train, track_n, v0, v1)

@@ -14,7 +14,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from railopt.models.arrays import Floats, Ints
-from railopt.models.compiling import compiled
+from railopt.models.compiling import compiled, subroutine
 from railopt.models.threads import in_parallel
 from railopt.models.trajectory.force_tables import steady_resistance
 from railopt.models.trajectory.layout import Layout
@@ -95,7 +95,7 @@ def _lower(least: Floats, values: Floats, first: int, last: int) -> None:
         least[index] = min(least[index], values[index])
 
 
-@compiled()
+@subroutine()
 def _enclose_cell(
     cells: _Cells, approach: _Approach, node: int, tried_s: Floats, proved_s: Floats
 ) -> None:

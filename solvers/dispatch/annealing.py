@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from railopt.models.arrays import Flags, Floats, Ints
-from railopt.models.compiling import compiled
+from railopt.models.compiling import compiled, subroutine
 from railopt.models.dispatch.graph import NEVER, Graph
 from railopt.solvers.dispatch.insertion import Labels, Manner, insert
 from railopt.solvers.dispatch.timeline import (
@@ -21,21 +21,20 @@ from railopt.solvers.dispatch.timeline import (
 )
 from railopt.solvers.dispatch.tuning import MoveTuning
 
-_nogil = compiled(nogil=True)
 # Knuth's linear congruential generator, of which only the high bits are any good.
 _MULTIPLIER, _INCREMENT, _POOR_BITS, _GOOD_BITS = 6364136223846793005, 1442695040888963407, 24, 39
 # The room within a second for the events of each train that is put back.
 _ROOM_A_TRAIN = 4096
 
 
-@_nogil
+@subroutine()
 def _draw(state: Ints) -> float:
     """A random number from 0 to 1. The caller keeps the state, so threads share nothing."""
     state[0] = state[0] * _MULTIPLIER + _INCREMENT
     return float((state[0] >> _POOR_BITS & (1 << _GOOD_BITS) - 1) / (1 << _GOOD_BITS))
 
 
-@_nogil
+@subroutine()
 def _odds_by_wait(graph: Graph, line: Timeline, no_wait_s: float) -> Floats:
     """For each event, how long its train waited for it."""
     operations, stamps, trains = line.operations, line.stamps, graph.trains
@@ -50,7 +49,7 @@ def _odds_by_wait(graph: Graph, line: Timeline, no_wait_s: float) -> Floats:
     return odds
 
 
-@_nogil
+@subroutine()
 def _draw_partner(
     graph: Graph, line: Timeline, is_chosen: Flags, odds: Floats, state: Ints
 ) -> tuple[int, int]:
@@ -71,7 +70,7 @@ def _draw_partner(
     return partner, anchor
 
 
-@_nogil
+@subroutine()
 def _user_of_a_track_nearby(
     graph: Graph, line: Timeline, is_chosen: Flags, anchor: int, state: Ints, tuning: MoveTuning
 ) -> int:
@@ -92,7 +91,7 @@ def _user_of_a_track_nearby(
     return NOBODY
 
 
-@_nogil
+@subroutine()
 def _draw_train(costs: Floats, state: Ints, tuning: MoveTuning) -> int:
     """Mostly a late one. On a whole day, most trains are on time and have nothing to gain."""
     if _draw(state) < tuning.any_train:
@@ -101,7 +100,7 @@ def _draw_train(costs: Floats, state: Ints, tuning: MoveTuning) -> int:
     return int(np.searchsorted(odds, _draw(state) * odds[-1]))
 
 
-@_nogil
+@subroutine()
 def _entangled(graph: Graph, line: Timeline, state: Ints, tuning: MoveTuning, count: int) -> Ints:
     """A train, more likely a late one, and others that it waits for, holds up or comes close to."""
     costs = line.costs
@@ -124,7 +123,7 @@ def _entangled(graph: Graph, line: Timeline, state: Ints, tuning: MoveTuning, co
     return chosen
 
 
-@_nogil
+@subroutine()
 def _hold_at_the_start(graph: Graph, first: int, left_s: int, state: Ints) -> int:
     """The stamp until which a train that starts on the line stays: all its old time, or a part."""
     least_s = graph.durations[first]
@@ -137,7 +136,7 @@ def _hold_at_the_start(graph: Graph, first: int, left_s: int, state: Ints) -> in
     return int((until_s << BITS) + 1)
 
 
-@_nogil
+@subroutine()
 def _take_out(graph: Graph, line: Timeline, chosen: Ints, state: Ints) -> None:
     """Remove these trains' events. One that starts on the line goes on holding its place."""
     operations, stamps, trains = line.operations, line.stamps, graph.trains
@@ -159,7 +158,7 @@ def _take_out(graph: Graph, line: Timeline, chosen: Ints, state: Ints) -> None:
     line.size[0] = kept
 
 
-@_nogil
+@subroutine()
 def _draw_manner(
     graph: Graph,
     train: int,
@@ -191,7 +190,7 @@ def _draw_manner(
     return Manner(pace, hurried, early_s, not_before, seed, base), reach_s
 
 
-@_nogil
+@subroutine()
 def _rebuilt_cost(
     graph: Graph,
     line: Timeline,
@@ -231,7 +230,7 @@ def _rebuilt_cost(
     return retime(graph, line)
 
 
-@_nogil
+@compiled(nogil=True)
 def anneal(
     graph: Graph,
     lines: tuple[Timeline, Timeline, Timeline],

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from railopt.models.arrays import Floats, Ints
-from railopt.models.compiling import compiled
+from railopt.models.compiling import compiled, subroutine
 from railopt.models.dispatch.graph import Graph
 from railopt.solvers.dispatch.timeline import BITS, FOREVER, NOBODY, cost_at, later
 
@@ -17,8 +17,7 @@ from railopt.solvers.dispatch.timeline import BITS, FOREVER, NOBODY, cost_at, la
 AVOIDS, RIVAL_AVOIDS, GOES_FIRST, GOES_SECOND = range(4)
 # The rows of a state.
 LOWS, IS_TAKEN, STAMPS, CAME_FROM = range(4)
-_nogil = compiled(nogil=True)
-_inlined = compiled(forceinline=True, no_cpython_wrapper=True)
+_inlined = subroutine(forceinline=True)
 
 
 class Earliest(NamedTuple):
@@ -125,7 +124,7 @@ def _release_s(graph: Graph, first: int, second: int) -> int:
     return longest_s
 
 
-@_nogil
+@compiled(nogil=True)
 def decide(
     graph: Graph, own: Earliest, orders: Ints, count: int, one: int, rival: int, way: int
 ) -> int:
@@ -146,7 +145,7 @@ def decide(
     return count + 1
 
 
-@_nogil
+@compiled(nogil=True)
 def least_cost(
     graph: Graph, own: Earliest, trains: Ints, orders: Ints, count: int, cutoff: float
 ) -> float:
@@ -179,7 +178,7 @@ def least_cost(
     return np.inf
 
 
-@_nogil
+@compiled(nogil=True)
 def settle(
     graph: Graph, own: Earliest, trains: Ints, decisions: Ints, orders: Ints, cutoff: float
 ) -> tuple[float, int]:

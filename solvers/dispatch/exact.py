@@ -28,6 +28,11 @@ _MOST_EXPORTED_PAIRS = 2_000_000
 def prepare() -> None:
     """Load the compiled code, so that no clock counts that."""
     lns.prepare()
+    prepare_the_tree()
+
+
+def prepare_the_tree() -> None:
+    """Load the compiled code of the parts and the knots."""
     graph = checked_graph(DispatchInstance(((Operation(0),),)))
     Parts(graph, 0).better(timeline_of(graph, [0]), lambda: False)
     Knots(graph, 0, lambda: False).grow(timeline_of(graph, [0]))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from railopt.models.arrays import Flags, Floats, Ints
-from railopt.models.compiling import compiled
+from railopt.models.compiling import subroutine
 from railopt.models.dispatch.graph import Graph
 from railopt.solvers.dispatch.earliest import Earliest
 
@@ -32,7 +32,7 @@ def floors_of(costs: Mapping[Knot, float]) -> Floors:
     return Floors(starts, trains, np.array([*costs.values()], float), np.zeros(len(costs), bool))
 
 
-@compiled(nogil=True)
+@subroutine()
 def lay_floors(graph: Graph, own: Earliest, floors: Floors) -> float:
     """Pick knots that share no train and have most left to pay. Returns how much that is."""
     starts, trains, ends = floors.starts, floors.trains, graph.train_starts[1:]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from railopt.models.arrays import Floats, Ints
-from railopt.models.compiling import compiled
+from railopt.models.compiling import compiled, subroutine
 from railopt.models.dispatch.graph import NEVER, Graph
 from railopt.solvers.dispatch.timeline import (
     BITS,
@@ -20,11 +20,10 @@ from railopt.solvers.dispatch.timeline import (
     later,
 )
 
-_nogil = compiled(nogil=True)
 # These allocate nothing, so they go without Numba's counting of references. With it, handing the
 # graph's arrays from one to the next takes eight times as long as the search.
-_uncounted = compiled(nogil=True, _nrt=False)
-_inlined = compiled(forceinline=True, no_cpython_wrapper=True, _nrt=False)
+_uncounted = subroutine(_nrt=False)
+_inlined = subroutine(forceinline=True, _nrt=False)
 # Paths are first looked for within this delay, which is quick. It then grows by the factor, and
 # past the third figure it is as good as dropped.
 _FIRST_DELAY_S, _DELAY_GROWTH, _LONG_DELAY_S, _LAST_GROWTH = 500, 4, 10**5, 10**4
@@ -230,7 +229,7 @@ def _best_label_within(
         delay_s *= _DELAY_GROWTH if delay_s < _LONG_DELAY_S else _LAST_GROWTH
 
 
-@_nogil
+@subroutine()
 def _merge_path(line: Timeline, labels: Labels, label: int) -> None:
     """Put the path that ends at this label among the line's events, from the back."""
     missing = 0
@@ -253,7 +252,7 @@ def _merge_path(line: Timeline, labels: Labels, label: int) -> None:
             missing -= 1
 
 
-@_nogil
+@compiled(nogil=True)
 def costs_if_inserted(
     graph: Graph, taken: Intervals, labels: Labels, trains: Ints, manner: Manner
 ) -> Floats:
@@ -266,7 +265,7 @@ def costs_if_inserted(
     return costs
 
 
-@_nogil
+@compiled(nogil=True)
 def insert(
     graph: Graph,
     line: Timeline,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from railopt.models.arrays import Floats, Ints
-from railopt.models.compiling import compiled
+from railopt.models.compiling import compiled, subroutine
 from railopt.models.dispatch.graph import Graph
 from railopt.solvers.dispatch.earliest import (
     CAME_FROM,
@@ -20,8 +20,7 @@ from railopt.solvers.dispatch.earliest import (
 from railopt.solvers.dispatch.floors import Floors, lay_floors
 from railopt.solvers.dispatch.timeline import FOREVER, NOBODY, Intervals, later
 
-_nogil = compiled(nogil=True)
-_inlined = compiled(forceinline=True, no_cpython_wrapper=True)
+_inlined = subroutine(forceinline=True)
 _MOST_CONFLICTS, _MOST_PROBED = 4000, 100
 # A branch's size is taken to grow as this power of the room that it leaves under the cutoff.
 _GROWTH = 8
@@ -47,7 +46,7 @@ def blank_node(graph: Graph) -> Node:
     return Node(state, np.zeros(count), np.zeros(count), np.zeros(4), clashes)
 
 
-@_nogil
+@subroutine()
 def _copy_changed(
     graph: Graph, own: Earliest, trains: Ints, source: tuple[Ints, Floats], to: tuple[Ints, Floats]
 ) -> None:
@@ -73,7 +72,7 @@ def _note(clashes: Ints, count: int, one: int, rival: int, stamp: int) -> int:
     return min(count + 1, len(clashes))
 
 
-@_nogil
+@compiled(nogil=True)
 def find_clashes(graph: Graph, own: Earliest, trains: Ints, taken: Intervals, to: Ints) -> int:
     """Between the trains' quickest paths. Where such a path is not the cheapest, that is one."""
     (ends, takes, frees, users), starts, count = taken, graph.resource_starts, 0
@@ -114,7 +113,7 @@ def _next_clash(node: Node, count: int) -> tuple[int, int, float]:
     return one, rival, most
 
 
-@_nogil
+@compiled(nogil=True)
 def expand(
     graph: Graph,
     own: Earliest,

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from railopt.models.arrays import Floats, Ints
-from railopt.models.compiling import compiled
+from railopt.models.compiling import compiled, subroutine
 from railopt.models.dispatch.graph import NEVER, Graph
 from railopt.models.dispatch.plan import DispatchPlan, Event
 
@@ -18,8 +18,7 @@ BITS = 20
 MIDDLE, FOREVER = 1 << BITS - 1, NEVER << BITS
 NOBODY = -1
 _MOST_FLOAT_S = 20_000
-_nogil = compiled(nogil=True)
-_inlined = compiled(forceinline=True, no_cpython_wrapper=True)
+_inlined = subroutine(forceinline=True)
 
 
 class Timeline(NamedTuple):
@@ -80,7 +79,7 @@ def plan_of(graph: Graph, line: Timeline) -> DispatchPlan:
     return DispatchPlan(tuple(Event(*row) for row in rows), float(line.costs.sum()))
 
 
-@_nogil
+@compiled(nogil=True)
 def copy_to(source: Timeline, target: Timeline) -> None:
     target.size[0] = source.size[0]
     for at in range(source.size[0]):
@@ -104,7 +103,7 @@ def cost_at(starts: Ints, costs: Floats, operation: int, time: int) -> float:
     return total
 
 
-@_nogil
+@subroutine()
 def _retime_from(graph: Graph, line: Timeline, lows: Ints) -> float:
     uses, resources, releases, trains = (
         graph.use_starts,
@@ -156,13 +155,13 @@ def _retime_from(graph: Graph, line: Timeline, lows: Ints) -> float:
     return float(costs.sum())
 
 
-@_nogil
+@compiled(nogil=True)
 def retime(graph: Graph, line: Timeline) -> float:
     """Start everything as soon as its order allows. Returns the cost, or ∞ if one is too late."""
     return _retime_from(graph, line, graph.lows)
 
 
-@_nogil
+@subroutine()
 def postpone(graph: Graph, line: Timeline, share: float, spare_s: int) -> float:
     """Use up this share of each event's float, if each train may be `spare_s` later than it is.
 
@@ -195,7 +194,7 @@ def postpone(graph: Graph, line: Timeline, share: float, spare_s: int) -> float:
     return _retime_from(graph, line, lows)
 
 
-@_nogil
+@compiled(nogil=True)
 def occupy(graph: Graph, line: Timeline, taken: Intervals) -> None:
     uses, resources, releases, trains = (
         graph.use_starts,

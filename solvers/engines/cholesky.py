@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from railopt.models.arrays import Floats
-from railopt.models.compiling import compiled
+from railopt.models.compiling import compiled, subroutine
 
 # Unsigned, so that no instruction is spent on negative indices.
 Index = NDArray[np.uint32]
@@ -31,7 +31,7 @@ class Pattern(NamedTuple):
     belows: Index
 
 
-@compiled(nogil=True)
+@subroutine()
 def _transposed(starts: Index, columns: Index, size: int) -> tuple[Index, Index, Index]:
     """Each column's start, and the places and the rows of its entries, in the order of the rows."""
     ends = np.zeros(size + 2, np.uint32)
@@ -75,7 +75,7 @@ def analyse(starts: Index, columns: Index, size: int) -> Pattern:
     )
 
 
-@compiled(nogil=True, fastmath=True)
+@subroutine(fastmath=True)
 def factorise(pattern: Pattern, values: Floats, lower: Floats, inverse_pivots: Floats) -> None:
     starts, columns, entry_starts, entries, entry_rows, left_starts, lefts, below_starts, belows = (
         pattern
@@ -99,7 +99,7 @@ def factorise(pattern: Pattern, values: Floats, lower: Floats, inverse_pivots: F
         inverse_pivots[row] = 1 / (abs(pivot) + least)
 
 
-@compiled(nogil=True, fastmath=True)
+@subroutine(fastmath=True)
 def solve_in_place(pattern: Pattern, lower: Floats, inverse_pivots: Floats, x: Floats) -> None:
     below_starts, belows = pattern.below_starts, pattern.belows
     for column in range(len(x)):

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from railopt.models.arrays import Floats, Ints
-from railopt.models.compiling import compiled
+from railopt.models.compiling import compiled, subroutine
 from railopt.solvers.engines.cholesky import Index, Pattern, analyse, factorise, solve_in_place
 
 _MOST_ITERATIONS, _DIVERGED = 80, 1e6
@@ -25,8 +25,7 @@ _SHORT_STEP, _LONG_STEP = 0.9, 0.98
 # The corrector is for a full step. After a predictor shorter than this it is scaled down with it,
 # or else a long queue takes twice the iterations.
 _TRUSTED_STEP = 1 / 3
-_fast = compiled(nogil=True, fastmath=True)
-_inlined = compiled(fastmath=True, forceinline=True, no_cpython_wrapper=True)
+_inlined = subroutine(fastmath=True, forceinline=True)
 Triple = tuple[float, float, float]
 
 
@@ -72,7 +71,7 @@ def _scaled(scale: Floats, at: int, a: Triple, way: float) -> Triple:
     return size * (w0 * a[0] + along), size * (a[1] + more * w1), size * (a[2] + more * w2)
 
 
-@_fast
+@subroutine(fastmath=True)
 def _rescale(scale: Floats, linear: int, values: Floats, way: float) -> None:
     for at in range(linear):
         values[at] = values[at] * scale[at] if way > 0 else values[at] / scale[at]
@@ -80,7 +79,7 @@ def _rescale(scale: Floats, linear: int, values: Floats, way: float) -> None:
         values[at], values[at + 1], values[at + 2] = _scaled(scale, at, _three(values, at), way)
 
 
-@_fast
+@subroutine(fastmath=True)
 def _scale_rows(
     starts: Index, linear: int, data: Floats, s: Floats, z: Floats, scale: Floats, out: Floats
 ) -> None:
@@ -101,7 +100,7 @@ def _scale_rows(
             out[at], out[at + width], out[at + width + width] = _scaled(scale, row, column, -1.0)
 
 
-@_fast
+@subroutine(fastmath=True)
 def _add_product(starts: Index, columns: Index, data: Floats, x: Floats, out: Floats) -> None:
     for row in range(len(out)):
         total = out[row]
@@ -110,14 +109,14 @@ def _add_product(starts: Index, columns: Index, data: Floats, x: Floats, out: Fl
         out[row] = total
 
 
-@_fast
+@subroutine(fastmath=True)
 def _add_transposed(starts: Index, columns: Index, data: Floats, z: Floats, out: Floats) -> None:
     for row in range(len(z)):
         for at in range(starts[row], starts[row + 1]):
             out[columns[at]] += data[at] * z[row]
 
 
-@_fast
+@subroutine(fastmath=True)
 def _longest_step(linear: int, point: Floats, step: Floats) -> float:
     most = 1e-3
     for at in range(linear):
@@ -132,7 +131,7 @@ def _longest_step(linear: int, point: Floats, step: Floats) -> float:
     return 1 / most
 
 
-@_fast
+@subroutine(fastmath=True)
 def _correct(linear: int, point: Floats, ds: Floats, dz: Floats, mu: float, aim: Floats) -> None:
     """What the scaled steps must add up to, for every product of slack and multiplier to be μ."""
     for at in range(linear):
@@ -147,7 +146,7 @@ def _correct(linear: int, point: Floats, ds: Floats, dz: Floats, mu: float, aim:
         aim[at + 2] = (d2 - first * a[2]) / a[0] - a[2]
 
 
-@_fast
+@compiled(nogil=True, fastmath=True)
 def _iterate(
     pattern: Pattern,
     data: Floats,

@@ -6,7 +6,7 @@ A *literal* is twice a binary's number, plus a value of it. A row applies if all
 import numpy as np
 
 from railopt.models.arrays import Flags, Floats, Ints
-from railopt.models.compiling import compiled
+from railopt.models.compiling import compiled, subroutine
 
 OPEN = -1
 _GUESS = 1e-12
@@ -21,7 +21,7 @@ def applying(starts: Ints, literals: Ints, made: Ints) -> Flags:
     return found
 
 
-@compiled()
+@subroutine()
 def _spread(starts: Ints, literals: Ints, rows: Ints, weights: Floats, urges: Floats) -> None:
     changed = True
     while changed:

@@ -4,6 +4,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 from railopt.models.compiling import compiled
 
 CALLER = """
@@ -63,6 +65,7 @@ def test_a_function_does_not_take_fast_arithmetic_from_its_first_caller():
     assert rounded(0.5) == 0.0
 
 
-def test_the_second_process_of_a_first_run_ends_well():
-    command = [sys.executable, "-m", "railopt.solvers.compiling_ahead"]
+@pytest.mark.parametrize("problem", ["trajectory", "dispatch"])
+def test_the_second_process_of_a_first_run_ends_well(problem):
+    command = [sys.executable, "-m", "railopt.solvers.compiling_ahead", problem]
     assert subprocess.run(command, timeout=120, check=False).returncode == 0

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from railopt.models.arrays import Floats, Ints
-from railopt.models.compiling import compiled
+from railopt.models.compiling import compiled, subroutine
 from railopt.models.judge.trajectory.forces import Stock, limits_at, stock_on
 from railopt.models.judge.trajectory.motion import control_for, cross, speed_before_braking
 
@@ -32,7 +32,7 @@ class Run(NamedTuple):
     excess_n: Floats
 
 
-@compiled()
+@subroutine()
 def _caution(
     stock: Stock, marks_m: Floats, track: Floats, node_marks: Ints, planned_speeds: Floats
 ) -> Floats:

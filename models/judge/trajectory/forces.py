@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from railopt.models.arrays import Floats
-from railopt.models.compiling import compiled
+from railopt.models.compiling import compiled, subroutine
 from railopt.models.railway.train import Train
 
 TRACTION, REGENERATION, FRICTION = range(3)
@@ -103,7 +103,7 @@ def drag(stock: Stock, speed: float) -> float:
     return a + b * speed + c * speed * speed
 
 
-@compiled()
+@subroutine()
 def limits_at(stock: Stock, track_n: float, speed: float) -> tuple[float, float]:
     """The least and the most force at the wheel, braking negative."""
     holding = track_n + drag(stock, speed)

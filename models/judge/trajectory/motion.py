@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from railopt.models.compiling import compiled
+from railopt.models.compiling import compiled, subroutine
 from railopt.models.judge.trajectory.forces import REGENERATION, Stock, drag, limits_at, most_force
 
 TIME_STEP_S = 0.5
@@ -29,7 +29,7 @@ class Crossing(NamedTuple):
     regenerated_j: float
 
 
-@compiled()
+@subroutine()
 def control_for(train: Stock, track_n: float, force: float, v0: float, v1: float) -> Control:
     """The control that gives this mean force from v0 to v1.
 
@@ -65,7 +65,7 @@ def respond(train: Stock, track_n: float, control: Control, speed: float) -> tup
     return (force - track_n - drag(train, speed)) / train.inertia, force
 
 
-@compiled()
+@subroutine()
 def speed_before_braking(train: Stock, track_n: float, length_m: float, exit_speed: float) -> float:
     """The speed from which full braking over a short piece ends at this one (the midpoint rule)."""
     speed = exit_speed

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from railopt.models.arrays import Floats, Ints
-from railopt.models.compiling import compiled
+from railopt.models.compiling import compiled, subroutine
 from railopt.models.trajectory.force_tables import (
     nearest_speed,
     nearly_coasted_square,
@@ -26,7 +26,6 @@ COAST, COAST_DOWN_TO, BRAKE_DOWN_TO = 0.0, 1.0, 2.0
 # What a driver does in a cell. The last two follow the ceiling.
 _POWERS, _HOLDS, _COASTS, _BRAKES, _KEEPS_THE_LIMIT, _MUST_BRAKE = range(6)
 _SAME_MS = 1e-6
-_nogil = compiled(nogil=True)
 
 
 class Task(NamedTuple):
@@ -81,7 +80,7 @@ def _exit(
     return reached, _POWERS if reached < target else _BRAKES
 
 
-@_nogil
+@compiled(nogil=True)
 def drive(
     task: Task, driving: Driving, tuning: Tuning, speeds: Floats, times_s: Floats
 ) -> tuple[float, int, float]:
@@ -140,7 +139,7 @@ def drive(
     return energy_j, phases, faults_s
 
 
-@_nogil
+@subroutine()
 def _broken_s(task: Task, speeds: Floats, times_s: Floats) -> float:
     """By how long the run misses its windows, and claims blocks too soon."""
     broken_s = 0.0
@@ -165,7 +164,7 @@ def _broken_s(task: Task, speeds: Floats, times_s: Floats) -> float:
     return broken_s
 
 
-@_nogil
+@subroutine()
 def _costs(
     task: Task, driving: Driving, tuning: Tuning, size: float, speeds: Floats, times_s: Floats
 ) -> tuple[float, float]:
@@ -177,7 +176,7 @@ def _costs(
     return cost, _broken_s(task, speeds, times_s) + faults_s
 
 
-@_nogil
+@subroutine()
 def _copy(source: Driving, target: Driving, stands: Ints) -> None:
     target.used[0] = source.used[0]
     for order in range(source.used[0]):
@@ -187,13 +186,13 @@ def _copy(source: Driving, target: Driving, stands: Ints) -> None:
         target.leaves_s[node] = source.leaves_s[node]
 
 
-@_nogil
+@subroutine()
 def _step(largest: float) -> float:
     """A random step of any size up to about this one. Small ones fit a time exactly."""
     return largest * 1e-4 ** np.random.random() * np.random.standard_normal()
 
 
-@_nogil
+@subroutine()
 def _add_order(task: Task, driving: Driving, tuning: Tuning, speeds: Floats) -> None:
     """At a random place, for about the speed that the train has there."""
     orders, node = driving.orders, np.random.randint(1, len(speeds))
@@ -209,7 +208,7 @@ def _add_order(task: Task, driving: Driving, tuning: Tuning, speeds: Floats) -> 
     driving.used[0] += 1
 
 
-@_nogil
+@subroutine()
 def _change(task: Task, driving: Driving, tuning: Tuning, stands: Ints, speeds: Floats) -> None:
     """Make one random change: to a place, a speed, a kind or a wait, or to the number of orders."""
     orders, count = driving.orders, driving.used[0]
@@ -235,7 +234,7 @@ def _change(task: Task, driving: Driving, tuning: Tuning, stands: Ints, speeds: 
         orders[order, SPEED] = max(orders[order, SPEED] + change, tuning.slowest)
 
 
-@_nogil
+@compiled(nogil=True)
 def anneal(
     task: Task, drivings: tuple[Driving, Driving, Driving], tuning: Tuning, size: float, seed: int
 ) -> float:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from railopt.models.arrays import Floats, Ints
-from railopt.models.compiling import compiled
+from railopt.models.compiling import compiled, subroutine
 from railopt.models.trajectory.force_tables import nearest_speed, nearly_coasted_square
 from railopt.models.units import KMH
 from railopt.solvers.trajectory.traffic.simulator import (
@@ -95,7 +95,7 @@ def scratch_for(traffic: Traffic) -> Scratch:
     )
 
 
-@compiled()
+@subroutine()
 def _drive_sections(
     places: Places, scratch: Scratch, x: Floats, first: int, end: int, brakes: float, cap: float
 ) -> float:
@@ -135,7 +135,7 @@ def _drive_sections(
     return float(now_s)
 
 
-@compiled()
+@subroutine()
 def _drive_leg(places: Places, scratch: Scratch, x: Floats, leg: int) -> float:
     """Returns its arrival. A driver who would be early holds a speed that is just late enough."""
     gene = places.legs[leg, BRAKES_GENE]
@@ -179,7 +179,7 @@ def intend(places: Places, scratch: Scratch, x: Floats) -> None:
         ]
 
 
-@compiled()
+@subroutine()
 def _give_way(places: Places, traffic: Traffic, scratch: Scratch, x: Floats) -> None:
     """Decide the contests in which priority reverses the order of arrival. The rest stay open."""
     nodes, trains, genes = traffic.contest_nodes, traffic.contests.trains, places.priority_genes

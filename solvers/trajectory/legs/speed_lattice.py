@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from railopt.models.arrays import Floats, Singles
-from railopt.models.compiling import compiled
+from railopt.models.compiling import compiled, subroutine
 from railopt.models.railway.physics import Dynamics, regenerative_force
 from railopt.models.trajectory.cell import (
     BRAKE,
@@ -25,7 +25,7 @@ MOVES = 2 + 3 * _SWITCHES
 BYTES_A_STATE = MOVES * 3 * 4 + 8
 
 
-@compiled()
+@subroutine()
 def _fill_moves(
     train: Dynamics,
     length: float,
@@ -54,7 +54,7 @@ def _fill_moves(
         moves[move, 2] = length / mean_speed
 
 
-@compiled()
+@subroutine()
 def _level(speed: float, low: float, high: float, levels: int) -> float:
     """Where a speed lies among the levels, with its fraction measured in v²."""
     spacing = (high - low) / (levels - 1)
@@ -65,7 +65,7 @@ def _level(speed: float, low: float, high: float, levels: int) -> float:
     return below + (speed * speed - under * under) / (spacing * (2 * under + spacing))
 
 
-@compiled()
+@subroutine()
 def _cost_to_go(costs: Floats, level: float) -> float:
     below = min(int(level), len(costs) - 2)
     return float(costs[below] + (level - below) * (costs[below + 1] - costs[below]))

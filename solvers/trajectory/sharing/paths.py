@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from railopt.models.arrays import Flags, Floats, Ints
-from railopt.models.compiling import compiled
+from railopt.models.compiling import compiled, subroutine
 from railopt.solvers.trajectory.sharing.library import Drivings
 
 
@@ -18,7 +18,7 @@ class Prices(NamedTuple):
     width_j: float
 
 
-@compiled(forceinline=True, fastmath=True)
+@subroutine(forceinline=True, fastmath=True)
 def _peak_cost(prices: Prices, total_j: float) -> float:
     """Close to an exponential, but it vectorises."""
     root = max(1.0 + (total_j - prices.peak_j) * (0.125 / prices.width_j), 0.0)
@@ -26,7 +26,7 @@ def _peak_cost(prices: Prices, total_j: float) -> float:
     return prices.at_peak * (square * square) * (square * square)
 
 
-@compiled(fastmath=True)
+@subroutine(fastmath=True)
 def _added_cost(own_j: Floats, others_j: Floats, totals_j: Floats, prices: Prices) -> float:
     """Of some seconds in a row that a train spends in one section."""
     drawn_j, at_peak = 0.0, 0.0

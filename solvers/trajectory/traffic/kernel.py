@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from railopt.models.arrays import Floats, Ints, Singles
-from railopt.models.compiling import compiled
+from railopt.models.compiling import compiled, subroutine
 from railopt.models.threads import in_parallel, thread_count
 from railopt.solvers.trajectory.traffic import course as column
 from railopt.solvers.trajectory.traffic.course import Course
@@ -50,7 +50,7 @@ class Driven(NamedTuple):
 
 
 # LLVM does the inlining, since Numba's own takes three times as long to compile.
-_inlined = compiled(fastmath=True, forceinline=True, no_cpython_wrapper=True)
+_inlined = subroutine(fastmath=True, forceinline=True)
 
 
 @_inlined

@@ -11,7 +11,7 @@ import numpy as np
 from numba.extending import register_jitable
 
 from railopt.models.arrays import Flags, Floats, Ints
-from railopt.models.compiling import compiled
+from railopt.models.compiling import compiled, subroutine
 from railopt.models.trajectory.force_tables import nearest_speed, net_energy_j
 
 # In place of a contest: the rival always goes first, or shares a station's tracks.
@@ -123,7 +123,7 @@ def _on_tick(time_s: float, tick_s: float) -> float:
     return math.ceil(time_s / tick_s) * tick_s if tick_s > 0 else time_s
 
 
-@compiled()
+@subroutine()
 def _tied_until(ties: Floats, node: int, reached: Ints, states: Ints, times_s: Floats) -> float:
     """When this departure's turnround and connections let it go; infinite if that is not known."""
     until_s = -math.inf
