@@ -16,7 +16,13 @@ from railopt.models.trajectory.cell import cell_times
 ROOT = Path(__file__).parents[1]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/api.md"])
+@pytest.mark.parametrize(
+    "page",
+    [
+        *(pytest.param(page, marks=pytest.mark.slow) for page in ("README.md", "docs/tutorial.md")),
+        "docs/api.md",
+    ],
+)
 def test_the_examples_run(page, tmp_path, monkeypatch, command):
     (tmp_path / "docs").symlink_to(ROOT / "docs")
     monkeypatch.chdir(tmp_path)

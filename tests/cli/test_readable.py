@@ -63,6 +63,7 @@ def test_verbose_prints_the_rows_that_were_pointed_to(command, commuter):
     assert len(everything.splitlines()) > len(railopt.simulate(commuter).tables()["driving"])
 
 
+@pytest.mark.slow
 def test_a_long_front_and_a_badly_broken_plan_fit_too(command, commuter, tmp_path):
     command("pareto", "ditto-single", "--points", 45, "--method", "nlp", "--step", 500)
     assert len(command.out.splitlines()) <= 40
@@ -76,6 +77,7 @@ def test_a_long_front_and_a_badly_broken_plan_fit_too(command, commuter, tmp_pat
     assert len(command.out.splitlines()) <= 40
 
 
+@pytest.mark.slow
 def test_a_compact_plan_names_each_driving_once_and_replays_the_same(command, commuter, tmp_path):
     for name, flags in (("whole", []), ("compact", ["--compact"])):
         solved = command("solve", commuter, "--json", "--out", tmp_path / name, *flags).json
@@ -124,6 +126,7 @@ def test_help_has_an_example_and_no_python_types(command, name):
     assert "<" not in text
 
 
+@pytest.mark.slow
 def test_the_first_example_is_proven_and_beats_every_heuristic():
     exact, *others = railopt.compare("single-track", "exact,fcfs,orders,g6")
     assert exact.status == "optimal"

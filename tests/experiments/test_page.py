@@ -61,6 +61,7 @@ def wait_until(page, condition):
     raise AssertionError(condition)
 
 
+@pytest.mark.slow
 def test_a_train_can_be_hovered_over_and_chosen(opened):
     result = railopt.simulate("single-track")
     page, late = opened(result), result.replay.traces[1]
@@ -83,6 +84,7 @@ def test_a_train_can_be_hovered_over_and_chosen(opened):
     assert first_row == ["08:10:00", "0.00", "Easterby", "power", "100"]
 
 
+@pytest.mark.slow
 def test_a_day_can_be_zoomed_to_its_details_and_panned(opened):
     page = opened(railopt.simulate(generators.commuter(60)))
     start_s, end_s = page.evaluate(TIMES)
@@ -108,12 +110,14 @@ def test_a_day_can_be_zoomed_to_its_details_and_panned(opened):
     assert 0 < page.evaluate(corners.format(from_s, to_s)) < detailed
 
 
+@pytest.mark.slow
 def test_on_a_network_the_graph_follows_the_chosen_route(opened):
     page = opened(railopt.simulate("hamid-stenson"))
     page.select_option("#route", label="B to D")
     expect(page.locator("#graph .ytick")).to_have_text(["B", "Stenson", "Stafford", "D"])
 
 
+@pytest.mark.slow
 def test_choosing_a_point_of_a_front_shows_its_plan(opened):
     front = railopt.pareto(railopt.single_run(HILLY, REGIONAL), 3)
     page, arrival = opened(front), "Math.max(...graph.data[1].x)"

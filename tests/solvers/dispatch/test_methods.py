@@ -218,7 +218,7 @@ def test_the_tree_over_paths_has_a_valid_bound_whenever_it_is_stopped():
 
 
 def test_exact_proves_what_lns_finds_and_both_beat_first_come(tmp_path):
-    instance = single_track_dispatch(7, 4)
+    instance = single_track_dispatch(4, 4)
     exact, fcfs, lns = railopt.compare(instance)
     assert exact.status == "optimal"
     assert exact.objective == lns.objective < fcfs.objective

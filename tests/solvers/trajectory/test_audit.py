@@ -106,6 +106,7 @@ def test_the_audit_finds_a_window_that_ends_at_midnight(monkeypatch):
     assert "least[time of train 0 at 0.0 m]" in broken_rows("midnight", "Trajectory.shift_s")
 
 
+@pytest.mark.slow
 def test_the_audit_finds_a_group_that_asks_more_than_the_whole(monkeypatch):
     def shared_without_its_feeder(layout):
         shared = np.ones(layout.journey_use_starts[-1], bool)

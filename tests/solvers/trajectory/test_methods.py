@@ -44,6 +44,7 @@ def test_dp_is_within_one_percent_and_ga_within_three(instance):
     assert exact.bound <= ga.objective <= 1.03 * exact.objective
 
 
+@pytest.mark.slow
 @given(SEEDS, st.sampled_from([1, 8, 40, 200]))
 @settings(max_examples=15)
 def test_the_bound_is_never_above_a_feasible_plan(seed, supplement):
@@ -64,6 +65,7 @@ def test_more_time_never_costs_more_energy(seed):
     assert (np.diff([result.energy_kwh for result in front]) < 1e-4).all()
 
 
+@pytest.mark.slow
 @given(SEEDS)
 @settings(max_examples=8)
 def test_random_convoys_replay_clean_above_their_bound(seed):

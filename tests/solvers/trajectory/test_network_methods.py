@@ -112,6 +112,7 @@ def test_advice_raises_each_flag():
     assert [advise(run, *question)[0] for question in asked] == list(Flag)
 
 
+@pytest.mark.slow
 def test_the_exported_ordering_milp_has_the_bound_as_its_optimum(tmp_path):
     railopt.export(junction(2), tmp_path / "order.lp")
     highs = highspy.Highs()
