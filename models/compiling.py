@@ -35,7 +35,7 @@ _SHARED_SOURCES = (
     "../solvers/engines/cholesky.py",
     *(f"../solvers/dispatch/{name}.py" for name in ("timeline", "insertion", "earliest", "floors")),
     "dispatch/graph.py",
-    "../solvers/trajectory/sharing/library.py",
+    *(f"../solvers/trajectory/sharing/{name}.py" for name in ("library", "paths")),
     "../solvers/trajectory/planner/signals.py",
     *(
         f"../solvers/trajectory/traffic/{name}.py"

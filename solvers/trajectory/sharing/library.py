@@ -23,12 +23,18 @@ class Drivings(NamedTuple):
     energies_j: Floats
 
 
+def hardest_of(leg: Leg) -> tuple[float, float]:
+    """The most power and the most deceleration of its flat-out run."""
+    means = (leg.ceiling[:-1] + leg.ceiling[1:]) / 2
+    decelerations = -np.diff(leg.ceiling**2) / (2 * leg.lengths_m)
+    return float((leg.forces_n(leg.ceiling) * means).max()), float(decelerations.max())
+
+
 def _gentler(leg: Leg, power_share: float, braking_share: float) -> Leg | None:
     """Whatever a weaker train can drive, the real one can too."""
-    train, forces = leg.train, leg.forces_n(leg.ceiling)
-    means = (leg.ceiling[:-1] + leg.ceiling[1:]) / 2
-    braking = float((-np.diff(leg.ceiling**2) / (2 * leg.lengths_m)).max())
-    if power_share < 1 and (power_w := float((forces * means).max())) > 0:
+    train = leg.train
+    power_w, braking = hardest_of(leg)
+    if power_share < 1 and power_w > 0:
         train = train._replace(traction=train.traction._replace(power=power_share * power_w))
     if braking_share < 1 and braking > 0:
         train = train._replace(max_deceleration=braking_share * braking)

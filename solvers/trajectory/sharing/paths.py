@@ -18,6 +18,15 @@ class Prices(NamedTuple):
     width_j: float
 
 
+class Supply(NamedTuple):
+    """What one train meets: each section's row of what the others ask, and what the line draws."""
+
+    asked_j: Floats
+    totals_j: Floats
+    prices: Prices
+    auxiliary_w: float
+
+
 @subroutine(forceinline=True, fastmath=True)
 def _peak_cost(prices: Prices, total_j: float) -> float:
     """Close to an exponential, but it vectorises."""
@@ -27,7 +36,7 @@ def _peak_cost(prices: Prices, total_j: float) -> float:
 
 
 @subroutine(fastmath=True)
-def _added_cost(own_j: Floats, others_j: Floats, totals_j: Floats, prices: Prices) -> float:
+def added_cost(own_j: Floats, others_j: Floats, totals_j: Floats, prices: Prices) -> float:
     """Of some seconds in a row that a train spends in one section."""
     drawn_j, at_peak = 0.0, 0.0
     if prices.at_peak:
@@ -43,20 +52,18 @@ def _added_cost(own_j: Floats, others_j: Floats, totals_j: Floats, prices: Price
 
 @compiled(nogil=True)
 def leg_costs(
-    asked_j: Floats,
-    totals_j: Floats,
+    supply: Supply,
     drivings: Drivings,
     numbers: Ints,
     seconds: Ints,
     allowed: Flags,
-    prices: Prices,
 ) -> tuple[Floats, Ints]:
     """For each leg, move of its departure and move of its arrival: the least cost, and its driving.
 
-    `asked_j` has a row for each section.
     `numbers` has the drivings by leg, change of running time and style. `seconds` has each leg's
     departure for each move, and `allowed` says which moves each departure and arrival may make.
     """
+    asked_j, totals_j, prices, _ = supply
     starts, offsets, sections, energies_j = drivings
     legs, moves = seconds.shape
     costs, picks = np.full((legs, moves, moves), np.inf), np.full((legs, moves, moves), -1)
@@ -79,7 +86,7 @@ def leg_costs(
                     own_j, others_j = energies_j[first:last], asked_j[sections[first]]
                     for move in departures:
                         at = seconds[leg, move] + offsets[first]
-                        own[move] += _added_cost(own_j, others_j[at:], totals_j[at:], prices)
+                        own[move] += added_cost(own_j, others_j[at:], totals_j[at:], prices)
                     first = last
                 for move in departures:
                     if own[move] < costs[leg, move, move + change]:

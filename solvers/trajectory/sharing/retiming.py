@@ -1,12 +1,16 @@
 """The day's plan with what it asks of the supply, changed one journey at a time."""
 
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from copy import copy
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
 
 from railopt.models.arrays import Floats, Ints
 from railopt.models.trajectory.layout import Layout
+from railopt.models.trajectory.leg import Leg
 from railopt.models.trajectory.power import Ledger, Sections, drawn_and_peak, joined
 from railopt.models.units import KW, KWH
 from railopt.solvers.options import Options
@@ -14,7 +18,7 @@ from railopt.solvers.trajectory.legs.curve import Curves
 from railopt.solvers.trajectory.planner.run import Run
 from railopt.solvers.trajectory.sharing.library import Library
 from railopt.solvers.trajectory.sharing.neighbours import Neighbours
-from railopt.solvers.trajectory.sharing.paths import Prices, cheapest_moves, leg_costs
+from railopt.solvers.trajectory.sharing.paths import Prices, Supply, cheapest_moves, leg_costs
 from railopt.solvers.trajectory.sharing.trips import Trip, moves_s, trip_of
 from railopt.solvers.trajectory.sharing.tuning import TUNING
 from railopt.solvers.trajectory.traffic.dispatcher import plan_of
@@ -88,56 +92,59 @@ class Retiming:
             width_j,
         )
 
+    @contextmanager
+    def without(self, train: int) -> Iterator[Supply]:
+        """Meanwhile, the account has only the other trains."""
+        prices, auxiliary_w = self._prices(), self.layout.routes[train].train.auxiliary_power_w
+        self._book(self.ledgers[train], -1.0)
+        try:
+            yield Supply(self._asked_j.T, self._totals_j, prices, float(auxiliary_w))
+        finally:
+            self._book(self.ledgers[train], 1.0)
+
     def take(self, trip: Trip, moves: Ints, numbers: Ints) -> bool:
         """These moves of its calls and drivings of its legs, if they keep clear of the others."""
-        layout, times_s = self.layout, trip.times_s[np.arange(len(moves)), moves]
-        legs, route = layout.legs_by_journey[trip.train], layout.routes[trip.train]
+        departures_s = trip.times_s[np.arange(len(moves)), moves][::2]
         speeds = [self.library.speeds[number] for number in numbers.tolist()]
+        ledgers = map(self.library.ledger, numbers.tolist(), np.floor(departures_s).astype(int))
+        return self._take(trip.train, departures_s, speeds, ledgers)
+
+    def drive(self, train: int, departures_s: Floats, speeds: list[Floats]) -> bool:
+        """The same for drivings that are not in the library."""
+        legs, route = self.layout.legs_by_journey[train], self.layout.routes[train]
+        movements = map(Leg.movement, legs, departures_s, speeds)
+        ledgers = (self.sections.moving(route, movement) for movement in movements)
+        return self._take(train, departures_s, speeds, ledgers)
+
+    def _take(
+        self, train: int, departures_s: Floats, speeds: list[Floats], ledgers: Iterable[Ledger]
+    ) -> bool:
+        legs, route = self.layout.legs_by_journey[train], self.layout.routes[train]
         clocks = [
             at_s + leg.elapsed_s(own)
-            for at_s, leg, own in zip(times_s[::2], legs, speeds, strict=True)
+            for at_s, leg, own in zip(departures_s, legs, speeds, strict=True)
         ]
-        if not self.neighbours.accept(
-            trip.train, Run(np.concatenate(speeds), np.concatenate(clocks))
-        ):
+        if not self.neighbours.accept(train, Run(np.concatenate(speeds), np.concatenate(clocks))):
             return False
-        parts = list(map(self.library.ledger, numbers.tolist(), np.floor(times_s[::2]).astype(int)))
-        for at_m, before, after in zip(
-            route.calls_m[1:],
-            clocks,
-            clocks[1:] if route.train.auxiliary_power_w else (),
-            strict=False,
-        ):
-            parts.append(self.sections.standing(route, at_m, before[-1], after[0]))
-        self._book(self.ledgers[trip.train], -1.0)
-        self.ledgers[trip.train] = joined(parts)
-        self._book(self.ledgers[trip.train], 1.0)
+        parts = list(ledgers)
+        if route.train.auxiliary_power_w:
+            for at_m, (before, after) in zip(route.calls_m[1:], pairwise(clocks), strict=False):
+                parts.append(self.sections.standing(route, at_m, before[-1], after[0]))
+        self._book(self.ledgers[train], -1.0)
+        self.ledgers[train] = joined(parts)
+        self._book(self.ledgers[train], 1.0)
         return True
 
     def improve(self, trip: Trip, noise: Floats) -> None:
         """Its best path, with this much added to the cost of each move of each call."""
         earliest_s, latest_s = self.neighbours.windows_s(trip.train, trip.calls)[:, :, None]
         allowed = trip.allowed & (trip.times_s >= earliest_s) & (trip.times_s <= latest_s)
-        seconds, prices = (
-            np.floor(trip.times_s[::2]).astype(np.int64) - self.start_s,
-            self._prices(),
-        )
-        self._book(self.ledgers[trip.train], -1.0)
-        try:
-            costs, picks = leg_costs(
-                self._asked_j.T,
-                self._totals_j,
-                self._drivings,
-                trip.numbers,
-                seconds,
-                allowed,
-                prices,
-            )
-        finally:
-            self._book(self.ledgers[trip.train], 1.0)
+        seconds = np.floor(trip.times_s[::2]).astype(np.int64) - self.start_s
+        with self.without(trip.train) as supply:
+            costs, picks = leg_costs(supply, self._drivings, trip.numbers, seconds, allowed)
         # Auxiliaries run on through a dwell, and running time has its own price.
         moved_s, call_costs = trip.times_s[0] - trip.times_s[0, 0], noise.copy()
-        per_dwell_s = prices.per_j * self.layout.routes[trip.train].train.auxiliary_power_w
+        per_dwell_s = supply.prices.per_j * supply.auxiliary_w
         call_costs[2::2] += per_dwell_s * moved_s
         call_costs[1:-1:2] -= per_dwell_s * moved_s
         call_costs[-1] += self.prices.per_second * moved_s

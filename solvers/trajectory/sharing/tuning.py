@@ -24,6 +24,11 @@ class Tuning:
             each time costs next to nothing,
         most_coolings: but no more often than this.
         least_gain: After those, sweeps go on while each gains this share of the cost.
+        retiming_share: Of the time that is left after the bound. The rest is for fitting drivings.
+            A large day has none fitted, since each would then be kept and replayed by itself.
+        fit_styles: How many drivings are tried for a leg in one sweep.
+        fit_shares: The range of their shares of the train's power and of its braking rate.
+        fit_gain: One is taken if it gains this share of a leg's mean cost.
         peak_width: Seconds within about this share of the peak share its price.
         most_change: A leg's running time changes by at most this many times the shift. More would
             cost more energy than any match gains.
@@ -46,6 +51,10 @@ class Tuning:
     legs_a_cooling: int = 1000
     most_coolings: int = 20
     least_gain: float = 3e-4
+    retiming_share: float = 0.55
+    fit_styles: int = 4
+    fit_shares: tuple[float, float] = (0.25, 1.2)
+    fit_gain: float = 1e-3
     peak_width: float = 0.02
     most_change: float = 1.2
     booked_share: float = 0.4
