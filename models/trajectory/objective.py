@@ -89,6 +89,12 @@ class Objective:
         return self.per_second > 0 or has_target or self.most_time_s is not None
 
     @property
+    def is_for_energy_alone(self) -> bool:
+        """Whether every deadline is a rule, and no time counts otherwise."""
+        counts_time = self.prices_time or self.allows_lateness or self.targets is not None
+        return self.per_kwh > 0 and not counts_time
+
+    @property
     def is_linear(self) -> bool:
         return not self.per_delay_second and self.targets is None
 

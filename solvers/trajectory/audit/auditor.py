@@ -9,7 +9,7 @@ from railopt.models.errors import require
 from railopt.models.judge.replay import replay
 from railopt.models.judge.trajectory.occupation import blocking_times
 from railopt.models.judge.trajectory.replay import traces_as_written
-from railopt.models.judge.trajectory.tolerances import Tolerances
+from railopt.models.judge.trajectory.tolerances import ROUNDED_S, Tolerances
 from railopt.models.programmes.changed import ChangedModel
 from railopt.models.programmes.matrix import PyomoMatrix, of_sparse_model
 from railopt.models.trajectory.instance import TrajectoryInstance
@@ -181,6 +181,10 @@ def _broken_in_model(group: Group, run: Run, most_cost: float) -> list[BrokenRow
     lower, upper = model.bounds({})
     if group.timing.windows.budget:
         upper[model.index["budget"]] += _budget_rounding_s(group.layout)
+    # A deadline may itself have been rounded, which the judge allows for on top of the rest.
+    for key, column in model.index.items():
+        if isinstance(key, tuple) and key[0] == "time":
+            upper[column] += ROUNDED_S
     known = {}
     for key, column in model.index.items():
         if (reading := readings.of_key(key)) is not None:

@@ -1,6 +1,6 @@
 """Plans a timetable in which every leg has its own fixed time. Its cost follows the distinct legs.
 
-That is so where no signal restrains a train, no call may move, and the booked times leave room
+That is so where no signal restrains a train, no call may move or be late, and the booked times leave room
 for every dwell, turnround and connection. Each leg is then a problem of its own.
 """
 
@@ -73,9 +73,9 @@ def _has_fixed_legs(instance: TrajectoryInstance, journey: Journey, legs: tuple[
 def has_fixed_legs(layout: Layout) -> bool:
     """Whether `OnTime` can plan it."""
     instance, prices = layout.instance, layout.instance.objective
-    is_for_energy = prices.per_kwh > 0 and not prices.prices_time and prices.budget_s is None
+    is_for_energy = prices.is_for_energy_alone
     is_free = instance.signalling.system == "none" and not (instance.shift_s or instance.supply)
-    if not (is_for_energy and is_free) or prices.targets or instance.closures:
+    if not (is_for_energy and is_free) or instance.closures:
         return False
     if LISTED_TRACKS in instance.extras:
         return False

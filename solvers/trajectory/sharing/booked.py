@@ -56,7 +56,7 @@ class Booked(NamedTuple):
         instance = layout.instance
         if instance.shift_s == self.shift_s:
             return self.net_bound
-        if len(layout.legs) > TUNING.most_legs_planned and not instance.objective.prices_time:
+        if len(layout.legs) > TUNING.most_legs_planned and instance.objective.is_for_energy_alone:
             return least_net_energy(layout, self.curves)
         alone = for_net_energy(instance, instance.shift_s)
         journeys = tuple(replace(each, follows="", turnround_s=0.0) for each in alone.journeys)

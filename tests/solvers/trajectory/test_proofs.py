@@ -13,6 +13,7 @@ from railopt.models.trajectory.force_tables import steady_resistance
 from railopt.models.trajectory.lags import least_lags
 from railopt.models.trajectory.layout import lay_out
 from railopt.models.trajectory.reach import fastest_exit, pull_table
+from railopt.solvers.trajectory.sharing import booked
 from support import DATA, EXAMPLES, KMH, REGIONAL, line, needs_public_data, random_train
 
 PROOF = DATA.parent / "cases" / "proof"
@@ -159,3 +160,24 @@ def test_no_entry_speed_beats_the_fastest_exit_from_a_cell(seed):
         force_fades = own.traction.forces.max() / available_force(own.traction, best)
         gains_half_its_speed = speed < 0.55 * best
         assert limit < (1.01 * force_fades**0.5 if gains_half_its_speed else 1.01) * best
+
+
+@pytest.mark.parametrize("supply", [None, railopt.SupplySections()])
+def test_trains_that_never_meet_may_still_be_late_where_that_is_cheap(supply, monkeypatch):
+    monkeypatch.setattr(booked, "TUNING", replace(booked.TUNING, most_legs_planned=0))
+    journeys = [
+        Journey(name, UNIT, [Call(0, departure_s=leaves_s), Call(1, leaves_s + 160)])
+        for name, leaves_s in (("first", 100), ("second", 2000))
+    ]
+    strict = TrajectoryInstance(
+        TRACK, journeys, signalling=Signalling("none"), supply=supply, shift_s=5 if supply else 0
+    )
+    loose = replace(strict, objective=Objective(per_delay_second=0.02))
+    late = [
+        replace(each, calls=[each.calls[0], Call(1, each.calls[1].arrival_s + 60)])
+        for each in journeys
+    ]
+    witness = railopt.check(loose, railopt.solve(replace(strict, journeys=late)).plan)
+    assert witness.ok
+    assert witness.objective < 0.9 * railopt.solve(strict).objective
+    assert railopt.solve(loose).bound <= witness.objective

@@ -9,6 +9,7 @@ import pytest
 import railopt
 from railopt import Call, Journey, Objective, Signalling, SupplySections, TrajectoryInstance
 from railopt.solvers.options import Options
+from railopt.solvers.trajectory.sharing import search
 from railopt.solvers.trajectory.sharing.booked import plan_as_booked
 from railopt.solvers.trajectory.sharing.shift_ga import Shifts
 from support import IDEAL, REGIONAL, line
@@ -123,3 +124,13 @@ def test_a_supply_with_substations_is_also_replayed_on_the_circuit():
     assert circuit["drawn_kwh"] - circuit["losses_kwh"] == pytest.approx(
         result.figures["drawn_kwh"], rel=0.03
     )
+
+
+def test_a_running_train_takes_up_what_another_returns(monkeypatch):
+    # The second is half way along when the first brakes, and no call may move so far.
+    instance = shuttles([100, 140], replace(REGIONAL, auxiliary_power_w=20e3))
+    fitted = railopt.solve(instance)
+    monkeypatch.setattr(search, "TUNING", replace(search.TUNING, large_day=0))
+    unfitted = railopt.solve(instance)
+    assert fitted.ok
+    assert fitted.bound < fitted.objective < 0.97 * unfitted.objective
