@@ -3,11 +3,15 @@
 At the release the train is on or under the braking curve to the block's signal. Whether it is far
 back and fast or close up and slow, it then needs at least this *lag* to each later place.
 
+The lag is least for a train that has slowed, but slowing takes time. So a *blended* lag counts from
+a mean of two moments: the release, and when the train came to where it would first have to brake.
+
 The least over all places of the claim is enclosed: each stretch of places gets a time that none of
 them can beat, and is halved until that time is close to the best that one place gives.
 """
 
 import math
+from collections.abc import Callable, MutableMapping
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -24,15 +28,48 @@ from railopt.models.trajectory.reach import fastest_exit, pull_table
 # The timing points beyond the signal that are given a lag. The last is the end of the leg.
 _AHEAD = np.array([0, 1, 2, 3, 5, 9, 17, 33, 65, 2**40])
 _WORTHWHILE_S = 0.05
+# The release's weight in each blended lag. One is kept if it adds this much to what else is known.
+_BLENDS, _WORTHWHILE_BLEND_S = np.array([0.8, 0.55, 0.35, 0.17]), 0.2
 # A lag is at most this much too short. That only weakens a bound.
 _ENCLOSED_S = 0.03
 _MOST_HALVINGS = 20
 # A train that has this share of the flat-out speed is taken to have all of it.
 _AS_GOOD_AS_FLAT_OUT = 0.9998
-_NO_LIMIT = 1e9
+_NO_LIMIT, _LEAST_SPEED_MS = 1e9, 1e-9
+
+
+class Lags(NamedTuple):
+    """A row a reservation, and a column a lag: the train is at `nodes` no sooner than `seconds`.
+
+    That counts from the claim by the column's `weights`, and for the rest from when the train is
+    at its `starts`. A row may repeat an entry, and has −∞ for a blend that adds nothing.
+    """
+
+    nodes: Ints
+    seconds: Floats
+    starts: Ints
+    weights: Floats
+
+    def of(self, reservations: Ints) -> "Lags":
+        """These rows alone."""
+        return Lags(*(table[reservations] for table in self[:3]), self.weights)
+
+    def plain(self) -> tuple[Ints, Floats]:
+        """The nodes and the seconds of the lags that are not blended."""
+        return self.nodes[:, self.weights == 1], self.seconds[:, self.weights == 1]
+
+    def latest_claims_s(self, times_s: Floats) -> Floats:
+        """By each lag, the latest that a train with these times can have claimed the block."""
+        started_s = (1 - self.weights) * times_s[self.starts, None]
+        return np.asarray((times_s[self.nodes] - self.seconds - started_s) / self.weights)
+
+    def shortfalls_s(self, free_s: Floats, times_s: Floats) -> Floats:
+        """How much too soon the train is at each node, for blocks that are free at these times."""
+        return np.asarray(self.weights * (free_s[:, None] - self.latest_claims_s(times_s)))
+
 
 # By a journey's first leg, which belongs to one route and one cutting into cells.
-_KNOWN = WeakKeyDictionary[Leg, tuple[Ints, Floats]]()
+_KNOWN = WeakKeyDictionary[Leg, Lags]()
 
 
 class _Cells(NamedTuple):
@@ -50,11 +87,14 @@ class _Approach(NamedTuple):
     """Where a block can be claimed, and the nodes that get a lag.
 
     `limits` has rows of the most v²/2 from the first claim on. Each is straight within a cell.
+    Under them, a train needs `braking_s` to each node, of which a target counts its `shares`.
     """
 
     claims: Ints
     limits: Floats
+    braking_s: Floats
     targets: Ints
+    shares: Floats
 
 
 @compiled(inline="always")
@@ -75,6 +115,12 @@ def _soonest_s(
 ) -> None:
     """Fill in times to the first targets that no claim between these shares of a cell can beat."""
     speed, time_s = _fastest_claim(approach, node, near, far), 0.0
+    before_s = approach.braking_s[node - approach.claims[0]]
+    if near:
+        entry = _fastest_claim(approach, node, 0.0, 0.0)
+        entry = entry if node > approach.claims[0] else cells.ceiling[node]
+        near_m = near * (cells.nodes_m[node + 1] - cells.nodes_m[node])
+        before_s += 2 * near_m / max(entry + _fastest_claim(approach, node, near, near), 1e-9)
     for index in range(len(times_s)):
         target = approach.targets[index]
         while node < target and (far > 0 or speed < _AS_GOOD_AS_FLAT_OUT * cells.ceiling[node]):
@@ -87,6 +133,7 @@ def _soonest_s(
             time_s += 2 * left[0] / max(speed + reached, 1e-9)
             node, speed, near, far = node + 1, reached, 0.0, 0.0
         times_s[index] = time_s + cells.flat_out_s[target] - cells.flat_out_s[node]
+        times_s[index] += approach.shares[index] * before_s
 
 
 @compiled(inline="always")
@@ -146,42 +193,78 @@ def _cells_of(leg: Leg, pull: Floats) -> _Cells:
     return _Cells(leg.nodes_m, steady, leg.ceiling, flat_out_s, pull, leg.train.max_acceleration)
 
 
-def _lags_of_journey(layout: Layout) -> tuple[Ints, Floats]:
+def _approach(layout: Layout, reservation: int, start: int) -> _Approach:
+    """With no targets yet. Its nodes count from the `start` of its leg."""
+    claims = layout.claim_nodes(reservation)
+    near = slice(claims[0], claims[-1] + 1)
+    signal_m, nodes_m = layout.uses[reservation].enter_m, layout.nodes_m[near]
+    curves = layout.routes[0].authority.curves(signal_m, nodes_m)
+    limits = np.minimum([layout.ceiling[near] ** 2 / 2, *curves], _NO_LIMIT)
+    speeds = np.append(layout.ceiling[claims[0]], np.sqrt(2 * limits[:, 1:].min(0).clip(min=0)))
+    cells_s = 2 * np.diff(nodes_m) / np.maximum(speeds[:-1] + speeds[1:], _LEAST_SPEED_MS)
+    return _Approach(
+        claims - start, limits, np.append(0.0, np.cumsum(cells_s)), claims, np.zeros(0)
+    )
+
+
+def _blended_s(cells: _Cells, approach: _Approach, target: int, lag_s: float) -> Floats:
+    """The blended lags to a target whose plain lag is known."""
+    flat_out_s = cells.flat_out_s[target] - cells.flat_out_s[approach.claims[0]]
+    known_s = _BLENDS * lag_s + (1 - _BLENDS) * flat_out_s
+    if flat_out_s - lag_s < _WORTHWHILE_BLEND_S:
+        return np.full(len(_BLENDS), -np.inf)
+    targets = np.full(len(_BLENDS), target)
+    found_s = _least_lags(cells, approach._replace(targets=targets, shares=1 - _BLENDS))
+    return np.where(found_s > known_s + _WORTHWHILE_BLEND_S, found_s, -np.inf)
+
+
+def _lags_of_journey(layout: Layout) -> Lags:
     """For a layout of one journey."""
     enter, clear, _, _ = layout.reservations
     timed = np.unique(np.concatenate([enter, clear, layout.call_nodes]))
-    pull, authority = pull_table(layout.instance.journeys[0].train), layout.routes[0].authority
+    pull = pull_table(layout.instance.journeys[0].train)
     legs = [_cells_of(leg, pull) for leg in layout.legs]
 
-    def lags_beyond(row: int) -> tuple[Ints, Floats]:
+    def lags_beyond(row: int) -> tuple[Ints, Floats, int]:
         signal = enter[row]
         number = layout.leg_of(signal)
-        start, end = layout.leg_node_starts[number : number + 2]
+        cells, (start, end) = legs[number], layout.leg_node_starts[number : number + 2]
         ahead = timed[np.searchsorted(timed, signal) : np.searchsorted(timed, end)]
-        targets = ahead[np.minimum(_AHEAD, len(ahead) - 1)]
-        claims = layout.claim_nodes(row)
-        near = slice(claims[0], claims[-1] + 1)
-        curves = authority.curves(layout.uses[row].enter_m, layout.nodes_m[near])
-        limits = np.minimum([layout.ceiling[near] ** 2 / 2, *curves], _NO_LIMIT)
-        found = _least_lags(legs[number], _Approach(claims - start, limits, targets - start))
+        targets = ahead[np.minimum(_AHEAD, len(ahead) - 1)] - start
+        approach = _approach(layout, row, start)
+        found = _least_lags(
+            cells, approach._replace(targets=targets, shares=np.zeros(len(targets)))
+        )
         # A lag that only repeats the flat-out time from the one before adds nothing.
-        gains = np.diff(found - legs[number].flat_out_s[targets - start], prepend=-np.inf)
+        gains = np.diff(found - cells.flat_out_s[targets], prepend=-np.inf)
         kept = np.maximum.accumulate(np.arange(len(gains)) * (gains > _WORTHWHILE_S))
-        return targets[kept], found[kept]
+        # A train that has slowed is back at its speed by the last of them.
+        blended_s = _blended_s(cells, approach, targets[kept[-1]], found[kept[-1]])
+        nodes = start + targets[np.pad(kept, (0, len(_BLENDS)), "edge")]
+        return nodes, np.append(found[kept], blended_s), start + approach.claims[0]
 
-    nodes, lags = zip(*in_parallel(lags_beyond, range(len(enter))), strict=True)
-    return np.array(nodes), np.array(lags)
+    tables = zip(*in_parallel(lags_beyond, range(len(enter))), strict=True)
+    nodes, seconds, starts = map(np.array, tables)
+    return Lags(nodes, seconds, starts, np.append(np.ones(len(_AHEAD)), _BLENDS))
 
 
-def least_lags(layout: Layout) -> tuple[Ints, Floats]:
-    """Nodes and their lags, with a row a reservation. A row may repeat an entry."""
+def joined_lags(
+    layout: Layout, known: MutableMapping[Leg, Lags], of_journey: Callable[[Layout], Lags]
+) -> Lags:
+    """Those of all its journeys. Each is worked out alone, unless it is `known` by its first leg."""
+    tables = []
+    for journey, legs in enumerate(layout.legs_by_journey):
+        if legs[0] not in known:
+            known[legs[0]] = of_journey(layout.part([journey]))
+        own, first = known[legs[0]], layout.journey_node_starts[journey]
+        tables.append((own.nodes + first, own.seconds, own.starts + first))
+    nodes, seconds, starts = map(np.concatenate, zip(*tables, strict=True))
+    return Lags(nodes, seconds, starts, own.weights)
+
+
+def least_lags(layout: Layout) -> Lags:
+    """The plain lags of every reservation, and then its blended ones."""
     enter = layout.reservations.enter
     if not layout.instance.signalling.is_supervised:
-        return enter[:, None], np.zeros((len(enter), 1))
-    nodes, lags = [], []
-    for journey, legs in enumerate(layout.legs_by_journey):
-        if legs[0] not in _KNOWN:
-            _KNOWN[legs[0]] = _lags_of_journey(layout.part([journey]))
-        nodes.append(_KNOWN[legs[0]][0] + layout.journey_node_starts[journey])
-        lags.append(_KNOWN[legs[0]][1])
-    return np.concatenate(nodes), np.concatenate(lags)
+        return Lags(enter[:, None], np.zeros((len(enter), 1)), enter, np.ones(1))
+    return joined_lags(layout, _KNOWN, _lags_of_journey)

@@ -10,11 +10,24 @@ Choice = tuple[Hashable, int]
 
 
 class Precedence(NamedTuple):
-    """One event comes after another, if all these choices are made."""
+    """One event comes after another, if all these choices are made.
+
+    With a `weight` under 1, it comes after a mean of that one and of a third, `also`.
+    """
 
     before: Hashable
     after: Hashable
     when: tuple[Choice, ...] = ()
+    also: Hashable = None
+    weight: float = 1.0
+
+    def terms(self, time_of: Callable[[Hashable], int]) -> dict[int, float]:
+        """By their variables: the earlier time, less the later."""
+        terms = {time_of(self.before): self.weight, time_of(self.after): -1.0}
+        if self.weight < 1:
+            also = time_of(self.also)
+            terms[also] = terms.get(also, 0.0) + 1 - self.weight
+        return terms
 
 
 def conditions(model: SparseModel, choices: Iterable[Choice]) -> Conditions:
@@ -50,7 +63,7 @@ class Choices:
         return {
             each: model.row(
                 "precedence",
-                {time_of(each.before): 1.0, time_of(each.after): -1.0},
+                each.terms(time_of),
                 -gap,
                 Kind.TIE,
                 conditions(model, each.when),
@@ -65,8 +78,8 @@ class Choices:
             return model.variable(("share", key), 0.0, 1.0)
 
         for each, gap in self.gaps.items():
-            before, after = time_of(each.before), time_of(each.after)
-            wait = model.lower[before] + gap - model.lower[after]
+            after = time_of(each.after)
+            wait = gap + sum(factor * model.lower[at] for at, factor in each.terms(time_of).items())
             if len(each.when) == 1 and wait > 0:
                 ((key, on),) = each.when
                 terms = {after: -1.0, share(key): wait if on else -wait}

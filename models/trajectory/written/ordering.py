@@ -43,7 +43,7 @@ def _waits(model: Any, meetings: Meetings, handover: Handover, binary: Any = 1) 
 def approach(model: Any, meetings: Meetings) -> Rows:
     """At its claim a train is on or under its braking curve, so it needs a least time to go on."""
     if followers := followers_of(meetings):
-        nodes, lags_s = (table.tolist() for table in least_lags(meetings.layout))
+        nodes, lags_s = (table.tolist() for table in least_lags(meetings.layout).plain())
     for follower in followers:
         key = meetings.names.reservations[follower]
         for node, lag_s in dict(zip(nodes[follower], lags_s[follower], strict=True)).items():

@@ -80,6 +80,7 @@ class Auditor:
         run, undominated = in_dominant_order(self.layout, run)
         broken += undominated
         broken += self._broken_lags(run, plan)
+        broken += self._broken_chained_lags(run)
         broken += self._broken_totals(run, plan)
         broken += self._broken_for_one_train(run)
         for trains, group in self.planner.groups.items():
@@ -112,12 +113,22 @@ class Auditor:
         traces = traces_as_written(self.instance, self._plan_of(run, plan))
         blockings = blocking_times(traces, False, _EXACTLY)
         needed_s = np.array([blocking.from_s for blocking in blockings])
-        nodes, lags_s = least_lags(layout)
-        excesses_s = needed_s[:, None] + lags_s - run.times_s[nodes]
+        lags = least_lags(layout)
+        excesses_s = lags.shortfalls_s(needed_s, run.times_s)
         for reservation, lag in np.argwhere(excesses_s > TIME_ERROR_S).tolist():
             block = blockings[reservation].use.block.name
-            name = f"lag[{block}; {place_of(layout, nodes[reservation, lag])}]"
+            name = f"lag[{block}; {place_of(layout, lags.nodes[reservation, lag])}]"
             yield BrokenRow(name, float(excesses_s[reservation, lag]))
+
+    def _broken_chained_lags(self, run: Run) -> Iterator[BrokenRow]:
+        """From the release by the train that was last in each block."""
+        signals = self.planner.signals.allotted(run)
+        leaders, followers, gaps_s, _ = signals.handovers(signals.claims_s(run), run.times_s)
+        free_s = run.times_s[signals.clear[leaders]] + gaps_s
+        excesses_s = signals.lags.of(followers).shortfalls_s(free_s, run.times_s).max(axis=1)
+        for at in np.flatnonzero(excesses_s > 2 * TIME_ERROR_S).tolist():
+            place = place_of(self.layout, signals.enter[followers[at]])
+            yield BrokenRow(f"chained_lag[{place}]", float(excesses_s[at]))
 
     def _broken_totals(self, run: Run, plan: TrajectoryPlan) -> Iterator[BrokenRow]:
         """The groups' costs must add up to no more than the judge's."""

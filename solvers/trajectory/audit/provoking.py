@@ -55,7 +55,7 @@ def _provoke_claims(
     picks = np.argsort(slacks_s) if closest_first else random.permutation(len(slacks_s))
     for pick in picks[:_HANDOVERS_EACH].tolist():
         leader, follower = int(handovers.leaders[pick]), int(handovers.followers[pick])
-        for lag in range(signals.lags[0].shape[1]):
+        for lag in np.flatnonzero(np.isfinite(signals.lags.seconds[follower])).tolist():
             group.ordering.conflicts.adopt(leader, follower, lag, run.times_s)
         if signals.supervised:
             for speeds in (run.speeds, group.layout.ceiling):

@@ -46,7 +46,8 @@ class Conflicts:
 
     def events(self) -> set[int]:
         """The nodes that the conflicts look at."""
-        return {node for each in self.handovers for node in each[:2] if isinstance(node, int)}
+        nodes = (node for each in self.handovers for node in (each.before, each.after, each.also))
+        return {node for node in nodes if isinstance(node, int)}
 
     @staticmethod
     def worth_keeping(made: Mapping[Hashable, int]) -> dict[Hashable, int]:
@@ -78,19 +79,19 @@ class Conflicts:
 
     def _shortfalls_s(self, leaders: Ints, followers: Ints, times_s: Floats) -> Floats:
         """A row a handover, and a column a lag."""
-        signals, (nodes, lags_s) = self.signals, self.signals.lags
+        signals = self.signals
         free_s = times_s[signals.clear[leaders]] + signals.gaps_s(leaders, followers)
-        return free_s[:, None] + lags_s[followers] - times_s[nodes[followers]]
+        return signals.lags.of(followers).shortfalls_s(free_s, times_s)
 
     def _require(
         self, leader: int, follower: int, lag: int, when: When, cleared: int | None = None
     ) -> bool:
         """`cleared` is the node at which the leader lets go, if that is not the usual one."""
-        nodes, lags_s = self.signals.lags
         cleared = int(self.signals.clear[leader]) if cleared is None else cleared
-        precedence = Precedence(cleared, int(nodes[follower, lag]), when)
-        gap_s = self.layout.handover_s(leader, follower) + lags_s[follower, lag] - ROUNDING_S
-        if is_news := self.choices.require(precedence, float(gap_s)):
+        handover_s = self.layout.handover_s(leader, follower) - ROUNDING_S
+        precedence, gap_s = self.signals.precedence(cleared, follower, lag, handover_s)
+        precedence = precedence._replace(when=when)
+        if is_news := self.choices.require(precedence, gap_s):
             self.handovers[precedence] = int(leader), int(follower)
         return is_news
 

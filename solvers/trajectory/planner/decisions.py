@@ -33,6 +33,11 @@ def is_ripe_for_driving(tree_gap: float, rounds: int) -> bool:
     return tree_gap < TUNING.drive.settled_gap or rounds > TUNING.drive.unsettled_rounds
 
 
+def is_queued_well(gain: float, excess: float) -> bool:
+    """Whether a queue's quick driving has done so much that the bound should catch up first."""
+    return gain > TUNING.queue.enough * excess
+
+
 def has_driving_had_its_share(driving_work: float, all_work: float) -> bool:
     """Whether it is the bound's turn."""
     return driving_work > TUNING.drive.work_share * all_work + TUNING.drive.head_start

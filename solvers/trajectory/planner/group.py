@@ -22,6 +22,7 @@ from railopt.solvers.trajectory.planner.driven_orders import DrivenOrders, Order
 from railopt.solvers.trajectory.planner.driving import Driver
 from railopt.solvers.trajectory.planner.incumbents import Incumbents
 from railopt.solvers.trajectory.planner.ordering import Ordering
+from railopt.solvers.trajectory.planner.queueing import queued
 from railopt.solvers.trajectory.planner.relaxing import Relaxed, relax
 from railopt.solvers.trajectory.planner.run import Run
 from railopt.solvers.trajectory.planner.schedule import schedule_in_time
@@ -237,6 +238,8 @@ class Group:
         if not decisions.is_worth_driving(excess, cut.precision, bool(self.driven)):
             return
         cut.can_drive_on = True
+        if self._has_queued_well(cut, excess, aim):
+            return
         if not decisions.is_ripe_for_driving(self.ordering.tree.gap, self.rounds):
             return
         has_had_share = decisions.has_driving_had_its_share(self.work.on_driving, self.work.total)
@@ -253,6 +256,16 @@ class Group:
             self.driven.set_aside(cut.order, driver)
         done = f"variant {driver.variant}, up to its pass {driver.passes}"
         log_step(aim.options, "drive", str(self), done, *self.standing)
+
+    def _has_queued_well(self, cut: _CutOrder, excess: float, aim: Aim) -> bool:
+        """Try the quick driving of a queue. Returns whether it gained enough for this round."""
+        run = queued(self.timing, *cut.order, cut.relaxed.solved)
+        if run is None:
+            return False
+        cost_before = self.plans.cost
+        self._offer_in_order(cut.order, run)
+        log_step(aim.options, "drive", str(self), "one leg at a time", *self.standing)
+        return decisions.is_queued_well(cost_before - self.plans.cost, excess)
 
     def _follow(self, driver: Driver, cut: _CutOrder, aim: Aim) -> float:
         """Take a driver's plans until one is good enough. Returns what the last ones gained."""

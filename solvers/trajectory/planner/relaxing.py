@@ -1,6 +1,7 @@
 """The least cost of one order, in cells, with lags in place of the claims. It is convex."""
 
 from collections.abc import Callable, Collection, Hashable, Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -39,30 +40,31 @@ def relax(
 
     `model_with` gives the timing model in which the named legs are left to the cells.
     """
-    lag_nodes, lags_s = signals.lags
-    clears, targets = signals.clear[handovers.leaders], lag_nodes[handovers.followers]
-    gaps_s = handovers.gaps_s[:, None] + lags_s[handovers.followers]
+    lags = signals.lags.of(handovers.followers)
+    clears, targets = signals.clear[handovers.leaders], lags.nodes
     is_own = np.isin(clears, timing.nodes) | np.isin(targets[:, 0], timing.nodes)
-    counts = is_own[:, None] & (np.diff(targets, prepend=-1) != 0)
+    repeats = (targets[:, 1:] == targets[:, :-1]) & (lags.seconds[:, 1:] == lags.seconds[:, :-1])
+    counts = is_own[:, None] & ~np.pad(repeats, ((0, 0), (1, 0)))
     near = np.zeros(targets.shape, bool)
     relaxed = None
     work = 0.0
     for _ in range(TUNING.cut.most_solves):
-        slacks_s = run.times_s[targets] - run.times_s[clears, None] - gaps_s
+        slacks_s = -lags.shortfalls_s(run.times_s[clears] + handovers.gaps_s, run.times_s)
         if relaxed and slacks_s[counts & ~near].min(initial=0.0) > -EARLY_S:
             break
-        near |= counts & (slacks_s < TUNING.cut.near_s)
+        near |= counts & (slacks_s < TUNING.cut.near_s * lags.weights)
         in_cells = legs_with(timing, {*events, *targets[near], *clears[near.any(1)]})
         if not in_cells:
             return None
         model = model_with(in_cells)
         rows = {}
         for number, lag in np.argwhere(near).tolist():
-            released = timing.time(model, int(clears[number]))
-            passed = timing.time(model, int(targets[number, lag]))
-            key = int(handovers.leaders[number]), int(handovers.followers[number]), lag
-            terms = {released: 1.0, passed: -1.0}
-            rows[key] = model.row("lag", terms, -gaps_s[number, lag], Kind.TIE)
+            leader, follower = int(handovers.leaders[number]), int(handovers.followers[number])
+            row, gap_s = signals.precedence(
+                int(clears[number]), follower, lag, handovers.gaps_s[number]
+            )
+            terms = row.terms(partial(timing.time, model))
+            rows[leader, follower, lag] = model.row("lag", terms, -gap_s, Kind.TIE)
         solved = solve_in_cells(timing, model, choices, dict.fromkeys(in_cells), run, options)
         run = solved.run
         work += solved.work

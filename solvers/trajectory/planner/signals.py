@@ -11,11 +11,13 @@ from railopt.models.arrays import Flags, Floats, Ints
 from railopt.models.compiling import compiled
 from railopt.models.railway.route import Route
 from railopt.models.trajectory.allotting import Timed, allot
-from railopt.models.trajectory.lags import least_lags
+from railopt.models.trajectory.chained_lags import chained_lags
+from railopt.models.trajectory.lags import Lags
 from railopt.models.trajectory.layout import Layout
 from railopt.models.trajectory.leg import Leg
 from railopt.models.trajectory.plan import TrajectoryPlan
 from railopt.models.trajectory.stays import Stay, on_tracks, stays_of
+from railopt.solvers.ordering.choices import Precedence
 from railopt.solvers.ordering.sweep import turns
 from railopt.solvers.trajectory.planner.run import Run
 from railopt.solvers.trajectory.traffic.dispatcher import plan_of
@@ -140,8 +142,8 @@ class Signals:
         return np.hstack([each[0] for each in own]), np.hstack([each[1] for each in own])
 
     @cached_property
-    def lags(self) -> tuple[Ints, Floats]:
-        return least_lags(self.layout)
+    def lags(self) -> Lags:
+        return chained_lags(self.layout)
 
     def is_known_in(self, cells: Ints | int, reservation: int) -> np.ndarray:
         """Whether the reservation can be claimed anywhere in the cells after these nodes."""
@@ -188,8 +190,17 @@ class Signals:
 
     def latest_claims_s(self, times_s: Floats) -> Floats:
         """When each reservation is claimed at the latest, by any driving with these times."""
-        nodes, lags_s = self.lags
-        return np.asarray((times_s[nodes] - lags_s).min(axis=1))
+        return np.asarray(self.lags.latest_claims_s(times_s).min(axis=1))
+
+    def precedence(
+        self, cleared: int, follower: int, lag: int, gap_s: float
+    ) -> tuple[Precedence, float]:
+        """The row of one lag, with its least time, for a block that is free this long after a node."""
+        nodes, seconds, starts, weights = self.lags
+        weight = float(weights[lag])
+        start = int(starts[follower]) if weight < 1 else None
+        precedence = Precedence(cleared, int(nodes[follower, lag]), (), start, weight)
+        return precedence, weight * gap_s + float(seconds[follower, lag])
 
     def gaps_s(self, leaders: Ints, followers: Ints) -> Floats:
         """The least time from each leader's release to its follower's claim."""

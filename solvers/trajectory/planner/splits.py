@@ -60,7 +60,11 @@ class Splits:
         """Add the rows of every split."""
         for dip in self.dips.values():
             dip.write(model)
-        for precedence, (leader, follower) in self.conflicts.handovers.items():
+        # A handover can have several lags, and needs these rows once.
+        handovers = {
+            (each.before, each.when, *pair): each for each, pair in self.conflicts.handovers.items()
+        }
+        for (*_, leader, follower), precedence in handovers.items():
             for node in sorted(self.claims.get(follower, ())):
                 self._define_claim(model, precedence, leader, follower, node)
 

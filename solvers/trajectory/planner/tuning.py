@@ -254,6 +254,27 @@ class PassTuning:
 
 
 @dataclass(frozen=True)
+class QueueTuning:
+    """Step 5: the quick driving of a queue.
+
+    Args:
+        near_s: A block that even flat out finds free for longer than this restrains no dip.
+        shares: A leg is tried with these shares of the time that the relaxation gives it over flat
+            out,
+        least_spare_s: or of this if that is more.
+        late_price: On arriving later than in the relaxation, as a share of the usual price of a
+            second.
+        enough: If it gains this share of the excess, no other driving follows in that round.
+    """
+
+    near_s: float = 10.0
+    shares: tuple[float, ...] = (0.05, 0.15, 0.3, 0.5, 0.75, 1.0, 1.4)
+    least_spare_s: float = 1.0
+    late_price: float = 0.6
+    enough: float = 0.4
+
+
+@dataclass(frozen=True)
 class SplitTuning:
     """Step 6: where the relaxation is tightened. Each split adds binaries.
 
@@ -322,6 +343,7 @@ class Tuning:
     cut: CutTuning = CutTuning()
     drive: DriveTuning = DriveTuning()
     passes: PassTuning = PassTuning()
+    queue: QueueTuning = QueueTuning()
     split: SplitTuning = SplitTuning()
     front: FrontTuning = FrontTuning()
 

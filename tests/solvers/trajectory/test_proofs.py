@@ -128,7 +128,7 @@ def test_trains_that_enter_at_speed_are_not_timed_from_rest():
     ]
     instance = TrajectoryInstance(TRACK, journeys, signalling=Signalling("etcs-2"))
     layout = lay_out(instance)
-    nodes, lags_s = least_lags(layout)
+    nodes, lags_s = least_lags(layout).plain()
     leg = layout.legs[0]
     assert lags_s[0] == pytest.approx(leg.elapsed_s(leg.ceiling)[nodes[0]])
     assert railopt.solve(instance).gap <= 0.05
