@@ -33,9 +33,9 @@ def is_ripe_for_driving(tree_gap: float, rounds: int) -> bool:
     return tree_gap < TUNING.drive.settled_gap or rounds > TUNING.drive.unsettled_rounds
 
 
-def is_queued_well(gain: float, excess: float) -> bool:
-    """Whether a queue's quick driving has done so much that the bound should catch up first."""
-    return gain > TUNING.queue.enough * excess
+def is_slow_to_drive(cut_work: float) -> bool:
+    """Whether a driving takes so long that the bound should first learn from the cut."""
+    return cut_work > TUNING.queue.slow_work * TUNING.work.conic_steps
 
 
 def has_driving_had_its_share(driving_work: float, all_work: float) -> bool:

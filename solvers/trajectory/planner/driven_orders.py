@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from railopt.solvers.trajectory.planner.cells import Solved
 from railopt.solvers.trajectory.planner.driving import Driver
+from railopt.solvers.trajectory.planner.run import Run
 from railopt.solvers.trajectory.planner.signals import Handovers, Signals
 from railopt.solvers.trajectory.planner.timing import Timing
 from railopt.solvers.trajectory.planner.tuning import TUNING
@@ -54,6 +55,13 @@ class DrivenOrders:
         self._relaxed_costs[key] = relaxed.cost
         self._variants[key] += 1
         return Driver(self._timing, order.signals, order.handovers, relaxed, variant)
+
+    def start_from(self, plan: Run, order: Order, relaxed: Solved) -> None:
+        """Let the next driver of this order begin at a plan. The variants come after it."""
+        driver = Driver(self._timing, order.signals, order.handovers, relaxed, 0)
+        driver.start_from(plan)
+        self._variants.setdefault(order.key, 0)
+        self.go_on_with(order, driver)
 
     def go_on_with(self, order: Order, driver: Driver) -> None:
         """Use it again next time. Its claims may have further to move, which is the better bet."""

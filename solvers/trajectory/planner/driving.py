@@ -16,6 +16,7 @@ from railopt.solvers.trajectory.planner.cells import ACCURACY, Solved, legs_with
 from railopt.solvers.trajectory.planner.claims import Claims
 from railopt.solvers.trajectory.planner.idle_cure import IdleCure
 from railopt.solvers.trajectory.planner.idling import idles
+from railopt.solvers.trajectory.planner.queueing import queued
 from railopt.solvers.trajectory.planner.run import Run
 from railopt.solvers.trajectory.planner.schedule import schedule_in_time
 from railopt.solvers.trajectory.planner.signals import EARLY_S, Handovers, Signals
@@ -60,27 +61,35 @@ class Driver:
         )
         self._firmness = 1.0
         self._margin_s = 0.0
+        self._moves_m = TUNING.passes.claim_moves_m if signals.supervised else (0.0,)
+
+    def start_from(self, plan: Run) -> None:
+        """Begin at a plan in this order. Its claims are about right, and it needs no idling."""
+        self.run = plan.copy()
+        self._cure.forestall()
+        self._moves_m = TUNING.queue.claim_moves_m
 
     def plans(self, worthwhile: float, to_beat: float, options: Options) -> Iterator[Run]:
         """The plan of each pass. Extra passes follow while they gain this much, or give none."""
         tuning = TUNING.passes
-        planned_moves_m = tuning.claim_moves_m if self.signals.supervised else (0.0,)
         cost_before = np.inf
-        for count, move_m in enumerate([*planned_moves_m, *[0.0] * tuning.most_extra], 1):
+        for count, move_m in enumerate([*self._moves_m, *[0.0] * tuning.most_extra], 1):
             solved = None if options.is_over() else self._pass(move_m, options)
             if solved is None:
                 return
             plan = self._scheduled()
             if plan:
                 yield plan
+            is_real = self._is_real()
+            if not is_real and (mended := self._queued(solved)):
+                yield mended
             change = abs(cost_before - solved.cost)
             cost_before = solved.cost
-            is_real = self._is_real()
             if is_real and solved.cost - tuning.hope * change > to_beat:
                 return
             # What is left unreal may cost the plan next to nothing.
             is_as_good = plan and self.timing.cost_of(plan)[0] < solved.cost + worthwhile / 2
-            if count < len(planned_moves_m) or not (is_real or is_as_good):
+            if count < len(self._moves_m) or not (is_real or is_as_good):
                 continue
             if solved.joint.breach > _BREACH_S and self._firmness < tuning.firmest:
                 self._firmness *= tuning.firmer
@@ -92,6 +101,12 @@ class Driver:
     def _scheduled(self) -> Run | None:
         """The last solution as a plan, if any times fit its speeds."""
         return schedule_in_time(self.timing, self.signals, self.handovers, self.run)
+
+    def _queued(self, solved: Solved) -> Run | None:
+        """The same with dips, and not with waits, wherever a train claims too early."""
+        order = self.timing, self.signals, self.handovers
+        run = queued(*order, solved)
+        return run and schedule_in_time(*order, run)
 
     def _is_real(self) -> bool:
         """Whether no train idles, and none claims a block before it is free."""

@@ -238,7 +238,7 @@ class Group:
         if not decisions.is_worth_driving(excess, cut.precision, bool(self.driven)):
             return
         cut.can_drive_on = True
-        if self._has_queued_well(cut, excess, aim):
+        if self._has_queued(cut, aim) and decisions.is_slow_to_drive(solved.work):
             return
         if not decisions.is_ripe_for_driving(self.ordering.tree.gap, self.rounds):
             return
@@ -257,15 +257,17 @@ class Group:
         done = f"variant {driver.variant}, up to its pass {driver.passes}"
         log_step(aim.options, "drive", str(self), done, *self.standing)
 
-    def _has_queued_well(self, cut: _CutOrder, excess: float, aim: Aim) -> bool:
-        """Try the quick driving of a queue. Returns whether it gained enough for this round."""
-        run = queued(self.timing, *cut.order, cut.relaxed.solved)
-        if run is None:
+    def _has_queued(self, cut: _CutOrder, aim: Aim) -> bool:
+        """Try the quick driving of a queue. If that is the best plan, the next driver starts there."""
+        solved = cut.relaxed.solved
+        run = None if cut.order in self.driven else queued(self.timing, *cut.order, solved)
+        plan = run and schedule_in_time(self.timing, *cut.order, run)
+        if not plan or self.timing.cost_of(plan)[0] >= self.plans.cost:
             return False
-        cost_before = self.plans.cost
-        self._offer_in_order(cut.order, run)
+        self.offer(plan)
+        self.driven.start_from(plan, cut.order, solved)
         log_step(aim.options, "drive", str(self), "one leg at a time", *self.standing)
-        return decisions.is_queued_well(cost_before - self.plans.cost, excess)
+        return True
 
     def _follow(self, driver: Driver, cut: _CutOrder, aim: Aim) -> float:
         """Take a driver's plans until one is good enough. Returns what the last ones gained."""

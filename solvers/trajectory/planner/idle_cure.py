@@ -36,6 +36,18 @@ class IdleCure:
             cells = slice(starts[number], starts[number + 1] - 1)
             self._prices[cells] = certificate.per_second - self._penalties[cells]
 
+    def forestall(self) -> None:
+        """Penalise idling before it is seen, on the legs where some time has no price."""
+        timing, least_price = self._timing, TUNING.passes.least_price * self._timing.per_second
+        for leg in timing.legs:
+            cells = slice(leg.first, leg.last)
+            prices = self._prices[cells]
+            if prices.min() < least_price:
+                is_cheap = prices < TUNING.queue.cheap * prices.max() + least_price
+                # The first pass begins by letting it decay.
+                penalty = TUNING.passes.decay * max(prices.max(), timing.per_second)
+                self._penalties[cells] = np.where(is_cheap, penalty, 0.0)
+
     def treat(self, run: Run, waits_at: Ints, dips_when_short: bool) -> None:
         """Penalise the run's idling, and change it into a dip where it has a purpose.
 

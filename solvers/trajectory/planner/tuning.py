@@ -264,14 +264,19 @@ class QueueTuning:
         least_spare_s: or of this if that is more.
         late_price: On arriving later than in the relaxation, as a share of the usual price of a
             second.
-        enough: If it gains this share of the excess, no other driving follows in that round.
+        slow_work: If the cut took more work than this, no other driving follows in that round.
+        claim_moves_m: As for passes, of a driving that starts from such a plan.
+        cheap: There, a cell in which time has less than this share of its leg's price is charged
+            that price for idling.
     """
 
     near_s: float = 10.0
     shares: tuple[float, ...] = (0.05, 0.15, 0.3, 0.5, 0.75, 1.0, 1.4)
     least_spare_s: float = 1.0
     late_price: float = 0.6
-    enough: float = 0.4
+    slow_work: float = 1.5
+    claim_moves_m: tuple[float, ...] = (15.0, 15.0, 0.0)
+    cheap: float = 0.2
 
 
 @dataclass(frozen=True)
