@@ -34,7 +34,7 @@ def is_ripe_for_driving(tree_gap: float, rounds: int) -> bool:
 
 
 def is_slow_to_drive(cut_work: float) -> bool:
-    """Whether a driving takes so long that the bound should first learn from the cut."""
+    """Whether a driving takes so long that it should start from a plan, once the bound has caught up."""
     return cut_work > TUNING.queue.slow_work * TUNING.work.conic_steps
 
 

@@ -62,12 +62,14 @@ class Driver:
         self._firmness = 1.0
         self._margin_s = 0.0
         self._moves_m = TUNING.passes.claim_moves_m if signals.supervised else (0.0,)
+        self._is_from_a_plan = False
 
     def start_from(self, plan: Run) -> None:
         """Begin at a plan in this order. Its claims are about right, and it needs no idling."""
         self.run = plan.copy()
         self._cure.forestall()
         self._moves_m = TUNING.queue.claim_moves_m
+        self._is_from_a_plan = True
 
     def plans(self, worthwhile: float, to_beat: float, options: Options) -> Iterator[Run]:
         """The plan of each pass. Extra passes follow while they gain this much, or give none."""
@@ -81,7 +83,7 @@ class Driver:
             if plan:
                 yield plan
             is_real = self._is_real()
-            if not is_real and (mended := self._queued(solved)):
+            if self._is_from_a_plan and not is_real and (mended := self._queued(solved)):
                 yield mended
             change = abs(cost_before - solved.cost)
             cost_before = solved.cost

@@ -32,6 +32,7 @@ from railopt.solvers.trajectory.planner.tuning import TUNING
 from railopt.solvers.trajectory.planner.work import Work
 
 _MOST_NAMED = 4
+_ROUNDED = 1 + 1e-6
 
 
 class Aim(NamedTuple):
@@ -126,10 +127,13 @@ class Group:
     def order(self, aim: Aim, in_one_pass: bool = False) -> None:
         """Settle who goes first, and raise the bound."""
         ordering = self.ordering
-        bound = ordering.search(self._effort(aim), aim.options, self._curve_tries > 0, in_one_pass)
+        effort = self._effort(aim)
+        bound = ordering.search(effort, aim.options, self._curve_tries > 0, in_one_pass)
         self.bound = max(self.bound, bound)
         self.rounds += 1
         ordering.note_bound(self.bound, self.plans.scale)
+        if ordering.solution and ordering.solution.objective - bound <= effort.gap * _ROUNDED:
+            ordering.tree.narrow()
         if not self.is_alone:
             self.work.total += TUNING.work.a_round
             found = (
@@ -142,7 +146,8 @@ class Group:
         tuning = TUNING.order
         scale = self.plans.scale
         known_gap = self.gap if self.rounds and self.plans.best else 0.0
-        gap = max(aim.gap, min(tuning.of_known_gap * known_gap, tuning.widest_gap))
+        near_gap = self.ordering.tree.narrowing * aim.gap
+        gap = max(near_gap, min(tuning.of_known_gap * known_gap, tuning.widest_gap))
         return Effort(
             gap=tuning.gap_share * gap * scale,
             work=self.ordering.tree.work * TUNING.work.simplex_steps,
@@ -238,7 +243,7 @@ class Group:
         if not decisions.is_worth_driving(excess, cut.precision, bool(self.driven)):
             return
         cut.can_drive_on = True
-        if self._has_queued(cut, aim) and decisions.is_slow_to_drive(solved.work):
+        if self._queue(cut, aim):
             return
         if not decisions.is_ripe_for_driving(self.ordering.tree.gap, self.rounds):
             return
@@ -257,17 +262,19 @@ class Group:
         done = f"variant {driver.variant}, up to its pass {driver.passes}"
         log_step(aim.options, "drive", str(self), done, *self.standing)
 
-    def _has_queued(self, cut: _CutOrder, aim: Aim) -> bool:
-        """Try the quick driving of a queue. If that is the best plan, the next driver starts there."""
+    def _queue(self, cut: _CutOrder, aim: Aim) -> bool:
+        """Try the quick driving of a queue. Returns whether the next driver is to start from it."""
         solved = cut.relaxed.solved
         run = None if cut.order in self.driven else queued(self.timing, *cut.order, solved)
         plan = run and schedule_in_time(self.timing, *cut.order, run)
         if not plan or self.timing.cost_of(plan)[0] >= self.plans.cost:
             return False
         self.offer(plan)
-        self.driven.start_from(plan, cut.order, solved)
         log_step(aim.options, "drive", str(self), "one leg at a time", *self.standing)
-        return True
+        is_long = decisions.is_slow_to_drive(solved.work)
+        if is_long:
+            self.driven.start_from(plan, cut.order, solved)
+        return is_long
 
     def _follow(self, driver: Driver, cut: _CutOrder, aim: Aim) -> float:
         """Take a driver's plans until one is good enough. Returns what the last ones gained."""

@@ -22,15 +22,23 @@ from railopt.solvers.trajectory.planner.work import Work
 
 
 class TreeBudget:
-    """How much work the tree gets in a round, and the `gap` that it left in the last."""
+    """How much work the tree gets in a round, and the `gap` that it left in the last.
+
+    It is asked for the usual gap times its `narrowing`.
+    """
 
     def __init__(self, gap: float = 1.0) -> None:
         self.work = TUNING.order.first_work
         self.gap = gap
+        self.narrowing = 1.0
 
     @property
     def is_full(self) -> bool:
         return self.work == TUNING.order.most_work
+
+    def narrow(self) -> None:
+        """It has closed its gap in time, so what it leaves open is the cheapest part to close."""
+        self.narrowing *= TUNING.order.narrowing
 
     def double(self) -> None:
         self.work = min(2 * self.work, TUNING.order.most_work)

@@ -96,6 +96,7 @@ class OrderTuning:
         most_work: The most in any round.
         gap_share: The share of the group's gap that is left to the tree. The rest is for the cuts
             and the driving.
+        narrowing: That share shrinks by this factor whenever the tree has reached it.
         of_known_gap: Far from its target, it need only close to this share of the group's gap.
         widest_gap: But at least to this.
         over_the_plan: A branch counts as costing at most the plan plus this share, so that one
@@ -110,6 +111,7 @@ class OrderTuning:
     first_work: float = 0.75
     most_work: float = 12.0
     gap_share: float = 1 / 3
+    narrowing: float = 0.7
     of_known_gap: float = 1 / 8
     widest_gap: float = 0.01
     over_the_plan: float = 0.3
@@ -264,7 +266,8 @@ class QueueTuning:
         least_spare_s: or of this if that is more.
         late_price: On arriving later than in the relaxation, as a share of the usual price of a
             second.
-        slow_work: If the cut took more work than this, no other driving follows in that round.
+        slow_work: If the cut took more work than this, the passes begin at that plan, in the next
+            round. On a shorter queue, they do better from the relaxation.
         claim_moves_m: As for passes, of a driving that starts from such a plan.
         cheap: There, a cell in which time has less than this share of its leg's price is charged
             that price for idling.
