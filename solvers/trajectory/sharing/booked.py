@@ -71,11 +71,20 @@ class Booked(NamedTuple):
     def outcome(self, best: Run, message: str) -> Outcome:
         """With this plan, and the booked one to fall back on."""
         retiming = self.retiming
-        plans = (plan_of(retiming.layout, run.times_s, run.speeds) for run in [best, *self.runs])
+        # The fallbacks hold on to the layout alone, so that the replay has the retiming's memory.
+        layout = retiming.layout
+        plans = (plan_of(layout, run.times_s, run.speeds) for run in self.runs)
         drawn_kwh, peak_kw = retiming.booked
         details = {"booked_drawn_kwh": drawn_kwh, "booked_peak_kw": peak_kw}
         series = {"booked_kw": (retiming.start_s, retiming.booked_kw)}
-        return Outcome(next(plans), None, message, details, fallbacks=plans, series=series)
+        return Outcome(
+            plan_of(layout, best.times_s, best.speeds),
+            None,
+            message,
+            details,
+            fallbacks=plans,
+            series=series,
+        )
 
 
 def _planned(instance: TrajectoryInstance, options: Options) -> tuple[list[Run], Curves, float]:
