@@ -29,6 +29,22 @@ def for_net_energy(instance: TrajectoryInstance, shift_s: float) -> TrajectoryIn
     return replace(instance, supply=None, shift_s=shift_s, objective=prices)
 
 
+def _unmoved(instance: TrajectoryInstance) -> TrajectoryInstance:
+    """For the net energy, with no shift. A late train still keeps the dwells that a shift asks."""
+    unmoved = for_net_energy(instance, 0.0)
+    if not (instance.shift_s and instance.objective.allows_lateness):
+        return unmoved
+    journeys = []
+    for journey in instance.journeys:
+        first, *between, last = journey.calls
+        between = [
+            call if call.passes else replace(call, dwell_s=instance.least_dwell_s(call))
+            for call in between
+        ]
+        journeys.append(replace(journey, calls=(first, *between, last)))
+    return replace(unmoved, journeys=tuple(journeys))
+
+
 class Booked(NamedTuple):
     """The `runs` of least net energy, the best first, and the `retiming` that starts from it.
 
@@ -100,10 +116,10 @@ def _planned(instance: TrajectoryInstance, options: Options) -> tuple[list[Run],
 
 def plan_as_booked(instance: TrajectoryInstance, options: Options) -> Booked:
     """Plan for the least net energy with nothing moved, or with the shift if that has no plan."""
-    unmoved = replace(options.share(TUNING.booked_share), gap_percent=None, start=None)
+    at_first = replace(options.share(TUNING.booked_share), gap_percent=None, start=None)
     shift_s = 0.0
     try:
-        runs, curves, bound = _planned(for_net_energy(instance, shift_s), unmoved)
+        runs, curves, bound = _planned(_unmoved(instance), at_first)
     except Infeasible:
         if not instance.shift_s:
             raise

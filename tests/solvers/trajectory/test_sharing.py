@@ -134,3 +134,16 @@ def test_a_running_train_takes_up_what_another_returns(monkeypatch):
     unfitted = railopt.solve(instance)
     assert fitted.ok
     assert fitted.bound < fitted.objective < 0.97 * unfitted.objective
+
+
+def test_a_late_train_keeps_its_booked_dwell_where_calls_may_move():
+    calls = [Call(0, departure_s=100), Call(1, 190, 220), Call(2, 310)]
+    instance = TrajectoryInstance(
+        line(2000, [(0, 80)], stops_m=[0, 1000, 2000]),
+        [Journey("late", REGIONAL, calls, entry_delay_s=120)],
+        Objective(per_delay_second=1.0),
+        supply=SupplySections(),
+        shift_s=10,
+    )
+    first, second = railopt.solve(instance).plan.journeys[0].movements
+    assert second.departure_s - first.arrival_s >= 30 - 1e-3
