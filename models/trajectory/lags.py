@@ -52,7 +52,8 @@ class Lags(NamedTuple):
 
     def of(self, reservations: Ints) -> "Lags":
         """These rows alone."""
-        return Lags(*(table[reservations] for table in self[:3]), self.weights)
+        nodes, seconds, starts, weights = self
+        return Lags(nodes[reservations], seconds[reservations], starts[reservations], weights)
 
     def plain(self) -> tuple[Ints, Floats]:
         """The nodes and the seconds of the lags that are not blended."""
@@ -251,7 +252,7 @@ def _lags_of_journey(layout: Layout) -> Lags:
 def joined_lags(
     layout: Layout, known: MutableMapping[Leg, Lags], of_journey: Callable[[Layout], Lags]
 ) -> Lags:
-    """Those of all its journeys. Each is worked out alone, unless it is `known` by its first leg."""
+    """Those of all its journeys. Each is worked out alone, unless `known` by its first leg."""
     tables = []
     for journey, legs in enumerate(layout.legs_by_journey):
         if legs[0] not in known:

@@ -34,7 +34,7 @@ def is_ripe_for_driving(tree_gap: float, rounds: int) -> bool:
 
 
 def is_slow_to_drive(cut_work: float) -> bool:
-    """Whether a driving takes so long that it should start from a plan, once the bound has caught up."""
+    """Whether a driving takes so long that it should start from a plan, a round later."""
     return cut_work > TUNING.queue.slow_work * TUNING.work.conic_steps
 
 

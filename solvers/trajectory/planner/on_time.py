@@ -1,7 +1,7 @@
 """Plans a timetable in which every leg has its own fixed time. Its cost follows the distinct legs.
 
-That is so where no signal restrains a train, no call may move or be late, and the booked times leave room
-for every dwell, turnround and connection. Each leg is then a problem of its own.
+That is so where no signal restrains a train, no call may move or be late, and the booked times
+leave room for every dwell, turnround and connection. Each leg is then a problem of its own.
 """
 
 import math

@@ -90,7 +90,7 @@ def _prices(leg: TimedLeg, relaxed: Solved) -> Floats:
 
 
 def _cost(timing: Timing, leg: Leg, prices: Floats, due_s: float, run: Run) -> float:
-    """A train that is on time in the relaxation has no price on time, and must not drift for that."""
+    """Being later than in the relaxation costs more, or a train with no price would drift."""
     drawn_j, returned_j = leg.energies_j(run.speeds)
     late_s = max(run.times_s[-1] - due_s, 0.0)
     for_time = prices @ run.times_s + TUNING.queue.late_price * timing.per_second * late_s
@@ -109,7 +109,8 @@ def queued(timing: Timing, signals: Signals, handovers: Handovers, relaxed: Solv
         return None
     run = timing.drivable(relaxed.run, relaxed.certificates)
     order = np.argsort(handovers.followers)
-    leaders, followers, gaps_s = (column[order] for column in handovers[:3])
+    leaders, followers = handovers.leaders[order], handovers.followers[order]
+    gaps_s = handovers.gaps_s[order]
     enters = signals.enter[followers]
     for leg in legs:
         own = slice(*enters.searchsorted([leg.first, leg.last + 1]))

@@ -195,7 +195,7 @@ class Signals:
     def precedence(
         self, cleared: int, follower: int, lag: int, gap_s: float
     ) -> tuple[Precedence, float]:
-        """The row of one lag, with its least time, for a block that is free this long after a node."""
+        """One lag as a row with its least time, for a block that is free this long after a node."""
         nodes, seconds, starts, weights = self.lags
         weight = float(weights[lag])
         start = int(starts[follower]) if weight < 1 else None
