@@ -22,6 +22,9 @@ from railopt.models.trajectory.leg import Leg
 from railopt.models.trajectory.ties import Tie
 from railopt.models.units import DAY
 
+# A plan of any method may be this late by rounding, so every bound covers that.
+LEAST_ON_TIME_S = 1e-3
+
 
 class Reservations(NamedTuple):
     """The nodes of one journey's reservations, counted from its first. A call has two nodes.
@@ -285,7 +288,7 @@ class Layout:
         if self.whole is not None:
             return self.whole.on_time_s
         longest_s = max(sum(leg.flat_out_s for leg in legs) for legs in set(self.legs_by_journey))
-        return max(1e-7 * longest_s, 1e-3)
+        return max(1e-7 * longest_s, LEAST_ON_TIME_S)
 
     @cached_property
     def horizon_s(self) -> float:

@@ -58,6 +58,7 @@ def _berth(layout: Layout, taken: Sequence[tuple[int, Option]]) -> Berth | None:
     """From each journey of a stay with its option. None if one is too fast for the track."""
     first_option = taken[0][1]
     berth = Berth(first_option.track.name, first_option.block, {}, [], [])
+    feeder, *followers = (train for train, _ in taken)
     for train, option in taken:
         first_leg, first_use = layout.journey_leg_starts[train], layout.journey_use_starts[train]
         slowed = {}
@@ -72,7 +73,12 @@ def _berth(layout: Layout, taken: Sequence[tuple[int, Option]]) -> Berth | None:
             ends = (layout.node_at(train, at_m) for at_m in option.limit[:2])
             berth.zones.append((next(ends), next(ends)))
         for use, clear_m in option.overhangs:
-            berth.overhangs.append((int(first_use + use), layout.node_at(train, clear_m)))
+            node = layout.node_at(train, clear_m)
+            if train == feeder and followers and clear_m >= layout.routes[train].length_m:
+                # The unit stands on that block until its last portion leaves.
+                last = max(followers, key=lambda own: layout.instance.journeys[own].departure_s)
+                node = int(layout.journey_node_starts[last])
+            berth.overhangs.append((int(first_use + use), node))
     return berth
 
 

@@ -19,6 +19,7 @@ from railopt.models.trajectory.formulations.cuts import (
 from railopt.models.trajectory.formulations.milp import build_trajectory_milp
 from railopt.models.trajectory.formulations.pieces import Pieces
 from railopt.models.trajectory.grid import Grid
+from railopt.models.trajectory.layout import LEAST_ON_TIME_S
 from railopt.models.trajectory.leg import Leg
 from railopt.models.units import KM
 from railopt.solvers.engines.highs import Highs, Verdict
@@ -64,7 +65,8 @@ class Relaxation:
 
     def solve(self, grid: Grid, time_limit_s: float) -> Verdict:
         # The bound must hold for every plan that counts as on time.
-        self._highs.set_bounds(self.model.time, grid.earliest_s, grid.latest_s + grid.on_time_s)
+        latest_s = grid.latest_s + max(grid.on_time_s, LEAST_ON_TIME_S)
+        self._highs.set_bounds(self.model.time, grid.earliest_s, latest_s)
         return self._highs.solve(time_limit_s, relative_gap=1e-4)
 
     def speeds(self) -> list[Floats]:

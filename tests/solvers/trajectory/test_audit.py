@@ -63,8 +63,12 @@ def test_the_claims_on_a_drawn_instance_hold(seed):
     assert examined(drawn_instance(seed), seed).faults == []
 
 
+# Each of these has shown a fault in a long run.
+TELLING_SEEDS = [160, 237, 787, 928, 1213]
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(4, 64))
+@pytest.mark.parametrize("seed", [*range(4, 64), *TELLING_SEEDS])
 def test_the_claims_on_more_drawn_instances_hold(seed):
     assert examined(drawn_instance(seed, wishes_of(seed)), seed).faults == []
 

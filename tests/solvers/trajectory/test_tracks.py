@@ -171,3 +171,15 @@ def test_a_chainage_that_restarts_is_read_in_running_order(tmp_path, rows, stops
     assert [(s.name, s.position_m) for s in read.stops] == [
         *zip(["Alder", "Birch", "Cedar"], stops, strict=True)
     ]
+
+
+def test_a_unit_does_not_turn_round_on_a_track_that_leaves_its_tail_in_the_way():
+    tracks = [Track("stub", 50), Track("long", 300, 30 * KMH), Track("through", 300)]
+    unit = [
+        Journey("in", SHORT, [Call("A", departure_s=0), Call("B", 230)]),
+        Journey("out", SHORT, [Call("B", departure_s=2000), Call("A", 2300)], follows="in"),
+    ]
+    other = Journey("other", SHORT, [Call("A", departure_s=600), Call("C", 1100)])
+    result = railopt.solve(railway(tracks, *unit, other), step_m=100, gap_percent=1)
+    assert tracks_of(result.plan)["in"] != "stub"
+    assert result.score.figures["delay_s"] < 30
