@@ -59,7 +59,7 @@ def test_the_planner_orders_as_well_as_the_search_over_all_orders(seeds):
 
 def test_no_lag_is_longer_than_a_train_needs_that_claims_while_it_gathers_speed_in_a_cell():
     """This plan dips before a signal, and beats a lag that misses the force of that whole cell."""
-    planner = Planner(junction(10), Options(step_m=100))
+    planner = Planner(junction(10), Options(step_m=100, gap_percent=0.03))
     planner.run()
     run, signals = planner.plans.best, planner.signals
     assert (signals.latest_claims_s(run.times_s) >= signals.claims_s(run)).all()
