@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Iterable
 from typing import NamedTuple
 
-from railopt.models.programmes.sparse import Conditions, Kind, SparseModel
+from railopt.models.programmes.sparse import Conditions, Kind, SparseModel, Terms
 
 # A binary by its key, and a value of it.
 Choice = tuple[Hashable, int]
@@ -32,6 +32,31 @@ class Precedence(NamedTuple):
 
 def conditions(model: SparseModel, choices: Iterable[Choice]) -> Conditions:
     return tuple((model.binary(key), on) for key, on in choices)
+
+
+def _share_terms(model: SparseModel, choices: Iterable[Choice]) -> tuple[dict[int, float], float]:
+    """How many of these choices are made, in fractions while they are open.
+
+    Returns the terms and the constant of that sum.
+    """
+    terms, constant = {}, 0.0
+    for key, on in choices:
+        terms[model.variable(("share", key), 0.0, 1.0)] = 1.0 if on else -1.0
+        constant += 1 - on
+    return terms, constant
+
+
+def require_in_share(
+    model: SparseModel, rule: str, terms: Terms, upper: float, choice: Choice, eased: float
+) -> None:
+    """Add a row that holds under a choice, and otherwise once its limit is `eased` by so much.
+
+    While the choice is open the row holds for its share, so the tree sees its cost unbranched.
+    """
+    model.row(rule, terms, upper, Kind.TIE, conditions(model, [choice]))
+    shares, constant = _share_terms(model, [choice])
+    terms = {**terms, **{share: sign * eased for share, sign in shares.items()}}
+    model.row(f"share_of_{rule}", terms, upper + eased * (1 - constant), Kind.CUT)
 
 
 class Choices:
@@ -73,17 +98,14 @@ class Choices:
 
     def _define_shares(self, model: SparseModel, time_of: Callable[[Hashable], int]) -> None:
         """Even while a choice is open, somebody waits: each side for its share (Balas, 1985)."""
-
-        def share(key: Hashable) -> int:
-            return model.variable(("share", key), 0.0, 1.0)
-
         for each, gap in self.gaps.items():
             after = time_of(each.after)
             wait = gap + sum(factor * model.lower[at] for at, factor in each.terms(time_of).items())
             if len(each.when) == 1 and wait > 0:
-                ((key, on),) = each.when
-                terms = {after: -1.0, share(key): wait if on else -wait}
-                model.row("share_of_a_wait", terms, -model.lower[after] - wait * (1 - on), Kind.CUT)
+                shares, constant = _share_terms(model, each.when)
+                terms = {after: -1.0} | {share: sign * wait for share, sign in shares.items()}
+                model.row("share_of_a_wait", terms, -model.lower[after] - wait * constant, Kind.CUT)
         for clause in self.clauses.values():
-            terms = {share(key): 1.0 - 2 * on for key, on in clause}
-            model.row("shares_of_a_choice", terms, sum(1 - on for _, on in clause) - 1.0, Kind.CUT)
+            shares, constant = _share_terms(model, clause)
+            terms = {share: -sign for share, sign in shares.items()}
+            model.row("shares_of_a_choice", terms, constant - 1.0, Kind.CUT)

@@ -4,8 +4,8 @@ A follower is on or under its braking curve when a block is released, so it need
 each place beyond. Every precedence here is one such lag, and holds wherever the block is claimed.
 """
 
-from collections.abc import Hashable, Mapping
-from itertools import permutations
+from collections.abc import Hashable, Iterator, Mapping
+from itertools import permutations, product
 from typing import NamedTuple
 
 import numpy as np
@@ -144,7 +144,41 @@ class Conflicts:
             self._require(*pair, int(own.argmax()), (choice,))
             for pair, own, choice in zip(pairs, shortfalls, choices, strict=True)
         ]
+        news += [self._keep_order_beside(*pair, times_s) for pair in pairs]
         return choices, any(news)
+
+    def _keep_order_beside(self, leader: int, follower: int, times_s: Floats) -> bool:
+        """One that is out of a station before the other comes is first on the line beside it.
+
+        Without this the tree would part two trains that meet, and learn of the clash much later.
+        """
+        is_news = False
+        for own, other in self._overlaps_beside(leader, follower):
+            if times_s[self.signals.enter[own]] <= times_s[self.signals.enter[other]]:
+                continue
+            ways = self._ways(self._run_of(own, other))
+            goes_first = [choice for way in ways if own in way.leaders for choice in way.when]
+            if goes_first:
+                for way in ways:
+                    self._require_worst(way, times_s, is_taken=False)
+                are_together = ("apart", leader, follower), 0
+                is_news |= self.choices.require_one_of([are_together, *goes_first])
+        return is_news
+
+    def _overlaps_beside(self, leader: int, follower: int) -> Iterator[tuple[int, int]]:
+        """Their reservations of one track next to a station, which each holds while it is there."""
+        signals, holders = self.signals, self.layout.holders
+
+        def beside(stay: int) -> list[int]:
+            uses = (use for use in (stay - 1, stay + 1) if 0 <= use < len(holders))
+            return [use for use in uses if holders[use] == holders[stay]]
+
+        for own, other in product(beside(leader), beside(follower)):
+            is_one_track = signals.blocks[own] == signals.blocks[other] and signals.tracks[own] == 1
+            is_entered = signals.enter[own] < signals.clear[leader]
+            is_held = signals.clear[other] > signals.enter[follower]
+            if is_one_track and is_entered and is_held:
+                yield own, other
 
     def _mend_crowd(self, crowd: list[int], times_s: Floats) -> bool:
         """Of one train more than a station has tracks, some two are not there together."""

@@ -8,10 +8,10 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterator, Mapping
 from itertools import pairwise
 
-from railopt.models.programmes.sparse import Kind, SparseModel
+from railopt.models.programmes.sparse import SparseModel
 from railopt.models.trajectory.allotting import is_slow_enough
 from railopt.models.trajectory.stays import Berth, Stay
-from railopt.solvers.ordering.choices import Choice, conditions
+from railopt.solvers.ordering.choices import Choice, require_in_share
 from railopt.solvers.trajectory.planner.conflicts import Conflicts
 from railopt.solvers.trajectory.planner.run import Run
 from railopt.solvers.trajectory.planner.timing import Timing
@@ -83,7 +83,6 @@ class Tracks:
         timing = self._timing
         legs = {leg.number: leg for leg in timing.legs}
         for choice, berth in self._berths():
-            when = conditions(model, [choice])
             for leg, slowed in ((legs[n], each) for n, each in berth.slowed.items() if n in legs):
                 nodes = [
                     leg.first,
@@ -94,14 +93,16 @@ class Tracks:
                 lost_s = least_s - leg.curve.flat_out_times_s
                 for start, end in pairwise(nodes):
                     first, last = start - leg.first, end - leg.first
-                    if lost_s[last] - lost_s[first] > _LEAST_LOSS:
+                    loss = lost_s[last] - lost_s[first]
+                    if loss > _LEAST_LOSS:
                         terms = {timing.time(model, start): 1.0, timing.time(model, end): -1.0}
                         limit = least_s[first] - least_s[last]
-                        model.row("least_time_on_a_track", terms, limit, Kind.TIE, when)
-                    top = slowed.ceiling[last]
-                    if leg.curve.leg.ceiling[last] - top > _LEAST_LOSS:
+                        require_in_share(model, "least_time_on_a_track", terms, limit, choice, loss)
+                    top = slowed.ceiling[last] ** 2 / 2
+                    loss = leg.curve.leg.ceiling[last] ** 2 / 2 - top
+                    if loss > _LEAST_LOSS:
                         terms = {timing.kinetic(model, end): 1.0}
-                        model.row("speed_on_a_track", terms, top**2 / 2, Kind.TIE, when)
+                        require_in_share(model, "speed_on_a_track", terms, top, choice, loss)
 
     def mend(self, run: Run, made: Mapping[Hashable, int]) -> bool:
         """Add what trains at these times break on their tracks. Returns whether anything came."""
