@@ -144,10 +144,9 @@ class Conflicts:
             self._require(*pair, int(own.argmax()), (choice,))
             for pair, own, choice in zip(pairs, shortfalls, choices, strict=True)
         ]
-        news += [self._keep_order_beside(*pair, times_s) for pair in pairs]
         return choices, any(news)
 
-    def _keep_order_beside(self, leader: int, follower: int, times_s: Floats) -> bool:
+    def keep_order_beside(self, leader: int, follower: int, times_s: Floats) -> bool:
         """One that is out of a station before the other comes is first on the line beside it.
 
         Without this the tree would part two trains that meet, and learn of the clash much later.

@@ -41,13 +41,21 @@ class Partition:
     def _weight(self, trains: set[int]) -> int:
         return sum(rival in trains for train in trains for rival in self._rivals.get(train, ()))
 
-    def merged(self, groups: Iterable[Trains], lacks_s: Mapping[Pair, float]) -> list[Trains]:
-        """The groups, joined across their worst clashes first."""
-        self._note(lacks_s)
+    def _joined(self, ties: Iterable[Iterable[int]]) -> DisjointSet:
+        """All the trains, in the sets that these ties make."""
         sets = DisjointSet(range(len(self._layout.routes)))
-        for trains in groups:
-            for train in trains[1:]:
-                sets.merge(trains[0], train)
+        for first, *others in ties:
+            for other in others:
+                sets.merge(first, other)
+        return sets
+
+    def merged(self, groups: Iterable[Trains], lacks_s: Mapping[Pair, float]) -> list[Trains]:
+        """The groups, joined across their worst clashes first. A small knot of them stays whole."""
+        self._note(lacks_s)
+        groups = list(groups)
+        knots = self._joined([*groups, *lacks_s]).subsets()
+        whole_room = TUNING.groups.whole_knot * self.room
+        sets = self._joined([*groups, *(k for k in knots if self._weight(k) <= whole_room)])
         refused = set[Pair]()
         for one, other in sorted(lacks_s, key=lambda pair: -lacks_s[pair]):
             if sets.connected(one, other) or (sets[one], sets[other]) in refused:

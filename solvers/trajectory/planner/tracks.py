@@ -150,6 +150,8 @@ class Tracks:
         apart, is_news = conflicts.apart(orders, run.times_s)
         if not apart:
             return False
+        for leader, follower in orders:
+            is_news |= conflicts.keep_order_beside(leader, follower, run.times_s)
         self.question(one, run)
         self.question(other, run)
         for place, berth in enumerate(stays[0].berths):

@@ -129,6 +129,8 @@ class GroupTuning:
     Args:
         first_room: How many clashing pairs of trains, with an open order, one group may hold at
             first. The tree doubles every few pairs, so larger groups come only when needed.
+        whole_knot: Trains that clash with no others stay one group up to so many times the room.
+            Its halves would have to be stitched, and then merged after all.
         margin: A group closes to this share of the target, so that the sum is safely under it.
         clashing_share: Groups that clash aim at this share of the target, and leave the rest for
             what they do to each other.
@@ -138,6 +140,7 @@ class GroupTuning:
     """
 
     first_room: int = 18
+    whole_knot: float = 1.5
     margin: float = 0.9
     clashing_share: float = 1 / 5
     stitch_rounds: int = 5
