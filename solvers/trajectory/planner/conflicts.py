@@ -225,22 +225,37 @@ class Conflicts:
                 is_news |= self._mend_run(run, times_s, made)
         return is_news
 
-    def foresee(self, times_s: Floats) -> None:
-        """Take up the tightest lag of each leg that is near to binding in a given order.
-
-        A queue would otherwise be found one train at a time, with a solve for each.
-        """
+    def _tightest(self, times_s: Floats, most_broken_s: float) -> Iterator[tuple[int, int, int]]:
+        """For each leg, the leader, follower and lag nearest to binding, if any is near."""
         signals, layout = self.signals, self.layout
         leaders, followers, _, _ = signals.handovers(signals.latest_claims_s(times_s), times_s)
         shortfalls_s = self._shortfalls_s(leaders, followers, times_s)
         worst_s = shortfalls_s.max(axis=1)
-        near = np.flatnonzero((worst_s > -TUNING.order.foreseen_s) & (signals.tracks[leaders] == 1))
+        is_near = (worst_s > -TUNING.order.foreseen_s) & (worst_s <= most_broken_s)
+        near = np.flatnonzero(is_near & (signals.tracks[leaders] == 1))
         legs = layout.leg_node_starts.searchsorted(signals.enter[followers], "right")
         tightest = {legs[at]: at for at in near[np.argsort(worst_s[near], kind="stable")].tolist()}
         for at in tightest.values():
-            ways = self._ways(self._run_of(leaders[at], followers[at]))
-            if len(ways) == 1 and leaders[at] in ways[0].leaders:
-                self._require(leaders[at], followers[at], int(shortfalls_s[at].argmax()), ())
+            yield int(leaders[at]), int(followers[at]), int(shortfalls_s[at].argmax())
+
+    def foresee(self, times_s: Floats) -> None:
+        """Take up the lags that are near to binding in a given order.
+
+        A queue would otherwise be found one train at a time, with a solve for each.
+        """
+        for leader, follower, lag in self._tightest(times_s, np.inf):
+            ways = self._ways(self._run_of(leader, follower))
+            if len(ways) == 1 and leader in ways[0].leaders:
+                self._require(leader, follower, lag, ())
+
+    def orders_at(self, times_s: Floats, but: set[int]) -> dict[Hashable, int]:
+        """Take up the lags that bind at these times. Returns their orders, `but` some trains'."""
+        made: dict[Hashable, int] = {}
+        for leader, follower, lag in self._tightest(times_s, TUNING.order.foreseen_s):
+            trains = set(self.layout.holders[[leader, follower]].tolist())
+            if not (trains <= self._frozen or trains & but):
+                made |= self.adopt(leader, follower, lag, times_s)
+        return made
 
     def _order_of(self, leader: int, follower: int, times_s: Floats) -> When | None:
         """The choice by which one goes before the other. The other order gets its row too."""

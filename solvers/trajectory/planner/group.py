@@ -4,7 +4,7 @@ Its four steps are those of the manual: `order`, `cut`, `drive` and `split`.
 """
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -41,7 +41,6 @@ class Aim(NamedTuple):
     gap: float
     options: Options
     wants_plan: bool = True
-    is_hurried: Callable[[], bool] = bool
 
 
 @dataclass
@@ -288,7 +287,7 @@ class Group:
             if is_new:
                 # What its first plan gains says nothing of the passes that are to come.
                 cost_before, is_new = self.plans.cost, False
-            if self.plans.cost - least < tolerance / 2 or aim.is_hurried():
+            if self.plans.cost - least < tolerance / 2:
                 break
         self.work.add_driving(driver.work - steps_before)
         return cost_before - self.plans.cost if self.plans.best else 0.0

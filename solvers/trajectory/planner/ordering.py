@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Collection, Hashable, Mapping
 
+from railopt.models.arrays import Floats
 from railopt.models.programmes.sparse import SparseModel
 from railopt.solvers.options import Options, relative_gap
 from railopt.solvers.ordering.branching import Effort, Prices, Solution, root
@@ -132,6 +133,10 @@ class Ordering:
         if self.solution:
             self.choices = dict(self.solution.choices)
         return bound
+
+    def keep_orders_of(self, times_s: Floats, but: set[int]) -> None:
+        """Search only among the orders that keep those at these times. That proves no bound."""
+        self.frontier = root(self.conflicts.orders_at(times_s, but))
 
     def note_bound(self, bound: float, scale: float) -> None:
         """Work out how far the last order may be from the best one."""

@@ -50,7 +50,8 @@ def schedule(
     kept = np.flatnonzero(is_own[before] | is_own[after])
     kept = kept[np.argsort(near.times_s[firsts][after[kept]], kind="stable")]
 
-    frozen = firsts[~is_own]
+    is_pinned = timing.windows.latest_s[firsts] <= timing.windows.earliest_s[firsts]
+    frozen = firsts[~is_own | is_pinned]
     holds, holds_s = timing.windows.holds_in(near.times_s)
     # With auxiliaries, or a limit on the journey's length, leaving sooner has a cost.
     is_sooner_free = not timing.windows.spans and "auxiliary power" not in layout.instance.extras
@@ -91,7 +92,16 @@ def hurried(timing: Timing, layout: Layout, near: Run) -> Iterator[Run]:
 def schedule_in_time(
     timing: Timing, signals: Signals, handovers: Handovers, near: Run
 ) -> Run | None:
-    """As `schedule`. Where there is no time to spare, the trains may drive a little faster."""
+    """As `schedule`. If need be the trains drive a little faster, or else frozen ones yield."""
+    plan = _scheduled_in_a_hurry(timing, signals, handovers, near)
+    if plan is None and timing.yielding:
+        return schedule(timing.yielding, signals, handovers, near)
+    return plan
+
+
+def _scheduled_in_a_hurry(
+    timing: Timing, signals: Signals, handovers: Handovers, near: Run
+) -> Run | None:
     can_be_late = timing.windows.budget or np.isfinite(timing.windows.latest_s[timing.nodes]).any()
     if not (can_be_late or len(timing.windows.crossings.enter)):
         return schedule(timing, signals, handovers, near)

@@ -21,7 +21,7 @@ from railopt.solvers.trajectory.planner.incumbents import Incumbents
 from railopt.solvers.trajectory.planner.run import Run
 from railopt.solvers.trajectory.planner.shortfall import shortfall
 from railopt.solvers.trajectory.planner.signals import Signals
-from railopt.solvers.trajectory.planner.stitching import Stitcher
+from railopt.solvers.trajectory.planner.stitching import Stitcher, is_time_to_stitch
 from railopt.solvers.trajectory.planner.stopping import Stalling, is_creeping, target_gap
 from railopt.solvers.trajectory.planner.timing import Timing
 from railopt.solvers.trajectory.planner.tuning import TUNING
@@ -159,7 +159,7 @@ class Planner:
         if groups.clashing and not self._is_stitched:
             # A rough plan for now, in case the time runs out before they are stitched.
             self.offer(self._first.at_speeds_of(groups.latest_run()))
-            if are_settled:
+            if are_settled or is_time_to_stitch(self.options):
                 self._stitch()
         return bool(rounds)
 

@@ -1,6 +1,7 @@
 """One plan from groups that clash but are too many to search as one: a rolling horizon."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,10 +12,16 @@ from railopt.solvers.trajectory.planner.group import Aim, Group
 from railopt.solvers.trajectory.planner.partition import Trains
 from railopt.solvers.trajectory.planner.run import Run
 from railopt.solvers.trajectory.planner.signals import Signals
+from railopt.solvers.trajectory.planner.timing import Timing
 from railopt.solvers.trajectory.planner.tuning import TUNING
 
 # Besides the margin, no block stays locked for longer than this after its train has ended.
 _AFTERMATH_S = 600.0
+
+
+def is_time_to_stitch(options: Options) -> bool:
+    """Whether it must start now to end within the time limit, however open the orders are."""
+    return options.remaining_s < TUNING.groups.stitch_time * options.elapsed_s
 
 
 class Stitcher:
@@ -50,13 +57,19 @@ class Stitcher:
             return False
         self.run.put(self.layout.nodes_of(trains), wished)
         rivals = self._rivals(set(trains))
-        if rivals:
-            is_placed = self._plan({*trains, *rivals}, options) or self._plan(set(trains), options)
-        else:
-            is_placed = wished is best or self._plan(set(trains), options)
+        free = {*trains, *rivals}
+        is_placed = wished is best and not rivals
+        is_placed = is_placed or self._plan(free, options, keeps_orders=True)
+        is_placed = is_placed or self._plan(free, options, keeps_orders=False)
+        if rivals and not is_placed:
+            is_placed = self._plan(set(trains), options, keeps_orders=False)
         if is_placed:
             self.placed += trains
         return is_placed
+
+    def _since_s(self, trains: set[int]) -> float:
+        """When the first of these can set out."""
+        return float(self._ready_s[list(trains)].min() - self.layout.instance.shift_s)
 
     def _around(self, trains: set[int]) -> list[int]:
         """These trains, and the placed ones that are still about when the first is ready."""
@@ -65,7 +78,7 @@ class Stitcher:
         for kept in layout.kept:
             feeder = layout.holders[kept.reservation]
             ends_s[feeder] = max(ends_s[feeder], ends_s[kept.follower])
-        since_s = self._ready_s[list(trains)].min() - layout.instance.shift_s - _AFTERMATH_S
+        since_s = self._since_s(trains) - _AFTERMATH_S
         since_s -= layout.instance.block_margin_s + layout.waits[2].max(initial=0.0)
         return sorted(trains | {train for train in self.placed if ends_s[train] > since_s})
 
@@ -76,23 +89,39 @@ class Stitcher:
         pairs = ({near[one], near[other]} for one, other in clashes)
         return {train for pair in pairs if len(pair & trains) == 1 for train in pair - trains}
 
-    def _plan(self, free: set[int], options: Options) -> bool:
-        """Plan these trains around the placed ones. Returns whether there is such a plan."""
+    def _plan(self, free: set[int], options: Options, keeps_orders: bool) -> bool:
+        """Plan these trains around the placed ones. Returns whether there is such a plan.
+
+        With `keeps_orders`, the new ones keep the orders that their group has found.
+        """
         near = self._around(free)
         nodes = self.layout.nodes_of(near)
         frozen = [number for number, train in enumerate(near) if train not in free]
         group = Group(self.layout.part(near), Curves(self.curves), frozen, self.run.at(nodes))
+        if frozen:
+            group.timing.let_frozen_yield(Timing(group.layout, group.curves), self._since_s(free))
+        if keeps_orders:
+            moved = {near.index(train) for train in free.intersection(self.placed)}
+            group.ordering.keep_orders_of(self.run.times_s[nodes], moved)
         # The trains that are still to be placed share the time that is left.
         share = len(free.difference(self.placed)) / (len(self._ready_s) - len(self.placed))
-        aim = Aim(TUNING.groups.stitch_gap, options, is_hurried=options.share(share).is_over)
-        while group.rounds < TUNING.groups.stitch_rounds:
-            if group.is_spent or options.is_over():
-                break
-            group.order(aim)
-            group.improve(aim)
-            if group.plans.best and (group.driven or group.gap < aim.gap):
-                break
+        _search(group, options, options.share(share))
         self.work += group.work.total
         if group.plans.best:
             self.run.put(nodes, group.plans.best)
         return group.plans.best is not None
+
+
+def _search(group: Group, options: Options, in_its_share: Options) -> None:
+    """Find a group a good plan. Once it has any, it keeps to its share of the time."""
+
+    def has_had_its_time() -> bool:
+        return options.is_over() or (bool(group.plans.best) and in_its_share.is_over())
+
+    tuning = TUNING.groups
+    aim = Aim(tuning.stitch_gap, replace(options, is_cancelled=has_had_its_time))
+    while group.rounds < tuning.stitch_rounds and not (group.is_spent or has_had_its_time()):
+        group.order(aim)
+        group.improve(aim)
+        if group.plans.best and (group.driven or group.gap < aim.gap):
+            break

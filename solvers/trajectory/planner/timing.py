@@ -41,6 +41,8 @@ class Timing:
     ) -> None:
         self.layout = layout
         self._given = given
+        self.yielding: Timing | None = None
+        self._frozen_cost = 0.0
         self.trains = [train for train in range(len(layout.routes)) if train not in frozen]
         self._planned = layout.part(self.trains) if frozen else layout
         self.nodes = layout.nodes_of(self.trains)
@@ -69,7 +71,23 @@ class Timing:
         drawn, returned = run.at(self.nodes).energies_kwh(self._planned).sum(axis=0)
         cost = float(self.costs.total(drawn - returned, run.times_s[self.call_nodes]))
         cost += self.windows.lateness_cost(run.times_s)
+        if self.yielding:
+            cost = self.yielding.cost_of(run)[0] - self._frozen_cost
         return cost, gap_scale(cost, self.costs.per_kwh[0], drawn, returned)
+
+    def let_frozen_yield(self, whole: "Timing", from_s: float) -> None:
+        """Let a plan put off what frozen trains do from this time on, and count what that costs.
+
+        It is for an order that fits between them only in the relaxation. `whole` has none frozen.
+        """
+        assert self._given is not None
+        given_s, windows = self._given.times_s, whole.windows
+        is_frozen = ~np.isin(whole.nodes, self.nodes)
+        is_past = is_frozen & (given_s < from_s)
+        windows.earliest_s[is_frozen] = given_s[is_frozen]
+        windows.latest_s[is_past] = given_s[is_past]
+        self._frozen_cost = whole.cost_of(self._given)[0] - self.cost_of(self._given)[0]
+        self.yielding = whole
 
     def drivable(self, run: Run, numbers: Collection[int]) -> Run:
         """A copy in which the legs of these numbers keep their trains' limits exactly."""

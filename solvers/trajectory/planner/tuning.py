@@ -135,6 +135,7 @@ class GroupTuning:
         clashing_share: Groups that clash aim at this share of the target, and leave the rest for
             what they do to each other.
         stitch_rounds: The most rounds for fitting a group in behind the earlier ones.
+        stitch_time: Stitching takes about so many times as long as ordering the groups did.
         stitch_gap: The gap at which that ends.
         trusted_gap: A group's plan within this gap is fitted in as it is, if it was never driven.
     """
@@ -144,6 +145,7 @@ class GroupTuning:
     margin: float = 0.9
     clashing_share: float = 1 / 5
     stitch_rounds: int = 5
+    stitch_time: float = 2.0
     stitch_gap: float = 0.004
     trusted_gap: float = 0.01
 

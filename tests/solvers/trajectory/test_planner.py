@@ -11,7 +11,9 @@ from railopt.instances import generators
 from railopt.solvers.options import Options
 from railopt.solvers.trajectory.planner import partition
 from railopt.solvers.trajectory.planner.first_plans import FirstPlans
+from railopt.solvers.trajectory.planner.schedule import schedule_in_time
 from railopt.solvers.trajectory.planner.search import Planner
+from railopt.solvers.trajectory.planner.timing import Timing
 from railopt.solvers.trajectory.planner.tuning import TUNING
 from support import DATA, IDEAL, line, needs_public_data, random_network
 
@@ -71,6 +73,43 @@ def test_groups_that_are_kept_apart_give_a_valid_bound_and_one_clean_plan(monkey
     assert whole.details["largest_group"] > 1
     assert parts.bound <= whole.objective
     assert parts.objective <= railopt.solve(instance, "fcfs", step_m=100).objective
+
+
+def test_a_small_knot_is_one_group_and_a_long_chain_is_cut():
+    for trains, is_whole in ((24, True), (40, False)):
+        layout = Planner(generators.single_track(trains), Options(step_m=500)).layout
+        clashes = {(train, train + 1): 1.0 for train in range(trains - 1)}
+        groups = partition.Partition(layout).merged([(train,) for train in range(trains)], clashes)
+        assert (len(groups) == 1) == is_whole
+
+
+def test_a_frozen_train_is_put_off_at_its_cost_but_not_in_its_past():
+    track = line(3000, [(0, 72)], stops_m=[0, 3000], block_boundaries_m=[1000, 2000])
+    journeys = [
+        Journey(name, SHUNTER, [Call("A", departure_s=leaves_s), Call("B", leaves_s + 200)])
+        for name, leaves_s in (("first", 0), ("frozen", 300))
+    ]
+    instance = TrajectoryInstance(track, journeys, Objective(0, 0, 1.0))
+    planner = Planner(instance, Options(step_m=100))
+    planner.begin()
+    layout, signals, given = planner.layout, planner.signals, planner.plans.best
+    handovers = signals.handovers(signals.claims_s(given), given.times_s)
+    slow = given.copy()
+    slow.speeds[layout.nodes_of([0])] /= 4
+
+    def scheduled(yields_from_s):
+        timing = Timing(layout, planner.curves, [1], given)
+        if yields_from_s is not None:
+            timing.let_frozen_yield(Timing(layout, planner.curves), yields_from_s)
+        plan = schedule_in_time(timing, signals, handovers, slow)
+        return plan, plan and timing.cost_of(plan)[0]
+
+    assert scheduled(None) == scheduled(301) == (None, None)
+    plan, cost = scheduled(0)
+    verdict = railopt.check(instance, signals.plan_of(plan))
+    assert verdict.ok
+    assert plan.times_s[layout.nodes_of([1])[0]] > 400
+    assert cost == pytest.approx(verdict.score.objective, rel=1e-3)
 
 
 def test_one_instance_gives_one_answer_on_any_number_of_cores():

@@ -2,12 +2,17 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
+from scipy.optimize import linprog
 
 import railopt
 from railopt import Call, Journey, Network, Objective, Station, Track, TrajectoryInstance
+from railopt.models.programmes.sparse import Kind
 from railopt.models.units import KMH
+from railopt.solvers.options import Options
+from railopt.solvers.trajectory.planner.search import Planner
 from support import IDEAL, line
 
 SHORT = replace(IDEAL, name="short", length_m=100.0)
@@ -183,3 +188,25 @@ def test_a_unit_does_not_turn_round_on_a_track_that_leaves_its_tail_in_the_way()
     result = railopt.solve(railway(tracks, *unit, other), step_m=100, gap_percent=1)
     assert tracks_of(result.plan)["in"] != "stub"
     assert result.score.figures["delay_s"] < 30
+
+
+def test_an_open_choice_of_track_already_costs_a_meet_its_loop():
+    planner = Planner(MEET, Options(gap_percent=1))
+    planner.run()
+    (group,) = planner.groups.values()
+    model = group.ordering.model()
+    orders = {
+        model.index[key]: on for key, on in group.ordering.choices.items() if key[0] != "track"
+    }
+    shares = {
+        at: orders[model.index[key[1]]]
+        for key, at in model.index.items()
+        if key[0] == "share" and key[1][0] != "track"
+    }
+
+    def least(without):
+        rows, uppers, _ = model.matrix(orders, without)
+        bounds = np.transpose(model.bounds(orders | shares))
+        return linprog(model.costs, rows, uppers, bounds=bounds).fun + model.offset
+
+    assert 1.2 * least(without=Kind.CUT) < least(without=None) <= planner.plans.cost
