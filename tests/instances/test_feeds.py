@@ -55,6 +55,17 @@ def test_a_row_of_an_unknown_trip_is_not_dropped_in_silence(feed):
         load(feed)
 
 
+def test_a_trip_of_an_unknown_service_is_not_dropped_in_silence(feed):
+    edit(feed / "trips.txt", "weekdays,out", "Weekdays,out")
+    with pytest.warns(railopt.InputWarning, match="no calendar has the service 'Weekdays'"):
+        assert len(load(feed).journeys) == 5
+
+
+def test_an_empty_row_among_the_stops_is_nobodys_parent(feed):
+    edit(feed / "stops.txt", "B,Market", ",,,\nB,Market")
+    assert positions_m(load(feed)) == [0, 900, 2000, 2800]
+
+
 def test_distances_follow_a_shape_around_a_bend(feed):
     edit(feed / "stop_times.txt", "shape_dist_traveled", "unused")
     trips = "route_id,service_id,trip_id,shape_id\nM1,weekdays,out,s\n"
@@ -123,6 +134,8 @@ def test_a_leg_that_the_train_cannot_make_borrows_from_the_later_ones(feed):
         ("stop_times.txt", "07:01:25", "soon", "arrival_time 'soon' is not a time"),
         ("stop_times.txt", "07:01:25", "06:01:25", "its times run backwards"),
         ("stops.txt", "B,Market", "X,Market", "the stop 'B' is not in stops.txt"),
+        ("stops.txt", ",", ";", "stops.txt: its cells must be separated by commas"),
+        ("calendar.txt", "weekdays,1", "weekdays,yes", "monday 'yes' is neither 0 nor 1"),
     ],
 )
 def test_a_fault_is_named(feed, file, old, new, cause):

@@ -183,3 +183,10 @@ def test_a_feed_is_matched_by_coordinates_and_cut_to_the_map(tmp_path):
         c.split(",")[0] for own in calls.values() for c in own
     ]
     assert rows[5].startswith("down,0,Far,07:30:00,07:30:00")
+
+
+@pytest.mark.parametrize("name", ["MAP.OSM", "st. pauli, 2026.osm"])
+def test_a_map_may_have_any_name(tmp_path, name):
+    file = plain().saved(tmp_path / "map.osm").rename(tmp_path / name)
+    instance = railopt.load(track=file, train=REGIONAL, from_stop="A", to_stop="C")
+    assert length_m(instance) == pytest.approx(6000, abs=1)

@@ -5,11 +5,11 @@ from collections.abc import Collection
 from contextlib import suppress
 
 from railopt.instances.public.gtfs.feed import Feed
-from railopt.models.errors import InputError, counted, first_few
+from railopt.models.errors import InputError, counted, first_few, warn_of
 
 _WEEKDAYS = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 _ADDED, _REMOVED = "1", "2"
-_MOST_LISTED = 60
+_MOST_LISTED, _MOST_NAMED = 60, 3
 # A calendar with no real end is followed for so many days to either side of the planned one.
 _HORIZON_DAYS = 3660
 
@@ -36,6 +36,12 @@ class Calendar:
         columns = f"service_id {' '.join(_WEEKDAYS)} start_date end_date"
         self._weeks = feed.table("calendar", columns, only=services)
         self._dates = feed.table("calendar_dates", "service_id date exception_type", only=services)
+        for day in _WEEKDAYS:
+            for text in sorted(set(self._weeks[day]) - {"0", "1", ""})[:1]:
+                raise InputError(f"calendar.txt: {day} {text!r} is neither 0 nor 1")
+        if strays := sorted(services - {*self._weeks.service_id, *self._dates.service_id}):
+            cause = f"no calendar has the service {first_few(list(map(repr, strays)), _MOST_NAMED)}"
+            warn_of(f"trips.txt: {cause}, so its trips never run")
 
     def running_on(self, date: str | None) -> set[str]:
         """The services of that day. If there are none, the error lists the days that have some."""

@@ -135,6 +135,8 @@ class Feed:
         header = self._header(name) if name in self.names else []
         require(bool(header) or not must, f"{name}: is empty")
         if header:
+            is_one_cell = len(header) == 1 and any(mark in header[0] for mark in ";\t")
+            require(not is_one_cell, f"{name}: its cells must be separated by commas")
             for column in columns:
                 require(header.count(column) <= 1, f"{name}: has the column {column} twice")
             for column in needed.split():

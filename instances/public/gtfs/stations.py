@@ -24,7 +24,8 @@ _PLATFORM = re.compile(
 def _stops(feed: Feed, used: Collection[str]) -> pd.DataFrame:
     """The stops that are called at, each with the id and the name of its topmost parent."""
     stops = feed.table("stops", "stop_id", "stop_name stop_lat stop_lon parent_station", must=True)
-    stops = stops.drop_duplicates("stop_id").set_index("stop_id", drop=False)
+    # A row with no id would be the parent of every stop that has none.
+    stops = stops[stops.stop_id != ""].drop_duplicates("stop_id").set_index("stop_id", drop=False)
     for unknown in sorted(set(used) - set(stops.index))[:1]:
         raise InputError(f"stop_times.txt: the stop {unknown!r} is not in stops.txt")
     names = stops.stop_name.where(stops.stop_name != "", stops.stop_id).str.normalize("NFC")

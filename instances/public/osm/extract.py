@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import osmium
 
-from railopt.instances.public.osm import tags
+from railopt.instances.public.osm import format_of, tags
 from railopt.models.arrays import Floats, Ints
 from railopt.models.errors import InputError, require
 
@@ -46,7 +46,9 @@ class Extract(NamedTuple):
 
 
 def _objects(path: Path, kind: Any, *filters: Any) -> Iterator[Any]:
-    processor = osmium.FileProcessor(str(path), kind)
+    # Osmium knows a format only by an ending in small letters.
+    file = osmium.io.File(str(path), format_of(path))
+    processor = osmium.FileProcessor(file, kind)
     for each in filters:
         processor = processor.with_filter(each)
     try:
