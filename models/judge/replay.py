@@ -36,8 +36,8 @@ def with_claim(verdict: Replay, claimed: Score) -> Replay:
     stated = verdict.stated or verdict.score
     totals = {"objective": (claimed.objective, stated.objective, verdict.doubt)}
     for key, value in stated.figures.items():
-        if not (verdict.doubt and key == "delay_s"):
-            totals[key] = (claimed.figures.get(key, math.inf), value, 0.0)
+        doubt = verdict.doubt_s if key == "delay_s" else 0.0
+        totals[key] = (claimed.figures.get(key, math.inf), value, doubt)
     size = {"objective": stated.scale, "energy_kwh": stated.figures.get("traction_kwh", 0.0)}
     false = (
         Violation("claim", None, None, f"the method gives {key} = {a:.6g}, the judge {b:.6g}")

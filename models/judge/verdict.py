@@ -26,7 +26,8 @@ class Replay:
     """What a plan really achieves, and each rule that it breaks.
 
     `stated` is what the plan's own figures come to, where that can differ from the `score`. Its
-    objective is in `doubt` by this much, where it rests on a flat-out time.
+    objective is in `doubt` by this much, and its delay by `doubt_s`, where they rest on a
+    flat-out time.
     """
 
     score: Score
@@ -34,6 +35,7 @@ class Replay:
     warnings: tuple[str, ...] = field(default=(), kw_only=True)
     stated: Score | None = field(default=None, kw_only=True)
     doubt: float = field(default=0.0, kw_only=True)
+    doubt_s: float = field(default=0.0, kw_only=True)
 
     @property
     def ok(self) -> bool:

@@ -18,6 +18,8 @@ _TOO_FAST = 1e9
 _ROUNDING_MS = 1e-3
 # Of two tracks that cost the same, a train takes the one that restrains it less, or the first.
 _PER_RESTRAINT, _PER_PLACE = 1e-5, 1e-8
+# Trains of no length that follow each other this closely on a track may be swapping places.
+_TOUCH_S, _PER_TOUCH = 0.1, 1e-3
 # So many allotments of a station are carried on from one stay to the next.
 _MOST_KEPT = 64
 
@@ -98,10 +100,12 @@ def _best_blocks(turns: Sequence[_Turn]) -> list[int]:
     for turn, now_s in zip(turns, soonest_s.tolist(), strict=True):
         onward: _States = {}
         for taken, (cost, chosen) in states.items():
-            frees_s = {block: free_s for block, free_s in taken if free_s > now_s}
+            frees_s = {block: free_s for block, free_s in taken if free_s > now_s - _TOUCH_S}
             for block, own_cost in turn.costs.items():
                 free_s = frees_s.get(block, -math.inf)
                 total = cost + own_cost + _PER_OVERLAP_S * max(free_s - turn.from_s, 0.0)
+                if free_s > turn.from_s - _TOUCH_S:
+                    total += _PER_TOUCH
                 key = frozenset((frees_s | {block: max(free_s, turn.free_s)}).items())
                 if key not in onward or total < onward[key][0]:
                     onward[key] = total, (chosen, block)

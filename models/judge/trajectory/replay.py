@@ -246,4 +246,5 @@ def replay_trajectory(instance: TrajectoryInstance, plan: TrajectoryPlan) -> Tra
         instance.supply,
         stated=written.score,
         doubt=instance.objective.per_delay_second * doubt_s,
+        doubt_s=sum(train.booking.doubt_s for train in trains),
     )

@@ -137,8 +137,9 @@ class Conflicts:
         """
         leaders, followers = np.array(pairs).T
         shortfalls = self._shortfalls_s(leaders, followers, times_s)
-        if shortfalls.max(axis=1).min() <= _BROKEN_S:
-            return [], False
+        for pair, shortfall_s in zip(pairs, shortfalls.max(axis=1), strict=True):
+            if shortfall_s <= _BROKEN_S and not self._is_swap(*pair, times_s):
+                return [], False
         choices: list[Choice] = [(("apart", *pair), 1) for pair in pairs]
         news = [
             self._require(*pair, int(own.argmax()), (choice,))
@@ -146,15 +147,17 @@ class Conflicts:
         ]
         return choices, any(news)
 
+    def _is_swap(self, leader: int, follower: int, times_s: Floats) -> bool:
+        """Whether one leaves a listed track for the line just as the other does the opposite."""
+        return bool(self.signals.stays) and any(self._second_beside(leader, follower, times_s))
+
     def keep_order_beside(self, leader: int, follower: int, times_s: Floats) -> bool:
         """One that is out of a station before the other comes is first on the line beside it.
 
         Without this the tree would part two trains that meet, and learn of the clash much later.
         """
         is_news = False
-        for own, other in self._overlaps_beside(leader, follower):
-            if times_s[self.signals.enter[own]] <= times_s[self.signals.enter[other]]:
-                continue
+        for own, other in self._second_beside(leader, follower, times_s):
             ways = self._ways(self._run_of(own, other))
             goes_first = [choice for way in ways if own in way.leaders for choice in way.when]
             if goes_first:
@@ -164,8 +167,10 @@ class Conflicts:
                 is_news |= self.choices.require_one_of([are_together, *goes_first])
         return is_news
 
-    def _overlaps_beside(self, leader: int, follower: int) -> Iterator[tuple[int, int]]:
-        """Their reservations of one track next to a station, which each holds while it is there."""
+    def _second_beside(
+        self, leader: int, follower: int, times_s: Floats
+    ) -> Iterator[tuple[int, int]]:
+        """Their reservations of one track next to a station, where the leader comes second."""
         signals, holders = self.signals, self.layout.holders
 
         def beside(stay: int) -> list[int]:
@@ -174,9 +179,10 @@ class Conflicts:
 
         for own, other in product(beside(leader), beside(follower)):
             is_one_track = signals.blocks[own] == signals.blocks[other] and signals.tracks[own] == 1
-            is_entered = signals.enter[own] < signals.clear[leader]
-            is_held = signals.clear[other] > signals.enter[follower]
-            if is_one_track and is_entered and is_held:
+            is_entered = signals.enter[own] <= signals.clear[leader]
+            is_held = signals.clear[other] >= signals.enter[follower]
+            is_second = times_s[signals.enter[own]] > times_s[signals.enter[other]]
+            if is_one_track and is_entered and is_held and is_second:
                 yield own, other
 
     def _mend_crowd(self, crowd: list[int], times_s: Floats) -> bool:

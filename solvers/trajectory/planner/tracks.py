@@ -14,6 +14,7 @@ from railopt.models.trajectory.stays import Berth, Stay
 from railopt.solvers.ordering.choices import Choice, require_in_share
 from railopt.solvers.trajectory.planner.conflicts import Conflicts
 from railopt.solvers.trajectory.planner.run import Run
+from railopt.solvers.trajectory.planner.signals import LEAST_SLACK_S
 from railopt.solvers.trajectory.planner.timing import Timing
 
 # A track's limit adds a row only where it takes at least this much time or speed.
@@ -133,7 +134,7 @@ class Tracks:
             for place, one in enumerate(numbers):
                 free_s = until_s[uses[one]] + layout.handover_s(uses[one], uses[one])
                 for other in numbers[place + 1 :]:
-                    if claims_s[uses[other]] < free_s:
+                    if claims_s[uses[other]] < free_s + LEAST_SLACK_S:
                         yield one, other
 
     def keep_apart(self, one: int, other: int, run: Run) -> bool:

@@ -64,7 +64,7 @@ def test_the_claims_on_a_drawn_instance_hold(seed):
 
 
 # Each of these has shown a fault in a long run.
-TELLING_SEEDS = [160, 237, 787, 928, 1213]
+TELLING_SEEDS = [160, 237, 787, 928, 1213, 1607, 1627]
 
 
 @pytest.mark.slow
