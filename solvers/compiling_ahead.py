@@ -71,15 +71,15 @@ def _compile_for_trajectories() -> None:
     replay(instance, TrajectoryPlan(tuple(plans)))
 
 
-def _compile_the_tree_over_paths() -> None:
-    from railopt.solvers.dispatch.exact import prepare_the_tree
+def _compile_the_learning_search() -> None:
+    from railopt.solvers.dispatch.learning.learner import prepare_learning
 
-    prepare_the_tree()
+    prepare_learning()
 
 
 _NEEDED_LAST = {
     "trajectory": _compile_for_trajectories,
-    "dispatch": _compile_the_tree_over_paths,
+    "dispatch": _compile_the_learning_search,
 }
 
 if __name__ == "__main__":

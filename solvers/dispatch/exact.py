@@ -7,15 +7,18 @@ from functools import cache, partial
 from threading import Event, RLock
 from typing import Any
 
-from railopt.models.dispatch.instance import DispatchInstance, Operation
+import numpy as np
+
+from railopt.models.dispatch.instance import DispatchInstance
 from railopt.models.errors import Infeasible, require
 from railopt.models.threads import in_parallel, thread_count
 from railopt.solvers.dispatch import lns
+from railopt.solvers.dispatch.attempts import Attempts
 from railopt.solvers.dispatch.bounding import Bounder
 from railopt.solvers.dispatch.fcfs import checked_graph, starting_timeline
 from railopt.solvers.dispatch.knots import Knots
+from railopt.solvers.dispatch.learning.learner import prepare_learning
 from railopt.solvers.dispatch.milp_bounding import bound_by_milp, milp_of
-from railopt.solvers.dispatch.parts import Parts
 from railopt.solvers.dispatch.timeline import Timeline, copy_of, plan_of, timeline_of
 from railopt.solvers.dispatch.tuning import TUNING
 from railopt.solvers.logbook import log_step
@@ -28,26 +31,20 @@ _MOST_EXPORTED_PAIRS = 2_000_000
 def prepare() -> None:
     """Load the compiled code, so that no clock counts that."""
     lns.prepare()
-    prepare_the_tree()
+    prepare_learning()
 
 
-def prepare_the_tree() -> None:
-    """Load the compiled code of the parts and the knots."""
-    graph = checked_graph(DispatchInstance(((Operation(0),),)))
-    Parts(graph, 0).better(timeline_of(graph, [0]), lambda: False)
-    Knots(graph, 0, lambda: False).grow(timeline_of(graph, [0]))
-
-
-def bounds_turn(fruitless_parts: int, cost: float, bound: float) -> float:
-    """The work that the bound gets after a part: little while parts gain, or if it is far."""
+def is_the_bounds_turn(
+    bound_work: float, plan_work: float, closeness: float, most_share: float
+) -> bool:
+    """The nearer the bound is to the plan, as a share of it, the more of the work it gets."""
     tuning = TUNING.exact
-    if fruitless_parts <= tuning.patience:
-        return tuning.least_bound_work
-    return max(tuning.least_bound_work, tuning.bound_work * (bound / cost) ** 2)
+    share = min(max(closeness**2, tuning.least_share), most_share)
+    return bound_work - tuning.head_start <= share * (bound_work + plan_work)
 
 
 class Dispatching:
-    """Closes the gap in three ways: it anneals, it solves parts exactly, and it raises the bound.
+    """Closes the gap from both sides: by attempts at a better plan, and by knots.
 
     `best` is replaced and never changed, so that another thread can read it.
     """
@@ -60,7 +57,9 @@ class Dispatching:
         for_the_start = self.options.share(TUNING.exact.start_share)
         self.best = starting_timeline(instance, self.graph, for_the_start)
         self.bounder = Bounder(self.graph, lambda: self.best, self._offer_order, self.options)
-        self.search: lns.Search | None = None
+        self._attempts: list[Attempts] = []
+        self._knots: Knots | None = None
+        self._random = np.random.default_rng([options.seed, 3])
         self.stages: list[Stage] = []
         self._report()
 
@@ -69,77 +68,75 @@ class Dispatching:
         return float(self.best.costs.sum()) if self.best else math.inf
 
     @property
-    def is_open(self) -> bool:
-        """Whether there is a gap to close, and time to do so."""
-        wanted_bound = self.cost * (1 - (self.options.gap_percent or 0.0) / 100)
-        return self.bounder.bound < wanted_bound and not self.options.is_over()
+    def wanted_bound(self) -> float:
+        return self.cost * (1 - (self.options.gap_percent or 0.0) / 100) if self.best else math.inf
+
+    def is_over(self) -> bool:
+        """Whether the gap is closed, or the time is up."""
+        return self.bounder.bound >= self.wanted_bound or self.options.is_over()
 
     def solve(self) -> None:
-        """Anneal, and then prove. With a time limit, the annealing goes on during the proof."""
-        self._anneal_until_stale(self.options.share(TUNING.exact.first_share))
-        is_timed = self.options.time_limit_s is not None
-        if is_timed and self.best and thread_count() > 1:
-            in_parallel(lambda task: task(), [self._improve_to_the_end, self._prove_to_the_end])
+        """With a time limit, a second core works on the plan alone."""
+        if self.options.time_limit_s is not None and thread_count() > 1:
+            tasks: list[Callable[[], None]] = [partial(self._work_on_both, 1.0)]
+            in_parallel(self._run, [*tasks, self._work_on_the_plan])
         else:
-            self._prove_to_the_end(anneals_too=is_timed)
+            self._work_on_both(TUNING.exact.most_share)
 
-    def _anneal_until_stale(self, options: Options) -> None:
-        while self.best and self.is_open and not options.is_over():
-            if self._anneal().is_stale:
-                return
-
-    def _improve_to_the_end(self) -> None:
-        parts = Parts(self.graph, 2 * self.options.seed + 1)
+    def _run(self, task: Callable[[], None]) -> None:
+        """Whatever ends one thread ends the other."""
         try:
-            while self.is_open:
-                if self._anneal().is_stale:
-                    self._solve_a_part(parts)
+            task()
         finally:
             self._stop.set()
 
-    def _prove_to_the_end(self, anneals_too: bool = False) -> None:
-        self.bounder.by_paths()
-        parts = Parts(self.graph, 2 * self.options.seed)
-        turns_left = math.inf if self.options.time_limit_s else TUNING.exact.most_turns
-        while self.is_open and turns_left > 0:
-            turns_left -= 1
-            if not self.best:
-                self.bounder.go_on_by_paths(TUNING.exact.bound_work)
-                continue
-            self._solve_a_part(parts)
-            self.bounder.go_on_by_paths(bounds_turn(parts.fruitless, self.cost, self.bounder.bound))
-            if anneals_too:
-                self._anneal()
-            self._report()
+    def _new_attempts(self, number: int) -> Attempts:
+        options = replace(self.options, seed=2 * self.options.seed + number)
+        attempts = Attempts(self.graph, options, lambda: self.best, self._offer, self.is_over)
+        self._attempts.append(attempts)
+        return attempts
 
-    def _anneal(self) -> lns.Search:
-        """Take one step of the neighbourhood search, and return that search."""
-        assert self.best is not None
-        if self.search is None:
-            self.search = lns.Search(self.graph, copy_of(self.graph, self.best), self.options.seed)
-        self.search.offer(self.best)
-        self.search.step()
-        self.search.log(self.options, self.bounder.bound)
-        self._offer(self.search.best)
+    def _work_on_the_plan(self) -> None:
+        attempts = self._new_attempts(1)
+        while not self.is_over():
+            attempts.step()
+
+    def _work_on_both(self, most_share: float) -> None:
+        attempts = self._new_attempts(0)
+        most_work = math.inf if self.options.time_limit_s else TUNING.exact.most_work
+        bound_work = plan_work = 0.0
+        while not self.is_over() and bound_work + plan_work < most_work:
+            closeness = self.bounder.bound / max(self.cost, 1.0)
+            if is_the_bounds_turn(bound_work, plan_work, closeness, most_share):
+                self._raise_the_bound(TUNING.knots.turn)
+                bound_work += TUNING.knots.turn
+            else:
+                plan_work += attempts.step()
+
+    def _raise_the_bound(self, work: float) -> None:
+        """Knots that were joined too soon gain ever less, so in time they are made anew."""
+        knots, tuning = self._knots or Knots(self.graph, self.is_over), TUNING.knots
+        if knots.work > tuning.lifetime * knots.patience:
+            knots = Knots(
+                self.graph, self.is_over, tuning.more_patience * knots.patience, self._random
+            )
+        self._knots = knots
+        knots.grow(work, self.wanted_bound)
+        if knots.order is not None:
+            self._offer(timeline_of(self.graph, knots.order), "knots", "none overlap")
+        self.bounder.raise_to(knots.bound, f"by {len(knots)} knots")
         self._report()
-        return self.search
 
-    def _solve_a_part(self, parts: Parts) -> None:
-        assert self.best is not None
-        order = parts.better(self.best, lambda: not self.is_open)
-        if order:
-            self._offer_order(order)
-            subject = f"try {parts.fruitless}"
-            log_step(self.options, "part", subject, "a better plan", self.cost, self.bounder.bound)
-
-    def _offer(self, line: Timeline) -> None:
+    def _offer(self, line: Timeline, step: str, how: str) -> None:
         with self._lock:
             if line.costs.sum() < self.cost:
                 self.best = copy_of(self.graph, line)
+                log_step(self.options, step, how, "a better plan", self.cost, self.bounder.bound)
+                self._report()
 
     def _offer_order(self, order: Sequence[int]) -> None:
         if order:
-            self._offer(timeline_of(self.graph, order))
+            self._offer(timeline_of(self.graph, order), "milp", "all trains")
 
     def _report(self) -> None:
         with self._lock:
@@ -169,13 +166,13 @@ class Dispatching:
             raise Infeasible(
                 "on no routes and in no order can the trains all run clear, and start in time"
             )
-        moves = sum(chain.moves for chain in self.search.chains) if self.search else 0
+        moves = sum(attempts.moves for attempts in self._attempts)
         plan = plan_of(self.graph, self.best) if self.best else None
         return Outcome(plan, bound, message, {"evaluations": moves}, stages=self.stages)
 
 
 def solve_exact(instance: DispatchInstance, options: Options) -> Outcome:
-    """The neighbourhood search finds a plan, and the tree over paths bounds and betters it."""
+    """Knots give the bound, and often the plan. Meanwhile it anneals, and solves parts exactly."""
     dispatching = Dispatching(instance, options)
     return dispatching.outcome(dispatching.solve)
 

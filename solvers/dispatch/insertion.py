@@ -253,19 +253,6 @@ def _merge_path(line: Timeline, labels: Labels, label: int) -> None:
 
 
 @compiled(nogil=True)
-def costs_if_inserted(
-    graph: Graph, taken: Intervals, labels: Labels, trains: Ints, manner: Manner
-) -> Floats:
-    """What each of these trains would cost, if it alone were put in. ∞ if it has no path."""
-    costs = np.full(len(trains), np.inf)
-    for place, train in enumerate(trains):
-        label = _best_label_within(graph, taken, labels, train, manner, NEVER)
-        if label != NOBODY:
-            costs[place] = labels.costs[label]
-    return costs
-
-
-@compiled(nogil=True)
 def insert(
     graph: Graph,
     line: Timeline,

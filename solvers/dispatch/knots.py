@@ -1,137 +1,164 @@
-"""Finds knots: a few trains that must cost each other much, whatever the others do.
+"""Bounds all trains by *knots*: groups that are solved as if they were alone, and whose costs add.
 
-A knot is solved as if its trains were alone. It then takes in a train that its solution is in the
-way of, and drops those that its proof did not need.
+Each train starts as a knot. Two whose best plans overlap become one, which keeps what both have
+proved. Once none overlap, their plans together are a best plan for all.
 """
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
-from railopt.models.arrays import Floats, Ints
+from railopt.models.arrays import Ints
 from railopt.models.dispatch.graph import Graph
-from railopt.solvers.dispatch.floors import Knot
-from railopt.solvers.dispatch.insertion import Manner, blank_labels, costs_if_inserted
-from railopt.solvers.dispatch.packing import Packing
-from railopt.solvers.dispatch.path_tree import PathTree, lone_costs, rounded_up
-from railopt.solvers.dispatch.timeline import MIDDLE, Timeline, blank_intervals, occupy, timeline_of
+from railopt.solvers.dispatch.learning.facts import MOST_COST
+from railopt.solvers.dispatch.learning.learner import Answer, Learner
+from railopt.solvers.dispatch.overlaps import SideBySide
 from railopt.solvers.dispatch.tuning import TUNING
 
-_AS_IT_COMES = Manner(1.0, (0, 0), 0, 0, 0, MIDDLE // 2)
 
+@dataclass
+class _Knot:
+    """Its trains have a plan at `cost`. The next is sought within `reach` of their floor.
 
-class _Tried(NamedTuple):
-    """Of some trains: those that its `floor` rests on, and the `work` that it was given.
-
-    `losses` is what each other train would lose around their best plan, if that is proved.
+    Of all its `work`, so much has been `spent_asking` the question that is still open.
     """
 
-    core: Knot
-    floor: float
-    work: float
-    losses: Floats | None
+    total: int
+    trains: list[int]
+    reach: float = TUNING.knots.first_reach
+    cost: float = math.inf
+    work: float = 0.0
+    spent_asking: float = 0.0
 
 
 class Knots:
-    """Grows knots one at a time, and keeps what each has proved in its `packing`."""
+    """Solves and joins knots. `order` has a best plan's operations, once that is found.
 
-    def __init__(self, graph: Graph, seed: int, is_over: Callable[[], bool]) -> None:
-        self.packing = Packing(lone_costs(graph))
+    A knot is joined to another once it is solved, or has had the work of its `patience`. With
+    `random`, the joins are chosen a little by chance.
+    """
+
+    def __init__(
+        self,
+        graph: Graph,
+        is_over: Callable[[], bool],
+        patience: float = TUNING.knots.patience,
+        random: np.random.Generator | None = None,
+    ) -> None:
+        trains = range(len(graph.train_starts) - 1)
         self._graph = graph
         self._is_over = is_over
-        self._random = np.random.default_rng([seed, 3])
-        self._tree = PathTree(graph, [])
-        self._scratch = blank_intervals(graph), blank_labels(graph)
-        self._tried: dict[Knot, _Tried] = {}
+        self.patience = patience
+        self._random = random
+        self._learner = Learner(graph)
+        self._plans = SideBySide(graph)
+        self._knots = {train: _Knot(train, [train]) for train in trains}
+        self._knot_of = np.array(trains)
+        self._current: _Knot | None = None
+        self._can_join = True
+        self._is_impossible = False
         self._other_work = 0.0
+        self.order: Ints | None = None
+
+    def __len__(self) -> int:
+        return len(self._knots)
 
     @property
     def work(self) -> float:
         """All that it has done, in about seconds."""
-        return self._tree.work + self._other_work
+        return self._learner.work + self._other_work
 
-    def floors_within(self, trains: Knot) -> dict[Knot, float]:
-        """The knots of these trains that a tree can best use."""
-        packing = self.packing
-        within = [knot for knot in packing.floors if knot <= trains]
-        within.sort(key=lambda knot: -self._margin(knot, packing.floors[knot]))
-        return {knot: packing.floors[knot] for knot in within[: TUNING.knots.most_floors]}
+    @property
+    def floors(self) -> dict[tuple[int, ...], int]:
+        """What the trains of each knot cost at least."""
+        return {tuple(knot.trains): self._floor(knot) for knot in self._knots.values()}
 
-    def grow(self, plan: Timeline) -> float:
-        """Grow one knot until it is too hard, or gains no more. Returns the bound of all trains."""
-        tuning = TUNING.knots
-        trains = self._seed(plan)
-        best_margin, fruitless = -math.inf, 0
-        while fruitless <= tuning.patience and not self._is_over():
-            tried = self._try(trains, plan)
-            if tried.losses is None or not tried.losses.any():
-                break
-            fruitless += 1
-            if (margin := self._margin(tried.core, tried.floor)) > best_margin:
-                best_margin, fruitless = margin, 0
-                trains = tried.core or trains
-            trains |= {self._next_train(tried.losses)}
-        self._other_work += tuning.work_a_knot
-        return rounded_up(self.packing.solve())
+    @property
+    def bound(self) -> float:
+        """No plan costs less."""
+        if self._is_impossible:
+            return math.inf
+        return float(sum(map(self._floor, self._knots.values())))
 
-    def _margin(self, knot: Knot, floor: float) -> float:
-        """How much more its trains must cost than the bound now charges them."""
-        return floor - float(self.packing.charges[list(knot)].sum())
+    def grow(self, work: float, enough: float = math.inf) -> None:
+        """Go on for about this much work, or until the bound is `enough`."""
+        until = self.work + work
+        while self.work < until and self.order is None and not self._is_over():
+            if (bound := self.bound) >= enough:
+                return
+            knot = self._next_knot()
+            if knot is None:
+                self.order = self._plans.order()
+            else:
+                self._narrow(knot, min(until - self.work, TUNING.knots.turn), enough - bound)
 
-    def _draw(self, odds: Floats) -> int:
-        return int(self._random.choice(len(odds), p=odds / odds.sum()))
+    def _floor(self, knot: _Knot) -> int:
+        return self._learner.floor(knot.total)
 
-    def _seed(self, plan: Timeline) -> Knot:
-        """Part of a knot that the bound rests on, or else one train: where the gap is, mostly."""
-        packing, tuning = self.packing, TUNING.knots
-        unexplained = np.maximum(plan.costs - packing.charges, 0.0) + 1
-        if not packing.weights or self._random.random() < tuning.afresh:
-            return Knot([self._draw(np.sqrt(unexplained))])
-        knots = list(packing.weights)
-        odds = np.sqrt([unexplained[list(knot)].sum() for knot in knots])
-        trains = self._random.permutation(sorted(knots[self._draw(odds)]))
-        dropped = int(tuning.most_dropped * self._random.random() ** 2 * len(trains))
-        return Knot(trains[dropped:].tolist())
+    def _is_solved(self, knot: _Knot) -> bool:
+        return knot.cost < math.inf and self._floor(knot) >= min(knot.cost, MOST_COST)
 
-    def _next_train(self, losses: Floats) -> int:
-        """One that the knot is much in the way of, and that the bound has little other use for."""
-        packing = self.packing
-        whims = self._random.lognormal(0.0, TUNING.knots.noise, len(losses))
-        gains = whims * losses - (packing.charges - packing.lone_costs)
-        return int(np.where(losses > 0, gains, -np.inf).argmax())
+    def _next_knot(self) -> _Knot | None:
+        """A new one while that is quick, and else the least tried. None if all is done."""
+        current = self._current
+        if current and not self._is_solved(current) and current.work < TUNING.knots.turn:
+            return current
+        unsolved = [knot for knot in self._knots.values() if not self._is_solved(knot)]
+        least_tried = min(unsolved, key=lambda knot: knot.work, default=None)
+        if not self._can_join or (least_tried and least_tried.work < TUNING.knots.turn):
+            return least_tried
+        waiting = [knot.total for knot in unsolved if knot.work < self.patience]
+        return self._join(waiting) or least_tried
 
-    def _try(self, trains: Knot, plan: Timeline) -> _Tried:
-        """Solve these trains alone, unless that is done, or has failed with nearly as much work."""
-        tuning = TUNING.knots
-        work = tuning.first_work + tuning.work_share * self.work
-        tried = self._tried.get(trains)
-        if tried is None or (tried.losses is None and work > tuning.retry * tried.work):
-            tried = self._tried[trains] = self._solve(trains, plan, work)
-            self.packing.add(tried.core, tried.floor)
-        return tried
+    def _join(self, waiting: list[int]) -> _Knot | None:
+        """Join the two knots that overlap most for their size, of those that are not waiting."""
+        self._other_work += TUNING.knots.work_an_operation * len(self._graph.trains)
+        trains, waits_s = self._plans.overlaps()
+        pairs = np.sort(self._knot_of[trains], axis=1)
+        counts = (pairs[:, 0] != pairs[:, 1]) & ~np.isin(pairs, waiting).any(axis=1)
+        if not counts.any():
+            self._can_join = False
+            return None
+        pairs, which = np.unique(pairs[counts], axis=0, return_inverse=True)
+        sizes = np.bincount(self._knot_of)[pairs].sum(axis=1)
+        merits = np.bincount(which.ravel(), waits_s[counts]) / sizes**TUNING.knots.size_power
+        if self._random:
+            merits *= self._random.lognormal(0.0, TUNING.knots.noise, len(merits))
+        left, right = (self._knots.pop(total) for total in pairs[merits.argmax()].tolist())
+        knot = _Knot(self._learner.add(left.total, right.total), left.trains + right.trains)
+        self._knots[knot.total] = knot
+        self._knot_of[knot.trains] = knot.total
+        return knot
 
-    def _solve(self, trains: Knot, plan: Timeline, work: float) -> _Tried:
-        tree, lone = self._tree, self.packing.lone_costs
-        tree.begin_with(trains)
-        tree.rest_on(self.floors_within(trains))
-        planned = float(plan.costs[tree.trains].sum())
-        bound = rounded_up(tree.search(work, lambda: planned - 0.5, self._is_over))
-        core = tree.involved
-        floor = bound - float(lone[list(trains - core)].sum())
-        if bound < min(tree.cost, planned):
-            return _Tried(core, floor, work, None)
-        events = plan.operations[: plan.size[0]]
-        order = tree.order or events[np.isin(self._graph.trains[events], tree.trains)]
-        return _Tried(core, floor, work, self._losses_around(order, tree.trains))
+    def _narrow(self, knot: _Knot, work: float, lacking: float) -> None:
+        """Ask once for a cheaper plan. Its floor need rise only by what the bound is `lacking`."""
+        learner, tuning, work_before = self._learner, TUNING.knots, self.work
+        if knot is not self._current:
+            self._current = knot
+            learner.attend_to(knot.trains)
+        floor = self._floor(knot)
+        reach = math.ceil(min(knot.reach, knot.cost - floor, lacking))
+        answer = learner.ask(knot.total, floor + reach - 1, work, self._is_over)
+        self._other_work += tuning.work_a_question
+        knot.work += self.work - work_before
+        knot.spent_asking += self.work - work_before
+        if answer == Answer.YES:
+            self._take_the_plan(knot)
+        elif answer == Answer.NO:
+            knot.reach *= tuning.growth
+        elif answer == Answer.NOT_AT_ANY_COST:
+            self._is_impossible = True
+        elif knot.spent_asking > max(tuning.slow_share * knot.work, tuning.turn):
+            knot.reach = tuning.retreat * reach
+            knot.spent_asking = 0.0
+        if answer != Answer.NOT_YET_KNOWN:
+            knot.spent_asking = 0.0
+        self._can_join |= self._is_solved(knot) or knot.work >= self.patience
 
-    def _losses_around(self, order: list[int] | Ints, trains: Ints) -> Floats:
-        graph, lone = self._graph, self.packing.lone_costs
-        occupy(graph, timeline_of(graph, order), self._scratch[0])
-        others = np.setdiff1d(np.arange(len(lone)), trains)
-        losses = np.zeros(len(lone))
-        costs = costs_if_inserted(graph, *self._scratch, others, _AS_IT_COMES)
-        losses[others] = np.maximum(costs - lone[others], 0.0)
-        self._other_work += TUNING.knots.work_an_operation * len(graph.trains)
-        return losses
+    def _take_the_plan(self, knot: _Knot) -> None:
+        line = self._learner.plan()
+        self._learner.prefer(line)
+        self._plans.put(line)
+        knot.cost = float(line.costs.sum())

@@ -30,6 +30,29 @@ from railopt.solvers.options import INTERRUPTED, Options, Outcome
 _EVENTS_A_MOVE = 100
 
 
+def moves_a_step(line: Timeline) -> int:
+    """So many moves on this plan take about a tenth of a second."""
+    return 1 + TUNING.lns.events_a_step // (_EVENTS_A_MOVE + int(line.size[0]))
+
+
+class Annealer:
+    """Makes moves with its own random numbers and room, and counts them."""
+
+    def __init__(self, graph: Graph, seed: int, number: int, most_trains: int) -> None:
+        self._most_trains = most_trains
+        self._trial = blank_timeline(graph)
+        self._scratch = blank_intervals(graph), blank_labels(graph)
+        self._random_state = np.random.default_rng([seed, number]).integers(2**62, size=1)
+        self.moves = 0
+
+    def move(self, graph: Graph, current: Timeline, best: Timeline, temperatures: Floats) -> None:
+        """Change the current plan once at each temperature, and keep the best that it has been."""
+        lines = current, best, self._trial
+        draws = self._random_state, TUNING.moves
+        anneal(graph, lines, *self._scratch, *draws, temperatures, self._most_trains)
+        self.moves += len(temperatures)
+
+
 class Chain:
     """One annealing search, which cools again and again from the best plan that it is given."""
 
@@ -38,17 +61,13 @@ class Chain:
     ) -> None:
         self.graph = graph
         self._number = number
-        self._most_trains = most_trains
+        self.annealer = Annealer(graph, seed, number, most_trains)
         self.current = copy_of(graph, start)
         self.best = copy_of(graph, start)
-        self._trial = blank_timeline(graph)
-        self._scratch = blank_intervals(graph), blank_labels(graph)
-        self._random_state = np.random.default_rng([seed, number]).integers(2**62, size=1)
         # The moves of this cooling, in all and so far, and the cost that it began with.
         self._length = TUNING.lns.moves_a_train * len(start.costs)
         self._done = 0
         self._began_at = math.inf
-        self.moves = 0
         self.coolings = 0
 
     def step(self) -> None:
@@ -60,16 +79,13 @@ class Chain:
         tuning, costs = TUNING.lns, self.best.costs
         heat = tuning.heats[(self.coolings + self._number) % len(tuning.heats)]
         typical_cost = float(np.median(costs[costs > 0])) if costs.any() else 0.0
-        count = 1 + tuning.events_a_step // (_EVENTS_A_MOVE + int(self.best.size[0]))
+        count = moves_a_step(self.best)
         shares = (self._done + np.arange(min(count, until - self._done))) / self._length
         return np.asarray(heat * typical_cost * tuning.cooled**shares)
 
     def _anneal(self, graph: Graph, best: Timeline, until: int) -> None:
         temperatures = self._temperatures(until)
-        lines = self.current, best, self._trial
-        draws = self._random_state, TUNING.moves
-        anneal(graph, lines, *self._scratch, *draws, temperatures, self._most_trains)
-        self.moves += len(temperatures)
+        self.annealer.move(graph, self.current, best, temperatures)
         self._done += len(temperatures)
 
     def go_on_from(self, best: Timeline) -> None:
@@ -166,11 +182,11 @@ class Search:
         self.steps += 1
         self.history.append(self.cost)
 
-    def log(self, options: Options, bound: float) -> None:
+    def log(self, options: Options) -> None:
         """Log the last step if it found a better plan."""
         if self.history[-1] < self.history[-2]:
             done = f"a better plan in cooling {self.chains[0].coolings + 1}"
-            log_step(options, "anneal", f"step {self.steps}", done, self.cost, bound)
+            log_step(options, "anneal", f"step {self.steps}", done, self.cost, -math.inf)
 
 
 @cache
@@ -198,9 +214,9 @@ def solve_lns(instance: DispatchInstance, options: Options, *, most_trains: int 
     try:
         while not search.steps or not _should_stop(search, options):
             search.step()
-            search.log(options, -math.inf)
+            search.log(options)
             options.progress(f"plan {search.cost:.6g}")
     except KeyboardInterrupt:
         message = INTERRUPTED
-    details = {"evaluations": sum(chain.moves for chain in search.chains)}
+    details = {"evaluations": sum(chain.annealer.moves for chain in search.chains)}
     return Outcome(plan_of(graph, search.best), None, message, details, history=search.history)

@@ -1,5 +1,6 @@
 """Raises the bound by the MILP: on groups of trains, and then on all of them."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 
@@ -8,7 +9,6 @@ from scipy.cluster.hierarchy import DisjointSet
 
 from railopt.solvers.dispatch.bounding import Bounder
 from railopt.solvers.dispatch.milp import Milp
-from railopt.solvers.dispatch.path_tree import rounded_up
 from railopt.solvers.dispatch.timeline import NOBODY, Timeline
 from railopt.solvers.dispatch.tuning import TUNING
 from railopt.solvers.ordering.branch_and_cut import branch_and_cut
@@ -25,6 +25,11 @@ _SEARCHES = 3
 _NO_NODE_LIMIT = 2**30
 
 
+def _rounded_up(bound: float) -> float:
+    """The next whole number, since every cost is one."""
+    return float(math.ceil(bound - 1e-4)) if math.isfinite(bound) else bound
+
+
 def milp_of(bounder: Bounder, trains: Sequence[int]) -> Milp:
     """The model of these trains, in which none costs more than the best plan leaves to it."""
     lone_costs = bounder.lone_costs[list(trains)]
@@ -38,7 +43,7 @@ def _by_tree(bounder: Bounder, milp: Milp, work: float) -> tuple[float, bool]:
     steps = work * SIMPLEX_STEPS_A_SECOND
     effort = Effort(_CLOSED, steps, bounder.is_over, cutoff, _MOST_TIMES * cutoff + _MOST_MORE)
     solution, bound, _ = settle(milp, effort, most_work=_SEARCHES * steps)
-    return rounded_up(bound), solution is not None
+    return _rounded_up(bound), solution is not None
 
 
 def _by_branch_and_cut(bounder: Bounder, milp: Milp) -> None:
@@ -48,7 +53,7 @@ def _by_branch_and_cut(bounder: Bounder, milp: Milp) -> None:
         model = milp.model(is_traced=False)
         cutoff = bounder.cutoff(bounder.trains)
         solution = branch_and_cut(model, cutoff, nodes_left, options.remaining_s, bounder.is_over)
-        bounder.raise_to(rounded_up(solution.bound), "by branch and cut")
+        bounder.raise_to(_rounded_up(solution.bound), "by branch and cut")
         nodes_left -= 1 + int(solution.work)
         if solution.values is None:
             return

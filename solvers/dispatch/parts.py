@@ -1,112 +1,112 @@
-"""Betters a plan by solving parts of it exactly: a few decisions are opened, and the rest kept."""
+"""Betters a plan by solving parts of it exactly: some events are opened, and the rest kept."""
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
+from railopt.models.arrays import Flags, Floats, Ints
 from railopt.models.dispatch.graph import Graph
-from railopt.solvers.dispatch.earliest import (
-    AVOIDS,
-    GOES_FIRST,
-    RIVAL_AVOIDS,
-    blank_earliest,
-    settle,
-)
-from railopt.solvers.dispatch.path_tree import Decision, PathTree
-from railopt.solvers.dispatch.probing import blank_node, find_clashes
-from railopt.solvers.dispatch.timeline import BITS, NOBODY, Timeline, blank_intervals
+from railopt.solvers.dispatch.learning.learner import Answer, Learner
+from railopt.solvers.dispatch.timeline import BITS, NOBODY, Timeline
 from railopt.solvers.dispatch.tuning import TUNING
 
-# A part is around one decision: of every train, of one of its two trains, or of both.
-_KINDS = 3
+
+class _Events(NamedTuple):
+    """A plan's events, with how long each train has waited there, and for which other."""
+
+    operations: Ints
+    trains: Ints
+    times_s: Ints
+    waits_s: Ints
+    waits_for: Ints
 
 
-def _as_planned(places: dict[int, int], one: int, rival: int) -> Decision:
-    if one not in places:
-        return one, rival, AVOIDS
-    if rival not in places:
-        return one, rival, RIVAL_AVOIDS
-    first, second = sorted((one, rival), key=places.__getitem__)
-    return first, second, GOES_FIRST
-
-
-def decisions_of(graph: Graph, line: Timeline) -> list[Decision]:
-    """Enough of a plan's routes and orders to leave no conflict. They cost no more than it does."""
-    places = {at: place for place, at in enumerate(line.operations[: line.size[0]].tolist())}
-    own, taken, clashes = blank_earliest(graph), blank_intervals(graph), blank_node(graph).clashes
-    trains, made = np.arange(len(line.costs)), dict[Decision, None]()
-    while True:
-        table = np.array(list(made), np.int64).reshape(-1, 3)
-        settle(graph, own, trains, table, np.empty((len(table) + 1, 3), np.int64), math.inf)
-        found = clashes[: find_clashes(graph, own, trains, taken, clashes)].tolist()
-        if not found:
-            return list(made)
-        # Only a train's first conflict is real. Settling it moves all its later ones.
-        moved: set[int] = set()
-        for one, rival, _ in sorted(found, key=lambda clash: clash[2]):
-            pair = {int(graph.trains[at]) for at in (one, rival) if at != NOBODY}
-            if moved.isdisjoint(pair):
-                moved |= pair
-                if (decision := _as_planned(places, one, rival)) in made:
-                    ways = graph.after(decision[0])
-                    made |= dict.fromkeys(_as_planned(places, at, NOBODY) for at in ways)
-                made[decision] = None
+def _events_of(graph: Graph, line: Timeline) -> _Events:
+    size = line.size[0]
+    operations, times_s = line.operations[:size], line.stamps[:size] >> BITS
+    ready_s = graph.lows[operations]
+    by_train = np.argsort(operations)
+    before, after = by_train[:-1], by_train[1:]
+    trains = graph.trains[operations]
+    ends_s = (times_s + graph.durations[operations])[before] * (trains[before] == trains[after])
+    ready_s[after] = np.maximum(ready_s[after], ends_s)
+    return _Events(operations, trains, times_s, times_s - ready_s, line.waits_for[:size])
 
 
 class Parts:
-    """Solves parts of a plan in turn. `fruitless` counts those that were tried on the last plan."""
+    """Solves parts of a plan. Their sizes adapt, so that about half of them are finished."""
 
-    def __init__(self, graph: Graph, seed: int) -> None:
+    def __init__(self, graph: Graph, seed: int, is_over: Callable[[], bool]) -> None:
         self._graph = graph
+        self._is_over = is_over
         self._random = np.random.default_rng([seed, 2])
-        self._tree = PathTree(graph, range(len(graph.train_starts) - 1))
-        self._sizes = [TUNING.parts.first_size] * _KINDS
-        self._cost = math.inf
-        self.fruitless = 0
-        self._decisions: list[Decision] = []
+        self._trains = range(len(graph.train_starts) - 1)
+        self._learner = Learner(graph)
+        by_arrival = np.argsort(graph.earliest[graph.train_starts[1:] - 1], kind="stable")
+        self._total = self._learner.add_all(by_arrival.tolist())
+        self._learner.attend_to(self._trains)
+        self._learner.save()
+        self._sizes = dict.fromkeys(TUNING.parts.trains, TUNING.parts.first_size)
+        self._other_work = 0.0
 
-    def _take_up(self, line: Timeline) -> None:
-        graph, events = self._graph, slice(line.size[0])
-        self._decisions = decisions_of(graph, line)
-        self._cost = line.costs.sum()
-        self.fruitless = 0
-        table = np.array(self._decisions, np.int64).reshape(-1, 3)
-        pairs = np.where(table[:, :2] == NOBODY, table[:, :1], table[:, :2])
-        delays, times = np.zeros(len(graph.trains), np.int64), line.stamps[events] >> BITS
-        on_path = line.operations[events]
-        delays[on_path] = times - graph.earliest[on_path]
-        # An operation that the plan avoids is as late as the last one before it on the path.
-        last = np.zeros(len(delays), np.int64)
-        last[on_path] = on_path
-        last = np.maximum.accumulate(last)
-        self._pairs = graph.trains[pairs]
-        self._times = (graph.earliest + delays[last])[pairs].min(1)
+    @property
+    def work(self) -> float:
+        """All that it has done, in about seconds."""
+        return self._learner.work + self._other_work
 
-    def _kept(self, kind: int) -> list[Decision]:
-        if not self._decisions:
-            return []
-        centre = self._random.integers(len(self._decisions))
-        trains = self._random.permutation(self._pairs[centre])[:kind]
-        is_other = ~np.isin(self._pairs, trains).any(axis=1)
-        nearest = np.lexsort((abs(self._times - self._times[centre]), is_other))
-        return [self._decisions[at] for at in nearest[int(self._sizes[kind]) :]]
+    def any_plan(self, work: float) -> Timeline | None:
+        """Go on looking for a plan at any cost. It is for before the first part."""
+        answer = self._learner.ask(self._total, math.inf, work, self._is_over)
+        return self._learner.plan() if answer == Answer.YES else None
 
-    def better(self, line: Timeline, is_over: Callable[[], bool]) -> list[int]:
-        """Tries one part. Returns the operations of a cheaper plan in their order, or none."""
-        if line.costs.sum() < self._cost:
-            self._take_up(line)
-        kind = int(self._random.integers(_KINDS))
-        self.fruitless += 1
-        self._tree.begin_at(self._kept(kind))
-        self._tree.search(
-            TUNING.parts.work
-            * min(1 + self.fruitless / TUNING.parts.deepening, TUNING.parts.deepest),
-            lambda: self._cost - 0.5,
-            is_over,
-        )
-        size = self._sizes[kind] * (
-            TUNING.parts.growth if self._tree.is_exhausted else 1 / TUNING.parts.growth
-        )
-        self._sizes[kind] = max(2.0, min(size, len(self._decisions)))
-        return self._tree.order
+    def better(self, line: Timeline, work: float) -> Timeline | None:
+        """Try one part. Returns a cheaper plan, if it finds one."""
+        learner, tuning = self._learner, TUNING.parts
+        events, count = _events_of(self._graph, line), int(self._random.choice(tuning.trains))
+        self._other_work += tuning.work_an_operation * len(self._graph.trains)
+        learner.restore()
+        learner.attend_to(self._trains)
+        learner.prefer(line)
+        learner.keep(self._kept(events, count))
+        until, best = learner.work + work, line
+        while True:
+            most = best.costs.sum() - 1
+            answer = learner.ask(self._total, most, until - learner.work, self._is_over)
+            if answer != Answer.YES or (plan := learner.plan()).costs.sum() >= best.costs.sum():
+                break
+            best = plan
+            learner.prefer(plan)
+        growth = 1 / tuning.growth if answer == Answer.NOT_YET_KNOWN else tuning.growth
+        self._sizes[count] = min(max(growth * self._sizes[count], 2), len(events.trains))
+        return None if best is line else best
+
+    def _draw(self, odds: Floats) -> int:
+        return int(self._random.choice(len(odds), p=odds / odds.sum()))
+
+    def _kept(self, events: _Events, count: int) -> Ints:
+        """All but the events nearest to a long wait: of so many trains first, or of all for 0."""
+        odds = (events.waits_s + 1.0) * (events.waits_for != NOBODY)
+        centre = self._draw(odds if odds.any() else odds + 1)
+        apart_s = np.abs(events.times_s - events.times_s[centre])
+        is_other = ~self._entangled(events, centre, count)[events.trains] & (count > 0)
+        is_kept = np.ones(len(apart_s), bool)
+        is_kept[np.lexsort((apart_s, is_other))[: int(self._sizes[count])]] = False
+        return events.operations[is_kept]
+
+    def _entangled(self, events: _Events, centre: int, count: int) -> Flags:
+        """So many trains that wait for each other, from this event on and mostly near it."""
+        waits = np.flatnonzero(events.waits_for != NOBODY)
+        waiters, leaders = events.trains[waits], events.waits_for[waits]
+        apart_s = np.abs(events.times_s[waits] - events.times_s[centre])
+        is_chosen = np.zeros(len(self._trains), bool)
+        is_chosen[events.trains[centre]] = True
+        is_chosen[leaders[waits == centre]] = True
+        while is_chosen.sum() < count:
+            odds = (is_chosen[waiters] != is_chosen[leaders]) / (TUNING.parts.near_s + apart_s) ** 2
+            if not odds.any():
+                break
+            wait = self._draw(odds)
+            is_chosen[[waiters[wait], leaders[wait]]] = True
+        return is_chosen

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from railopt.models.arrays import Floats, Ints
+from railopt.models.arrays import Flags, Floats, Ints
 from railopt.models.compiling import compiled, subroutine
 from railopt.models.dispatch.graph import NEVER, Graph
 from railopt.models.dispatch.plan import DispatchPlan, Event
@@ -65,6 +65,12 @@ def copy_of(graph: Graph, line: Timeline) -> Timeline:
     copy = blank_timeline(graph)
     copy_to(line, copy)
     return copy
+
+
+def trains_in(graph: Graph, line: Timeline) -> Flags:
+    """Which trains have events on it."""
+    trains = graph.trains[line.operations[: line.size[0]]]
+    return np.bincount(trains, minlength=len(line.costs)) > 0
 
 
 def blank_intervals(graph: Graph) -> Intervals:

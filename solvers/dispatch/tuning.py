@@ -68,7 +68,8 @@ class LnsTuning:
     """How the search cools.
 
     Args:
-        events_a_step: A step's moves times the plan's events. About a tenth of a second.
+        events_a_step: A step's moves times the plan's events,
+        step_work: and the work that it counts as.
         moves_a_train: The length of the first cooling, for each train.
         growth: Each cooling is this many times as long as the last.
         heats: The first temperatures of the coolings in turn, as shares of a late train's cost.
@@ -83,6 +84,7 @@ class LnsTuning:
     """
 
     events_a_step: int = 1_000_000
+    step_work: float = 0.1
     moves_a_train: int = 60
     growth: float = 1.6
     heats: tuple[float, ...] = (0.3, 1.0, 0.08)
@@ -100,77 +102,105 @@ class PartTuning:
     """Solving parts of a plan exactly.
 
     Args:
-        work: For one part.
-        first_size: The decisions that a part opens at first,
+        trains: A part opens the events of so many trains first, or with 0 those of all alike.
+        first_size: The events that it opens at first,
         growth: which grows by this factor when it was solved, and else shrinks.
-        deepening: After so many parts that gain nothing, each gets twice the work,
-        deepest: and at most this many times as much.
+        near_s: A wait that is this far off in time brings in its train a quarter as often.
+        work_an_operation: What setting a part up counts as.
     """
 
-    work: float = 0.2
-    first_size: float = 15.0
-    growth: float = 1.1
-    deepening: int = 60
-    deepest: float = 4.0
+    trains: tuple[int, ...] = (0, 2, 4, 8)
+    first_size: float = 150.0
+    growth: float = 1.12
+    near_s: float = 600.0
+    work_an_operation: float = 2e-7
+
+
+@dataclass(frozen=True)
+class AttemptTuning:
+    """The attempts of `exact` at a better plan. Each has an *effort*, which is a work.
+
+    Args:
+        first_effort: Of the first attempt.
+        growth: Each has this many times the effort of the last.
+        heat: It cools from this multiple of a train's mean cost in the best plan, for its effort.
+            From a lower one, the trains keep the rough order that they had.
+        cooled: The last temperature, as a share of the first.
+        settling: It keeps the best plan that it meets after this share of the cooling.
+        patience: It then solves parts, until this share of its effort
+        least_parts: and so many parts more have gained nothing,
+        small_gain: or no more than this share of the cost.
+        cooling_share: A cooling ends after this share of the time that is left, at the latest.
+        part_work: A part gets this much work, times the root of the effort.
+        deeper: One of the best plan of all gets this many times as much.
+        most_trains: A move takes out up to so many.
+    """
+
+    first_effort: float = 1.0
+    growth: float = 2.2
+    heat: float = 2.5
+    cooled: float = 0.05
+    settling: float = 0.5
+    patience: float = 0.2
+    least_parts: int = 6
+    small_gain: float = 5e-4
+    cooling_share: float = 0.55
+    part_work: float = 0.04
+    deeper: float = 2.5
+    most_trains: int = 5
 
 
 @dataclass(frozen=True)
 class BoundTuning:
-    """The bound.
+    """The bound by the MILP.
 
     Args:
-        opening: The works of the first turns, of the tree on all trains and of the knots by turns.
-        least_share: Of the work after that, for the less promising of the two.
         milp_groups: The sizes of the groups that the MILP takes.
         smaller: A group is tried only if all the trains are this many times as many.
         work_a_train: For each train of a group.
         most_together: More trains are hardly ever proved by the MILP, and take long to build.
         tree_work: Of the ordering tree on them.
         nodes: Of branch and cut after that, without a time limit.
-        dive: The nodes of a dive, after which the lowest bound is taken up again.
-        most_open: With more branches open, a dive goes on to its end, so that memory stops growing.
-        recency: Each dead end counts this many times as much as the last.
     """
 
-    opening: tuple[float, ...] = (0.5, 1.0, 1.5, 2.0, 1.5)
-    least_share: float = 0.15
     milp_groups: tuple[int, ...] = (3, 7)
     smaller: float = 1.5
     work_a_train: float = 0.03
     most_together: int = 45
     tree_work: float = 4.0
     nodes: int = 300
-    dive: int = 100
-    most_open: int = 300_000
-    recency: float = 1.01
 
 
 @dataclass(frozen=True)
 class KnotTuning:
-    """Growing knots.
+    """Solving and joining knots.
 
     Args:
-        first_work: For solving one knot,
-        work_share: and this share of all the work on knots so far, so that they grow with time.
-        retry: One that was too hard is tried again once it would get this many times the work.
-        patience: So many trains may be taken in without a gain.
-        afresh: The odds of starting from one train, and not from a knot that the bound rests on.
-        most_dropped: Of such a knot's trains, up to this share is left out first.
-        noise: The spread of the logarithm of a factor on each train's promise.
-        most_floors: A tree is told of so many knots of its trains.
-        work_a_knot: What growing one counts as, besides its trees,
-        work_an_operation: and what trying every other train against it does.
+        turn: A new knot gets this much work at once. Those that need more take turns of it.
+        first_reach: A plan is first sought within this cost of the floor, where proofs are short.
+        growth: That grows by this factor each time that there is none.
+        slow_share: A question that takes this share of all the work on its knot, and a turn,
+        retreat: is given up for one with this share of its reach.
+        size_power: Overlaps count for less by this power of the trains that a join would hold.
+        patience: A knot that is unsolved after this much work can be joined all the same.
+        lifetime: After this many times that work, all knots are made anew,
+        more_patience: with this many times the patience.
+        noise: Overlaps then count by a random factor, whose logarithm has this spread.
+        work_a_question: What asking for a plan counts as, besides the search,
+        work_an_operation: and what finding the overlaps does.
     """
 
-    first_work: float = 0.03
-    work_share: float = 0.0015
-    retry: float = 2.0
-    patience: int = 5
-    afresh: float = 0.3
-    most_dropped: float = 0.6
-    noise: float = 0.7
-    most_floors: int = 300
-    work_a_knot: float = 2e-3
+    turn: float = 0.4
+    first_reach: float = 30.0
+    growth: float = 2.0
+    slow_share: float = 0.3
+    retreat: float = 0.25
+    size_power: float = 2.0
+    patience: float = 1.5
+    lifetime: float = 20.0
+    more_patience: float = 3.0
+    noise: float = 0.4
+    work_a_question: float = 2e-4
     work_an_operation: float = 1e-7
 
 
@@ -180,19 +210,17 @@ class ExactTuning:
 
     Args:
         start_share: Of a time limit, for the first plan.
-        first_share: After this share the bound is begun, even if the plan still improves.
-        patience: So many parts may gain nothing before the bound has longer turns.
-        most_turns: Without a time limit, so many parts are tried in all.
-        bound_work: In one of the bound's turns, if it is close. One that is far gets less,
-        least_bound_work: but never less than this.
+        head_start: The bound gets this much work first, which closes most gaps.
+        least_share: After that it gets the square of its share of the cost, but at least this,
+        most_share: and on one core at most this.
+        most_work: Without a time limit, the search ends after this much.
     """
 
     start_share: float = 0.3
-    first_share: float = 0.15
-    patience: int = 30
-    most_turns: int = 70
-    bound_work: float = 1.5
-    least_bound_work: float = 0.15
+    head_start: float = 2.0
+    least_share: float = 0.3
+    most_share: float = 0.65
+    most_work: float = 90.0
 
 
 @dataclass(frozen=True)
@@ -202,6 +230,7 @@ class Tuning:
     moves: MoveTuning = field(default_factory=MoveTuning)
     lns: LnsTuning = LnsTuning()
     parts: PartTuning = PartTuning()
+    attempts: AttemptTuning = AttemptTuning()
     bound: BoundTuning = BoundTuning()
     knots: KnotTuning = KnotTuning()
     exact: ExactTuning = ExactTuning()

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import railopt
 from railopt.solvers.dispatch import lns
-from railopt.solvers.dispatch.exact import bounds_turn
+from railopt.solvers.dispatch.exact import is_the_bounds_turn
 from railopt.solvers.trajectory.planner import decisions, search
 from railopt.solvers.trajectory.planner.decisions import Precision
 from railopt.solvers.trajectory.planner.incumbents import Incumbents
@@ -77,9 +77,10 @@ def test_the_incumbents_are_the_last_three_and_the_first():
 
 
 def test_the_rules_of_dispatching_and_of_retiming():
-    while_parts_gain = bounds_turn(fruitless_parts=1, cost=100, bound=99)
-    assert while_parts_gain == bounds_turn(100, cost=100, bound=20) > 0
-    assert bounds_turn(100, cost=100, bound=99) > 5 * while_parts_gain
+    assert is_the_bounds_turn(bound_work=50, plan_work=50, closeness=0.99, most_share=1.0)
+    assert not is_the_bounds_turn(50, 50, closeness=0.4, most_share=1.0)
+    assert not is_the_bounds_turn(90, 10, closeness=0.99, most_share=0.6)
+    assert is_the_bounds_turn(10, 90, closeness=0.0, most_share=1.0)
     assert lns.is_stale(fruitless_coolings=10, steps=1)
     assert not lns.is_stale(fruitless_coolings=0, steps=1)
     assert has_settled(100.0, 99.999)
