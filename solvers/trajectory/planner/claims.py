@@ -4,6 +4,7 @@ A *place* is a node, plus the share of the cell after it. A claim may move a lit
 within one pass, which is linearised about the last solution.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -82,28 +83,48 @@ class Claims:
         layout = timing.layout
         leader, follower = self.handovers.leaders[number], self.handovers.followers[number]
         gap_s = self.handovers.gaps_s[number]
-        node, share = int(place), place % 1
+        node = int(place)
         lead = {timing.time(model, int(signals.clear[leader])): 1.0}
         into_s = float(signals.seconds_into_cell(speeds, np.array([place]))[0])
         if not self.is_planned[node]:
             latest_s = self.run.times_s[node] + into_s - gap_s - self.margin_s
             model.row("clears_for_a_frozen_train", lead, latest_s, Kind.TIE)
             return
-        time_share = into_s * (speeds[node] + speeds[node + 1]) / (2 * layout.lengths_m[node])
-        lead[timing.time(model, node)] = time_share - 1
-        if share:
-            lead[timing.time(model, node + 1)] = -time_share
+        claim, offset_s = self._time_at(model, place, into_s)
+        lead |= {variable: -factor for variable, factor in claim.items()}
         last_capped = node
         if signals.supervised and node < signals.enter[follower]:
             moved, back_m = self._define_curve(model, number, place, move_m)
             if moved is not None:
                 lead[moved] = -1.0
                 last_capped = self._node_behind(follower, place, back_m)
-        model.row("free_when_claimed", lead, -gap_s - self.margin_s, Kind.TIE)
+        model.row("free_when_claimed", lead, offset_s - gap_s - self.margin_s, Kind.TIE)
         if signals.supervised:
             nodes = np.arange(layout.reservations.safe[follower] + 1, last_capped + 1)
             curve_ms = np.sqrt(2 * _UNDER_CURVE * layout.curve(follower, nodes))
             caps[nodes] = np.minimum(caps[nodes], curve_ms)
+
+    def _time_at(
+        self, model: SparseModel, place: float, into_s: float
+    ) -> tuple[dict[int, float], float]:
+        """The time at a place that is now `into_s` after its node, as terms and a constant.
+
+        Those seconds are convex in the cell's two v²/2, so their tangent is never too late.
+        """
+        timing, node, share = self.timing, int(place), place % 1
+        start = timing.time(model, node)
+        if not share:
+            return {start: 1.0}, 0.0
+        v0, v1 = self.run.speeds[node : node + 2].tolist()
+        if v0 < TUNING.passes.slowest_move_ms:
+            # Near a stand the tangent is too steep, so the place keeps its share of the time.
+            time_share = into_s * (v0 + v1) / (2 * timing.layout.lengths_m[node])
+            return {start: 1 - time_share, timing.time(model, node + 1): time_share}, 0.0
+        there = math.sqrt(v0**2 + share * (v1**2 - v0**2))
+        per_speed = -into_s / (v0 + there)
+        at_start, at_end = per_speed * (1 / v0 + (1 - share) / there), per_speed * share / there
+        slopes = {timing.kinetic(model, node): at_start, timing.kinetic(model, node + 1): at_end}
+        return {start: 1.0, **slopes}, into_s - at_start * v0**2 / 2 - at_end * v1**2 / 2
 
     def _define_curve(
         self, model: SparseModel, number: int, place: float, move_m: float

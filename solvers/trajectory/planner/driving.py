@@ -14,6 +14,7 @@ from railopt.models.trajectory.leg import Leg
 from railopt.solvers.options import Options
 from railopt.solvers.trajectory.planner.cells import ACCURACY, Solved, legs_with, solve_in_cells
 from railopt.solvers.trajectory.planner.claims import Claims
+from railopt.solvers.trajectory.planner.drift import drifts_into_a_block
 from railopt.solvers.trajectory.planner.idle_cure import IdleCure
 from railopt.solvers.trajectory.planner.idling import idles
 from railopt.solvers.trajectory.planner.queueing import queued
@@ -79,7 +80,7 @@ class Driver:
             solved = None if options.is_over() else self._pass(move_m, options)
             if solved is None:
                 return
-            plan = self._scheduled()
+            plan = self._scheduled(to_beat)
             if plan:
                 yield plan
             is_real = self._is_real()
@@ -91,6 +92,8 @@ class Driver:
                 return
             # What is left unreal may cost the plan next to nothing.
             is_as_good = plan and self.timing.cost_of(plan)[0] < solved.cost + worthwhile / 2
+            if is_real and plan and change < worthwhile and solved.joint.breach <= _BREACH_S:
+                return
             if count < len(self._moves_m) or not (is_real or is_as_good):
                 continue
             if solved.joint.breach > _BREACH_S and self._firmness < tuning.firmest:
@@ -100,9 +103,11 @@ class Driver:
             elif change < worthwhile:
                 return
 
-    def _scheduled(self) -> Run | None:
-        """The last solution as a plan, if any times fit its speeds."""
-        return schedule_in_time(self.timing, self.signals, self.handovers, self.run)
+    def _scheduled(self, to_beat: float) -> Run | None:
+        """The last solution as a plan, if any times fit its speeds. One that gains must replay."""
+        plan = schedule_in_time(self.timing, self.signals, self.handovers, self.run)
+        is_better = plan is not None and self.timing.cost_of(plan)[0] < to_beat
+        return None if plan and is_better and drifts_into_a_block(self.signals, plan) else plan
 
     def _queued(self, solved: Solved) -> Run | None:
         """The same with dips, and not with waits, wherever a train claims too early."""

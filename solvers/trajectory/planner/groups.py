@@ -154,7 +154,10 @@ class Groups(Mapping[Trains, Group]):
         for trains in chosen:
             if len(trains) == 1:
                 take_steps(trains)
-        in_parallel(take_steps, [trains for trains in chosen if len(trains) > 1])
+        # The slowest go first, so that no core waits long for the last.
+        together = [trains for trains in chosen if len(trains) > 1]
+        together.sort(key=lambda trains: (-chosen[trains].work.total, -len(trains)))
+        in_parallel(take_steps, together)
 
     def latest_run(self) -> Run | None:
         """Every group's last relaxed run, side by side."""

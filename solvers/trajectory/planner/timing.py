@@ -69,10 +69,11 @@ class Timing:
     def cost_of(self, run: Run) -> tuple[float, float]:
         """The objective, and the size that its gap is a share of."""
         drawn, returned = run.at(self.nodes).energies_kwh(self._planned).sum(axis=0)
-        cost = float(self.costs.total(drawn - returned, run.times_s[self.call_nodes]))
-        cost += self.windows.lateness_cost(run.times_s)
         if self.yielding:
             cost = self.yielding.cost_of(run)[0] - self._frozen_cost
+        else:
+            cost = float(self.costs.total(drawn - returned, run.times_s[self.call_nodes]))
+            cost += self.windows.lateness_cost(run.times_s)
         return cost, gap_scale(cost, self.costs.per_kwh[0], drawn, returned)
 
     def let_frozen_yield(self, whole: "Timing", from_s: float) -> None:

@@ -135,8 +135,8 @@ class GroupTuning:
         clashing_share: Groups that clash aim at this share of the target, and leave the rest for
             what they do to each other.
         stitch_rounds: The most rounds for fitting a group in behind the earlier ones.
-        stitch_time: Stitching takes about so many times as long as ordering the groups did.
         stitch_gap: The gap at which that ends.
+        stitch_time: Stitching takes about so many times as long as ordering the groups did.
         trusted_gap: A group's plan within this gap is fitted in as it is, if it was never driven.
     """
 
@@ -145,8 +145,8 @@ class GroupTuning:
     margin: float = 0.9
     clashing_share: float = 1 / 5
     stitch_rounds: int = 5
-    stitch_time: float = 2.0
     stitch_gap: float = 0.004
+    stitch_time: float = 2.0
     trusted_gap: float = 0.01
 
 
@@ -242,7 +242,7 @@ class PassTuning:
     claim_moves_m: tuple[float, ...] = (150.0, 60.0, 15.0, 0.0)
     most_extra: int = 7
     rough_accuracy: float = 1e-4
-    exchange_rates: tuple[float, ...] = (1.5, 0.4, 6.0)
+    exchange_rates: tuple[float, ...] = (0.4, 1.5, 6.0)
     slowest_move_ms: float = 2.0
     least_closing: float = 0.3
     least_price: float = 0.02
