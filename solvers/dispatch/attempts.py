@@ -5,7 +5,8 @@ that. The parts then find the details, at which the annealing is slow.
 """
 
 import math
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Generator, Iterator
+from typing import Protocol
 
 import numpy as np
 
@@ -16,30 +17,31 @@ from railopt.solvers.dispatch.timeline import Timeline, copy_of
 from railopt.solvers.dispatch.tuning import TUNING
 from railopt.solvers.options import Options
 
-# It yields the work of each step, and returns the plan that it ends on.
-_Steps = Generator[float, None, Timeline]
+
+class Race(Protocol):
+    """What the attempts are part of. Its `best` plan may change between their steps."""
+
+    graph: Graph
+    best: Timeline | None
+
+    @property
+    def closeness(self) -> float:
+        """The bound, as a share of the best plan's cost."""
+        ...
+
+    def offer(self, line: Timeline, step: str, subject: str) -> None:
+        """Keep a plan if it is the best so far, and log which step found it."""
+
+    def is_over(self) -> bool: ...
 
 
 class Attempts:
-    """Works in short steps, between which the `best` plan of all may change.
+    """Works in short steps, so that a core can take turns at the bound."""
 
-    Each plan that it finds goes to `offer`, with the step's name and what it was part of.
-    """
-
-    def __init__(
-        self,
-        graph: Graph,
-        options: Options,
-        best: Callable[[], Timeline | None],
-        offer: Callable[[Timeline, str, str], None],
-        is_over: Callable[[], bool],
-    ) -> None:
-        self._graph = graph
+    def __init__(self, race: Race, options: Options) -> None:
+        self._race = race
         self._options = options
-        self._best = best
-        self._offer = offer
-        self._is_over = is_over
-        self._annealer = Annealer(graph, options.seed, 0, TUNING.attempts.most_trains)
+        self._annealer = Annealer(race.graph, options.seed, 0, TUNING.attempts.most_trains)
         self._effort = TUNING.attempts.first_effort
         self._count = 0
         self._steps = self._all_steps()
@@ -53,48 +55,65 @@ class Attempts:
         return next(self._steps)
 
     def _all_steps(self) -> Iterator[float]:
-        parts, tuning = Parts(self._graph, self._options.seed, self._is_over), TUNING.attempts
-        while (best := self._best()) is None:
+        race, tuning = self._race, TUNING.attempts
+        parts = Parts(race.graph, self._options.seed, race.is_over)
+        while race.best is None:
             if line := parts.any_plan(tuning.part_work):
-                self._offer(line, "part", "all trains")
+                race.offer(line, "part", "all trains")
             yield tuning.part_work
+        cost_before = math.inf
+        while (cost := race.best.costs.sum()) < (1 - tuning.opening_gain) * cost_before:
+            cost_before = cost
+            yield from self._cool(race.best, tuning.opening_heat)
         while True:
-            work = tuning.part_work * math.sqrt(self._effort)
-            best = yield from self._polish(parts, best, tuning.deeper * work, follows_best=True)
-            self._count += 1
-            line = yield from self._cool(best)
-            yield from self._polish(parts, line, work, follows_best=False)
+            is_close = race.closeness > tuning.close
+            yield from self._polish(
+                parts, None, self._effort * (1 if is_close else tuning.patience)
+            )
             self._effort *= tuning.growth
+            if race.closeness <= tuning.close:
+                self._count += 1
+                line = yield from self._cool(race.best, tuning.heat)
+                yield from self._polish(parts, line, tuning.patience * self._effort)
 
-    def _cool(self, start: Timeline) -> _Steps:
+    def _cool(self, start: Timeline, heat: float) -> Generator[float, None, Timeline]:
         """Anneal for the effort. Returns the best plan of the end, however good the start was."""
-        tuning, options = TUNING.attempts, self._options
-        current, found = copy_of(self._graph, start), copy_of(self._graph, start)
-        hottest, step_work = tuning.heat * float(start.costs.mean()), TUNING.lns.step_work
+        graph, options, tuning = self._race.graph, self._options, TUNING.attempts
+        current, found = copy_of(graph, start), copy_of(graph, start)
         began_s, allowed_s = options.elapsed_s, tuning.cooling_share * options.remaining_s
         work = share = 0.0
         while share < 1:
             if share < tuning.settling:
                 found.costs[:] = np.inf
-            temperatures = np.full(moves_a_step(current), hottest * tuning.cooled**share)
-            self._annealer.move(self._graph, current, found, temperatures)
-            self._offer(found, "anneal", f"attempt {self._count}")
-            yield step_work
-            work += step_work
+            mean_cost = min(start.costs.mean(), current.costs.mean())
+            temperature = heat * mean_cost * tuning.cooled**share
+            self._annealer.move(graph, current, found, np.full(moves_a_step(current), temperature))
+            self._race.offer(found, "anneal", f"attempt {self._count}")
+            yield TUNING.lns.step_work
+            work += TUNING.lns.step_work
             share = max(work / self._effort, (options.elapsed_s - began_s) / max(allowed_s, 1e-9))
         return min(found, current, key=lambda line: line.costs.sum())
 
-    def _polish(self, parts: Parts, line: Timeline, work: float, follows_best: bool) -> _Steps:
-        """Solve parts, each with this work, until they have gained little for a while."""
+    def _polish(self, parts: Parts, own: Timeline | None, patience: float) -> Iterator[float]:
+        """Solve parts of its own plan, or else of the best, until they gain little for a while.
+
+        Parts are quick while they gain, and get ever more work while they do not.
+        """
         tuning = TUNING.attempts
-        gained_at, cost = parts.work, math.inf
-        while parts.work - gained_at < tuning.patience * self._effort + tuning.least_parts * work:
+        subject = f"attempt {self._count}" if own else "the best plan"
+        work = max(tuning.part_work, 0.0 if own else tuning.deep_share * self._effort)
+        gained_at, cost, failures = parts.work, math.inf, 0
+        while parts.work - gained_at < patience or failures < tuning.least_failures:
             work_before = parts.work
-            if follows_best:
-                line = self._best() or line
-            line = parts.better(line, work) or line
-            self._offer(line, "part", "the best plan" if follows_best else f"attempt {self._count}")
-            if line.costs.sum() < cost * (1 - tuning.small_gain):
-                gained_at, cost = parts.work, float(line.costs.sum())
+            line = own or self._race.best
+            assert line is not None
+            better = parts.better(line, work)
+            if better:
+                self._race.offer(better, "part", subject)
+                own = own and better
+            work = max(work * (tuning.quicker if better else tuning.deeper), tuning.part_work)
+            work = min(work, tuning.part_work + patience)
+            failures += 1
+            if better and better.costs.sum() < cost * (1 - tuning.small_gain):
+                gained_at, cost, failures = parts.work, float(better.costs.sum()), 0
             yield parts.work - work_before
-        return line

@@ -68,6 +68,11 @@ class Dispatching:
         return float(self.best.costs.sum()) if self.best else math.inf
 
     @property
+    def closeness(self) -> float:
+        """The bound, as a share of the best plan's cost."""
+        return self.bounder.bound / max(self.cost, 1.0)
+
+    @property
     def wanted_bound(self) -> float:
         return self.cost * (1 - (self.options.gap_percent or 0.0) / 100) if self.best else math.inf
 
@@ -92,7 +97,7 @@ class Dispatching:
 
     def _new_attempts(self, number: int) -> Attempts:
         options = replace(self.options, seed=2 * self.options.seed + number)
-        attempts = Attempts(self.graph, options, lambda: self.best, self._offer, self.is_over)
+        attempts = Attempts(self, options)
         self._attempts.append(attempts)
         return attempts
 
@@ -106,8 +111,7 @@ class Dispatching:
         most_work = math.inf if self.options.time_limit_s else TUNING.exact.most_work
         bound_work = plan_work = 0.0
         while not self.is_over() and bound_work + plan_work < most_work:
-            closeness = self.bounder.bound / max(self.cost, 1.0)
-            if is_the_bounds_turn(bound_work, plan_work, closeness, most_share):
+            if is_the_bounds_turn(bound_work, plan_work, self.closeness, most_share):
                 self._raise_the_bound(TUNING.knots.turn)
                 bound_work += TUNING.knots.turn
             else:
@@ -123,20 +127,22 @@ class Dispatching:
         self._knots = knots
         knots.grow(work, self.wanted_bound)
         if knots.order is not None:
-            self._offer(timeline_of(self.graph, knots.order), "knots", "none overlap")
+            self.offer(timeline_of(self.graph, knots.order), "knots", "none overlap")
         self.bounder.raise_to(knots.bound, f"by {len(knots)} knots")
         self._report()
 
-    def _offer(self, line: Timeline, step: str, how: str) -> None:
+    def offer(self, line: Timeline, step: str, subject: str) -> None:
+        """Keep a plan if it is the best so far, and log which step found it."""
         with self._lock:
             if line.costs.sum() < self.cost:
                 self.best = copy_of(self.graph, line)
-                log_step(self.options, step, how, "a better plan", self.cost, self.bounder.bound)
+                standing = self.cost, self.bounder.bound
+                log_step(self.options, step, subject, "a better plan", *standing)
                 self._report()
 
     def _offer_order(self, order: Sequence[int]) -> None:
         if order:
-            self._offer(timeline_of(self.graph, order), "milp", "all trains")
+            self.offer(timeline_of(self.graph, order), "milp", "all trains")
 
     def _report(self) -> None:
         with self._lock:

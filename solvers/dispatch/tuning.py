@@ -110,7 +110,7 @@ class PartTuning:
     """
 
     trains: tuple[int, ...] = (0, 2, 4, 8)
-    first_size: float = 150.0
+    first_size: float = 250.0
     growth: float = 1.12
     near_s: float = 600.0
     work_an_operation: float = 2e-7
@@ -121,33 +121,44 @@ class AttemptTuning:
     """The attempts of `exact` at a better plan. Each has an *effort*, which is a work.
 
     Args:
-        first_effort: Of the first attempt.
-        growth: Each has this many times the effort of the last.
-        heat: It cools from this multiple of a train's mean cost in the best plan, for its effort.
-            From a lower one, the trains keep the rough order that they had.
+        first_effort: Of the opening, which anneals the first plan
+        opening_heat: from this multiple of a train's mean cost,
+        opening_gain: again and again while that gains this share.
+        growth: Each attempt has this many times the effort of the last.
+        heat: It cools from this multiple of a train's mean cost, for its effort. From a lower
+            one, the trains keep the rough order that they had.
         cooled: The last temperature, as a share of the first.
         settling: It keeps the best plan that it meets after this share of the cooling.
-        patience: It then solves parts, until this share of its effort
-        least_parts: and so many parts more have gained nothing,
-        small_gain: or no more than this share of the cost.
         cooling_share: A cooling ends after this share of the time that is left, at the latest.
-        part_work: A part gets this much work, times the root of the effort.
-        deeper: One of the best plan of all gets this many times as much.
         most_trains: A move takes out up to so many.
+        patience: It then solves parts, until this share of its effort
+        least_failures: and so many parts have gained nothing,
+        small_gain: or no more than this share of the cost.
+        part_work: The least work for a part.
+        quicker: The work changes by this factor after a part that gains,
+        deeper: and by this after one that does not.
+        deep_share: Parts of the best plan begin with this share of the effort.
+        close: Once the bound is this share of the plan, the rough order is right, and all the
+            effort goes into parts of the best plan.
     """
 
     first_effort: float = 1.0
+    opening_heat: float = 0.2
+    opening_gain: float = 0.08
     growth: float = 2.2
     heat: float = 2.5
     cooled: float = 0.05
     settling: float = 0.5
-    patience: float = 0.2
-    least_parts: int = 6
-    small_gain: float = 5e-4
     cooling_share: float = 0.55
-    part_work: float = 0.04
-    deeper: float = 2.5
     most_trains: int = 5
+    patience: float = 0.2
+    least_failures: int = 8
+    small_gain: float = 5e-4
+    part_work: float = 0.08
+    quicker: float = 0.85
+    deeper: float = 1.06
+    deep_share: float = 0.015
+    close: float = 0.8
 
 
 @dataclass(frozen=True)
