@@ -9,7 +9,7 @@ _ENDINGS = (".osm", ".pbf", ".osm.gz", ".osm.bz2", ".osm.xml")
 
 def is_map(file: object) -> bool:
     """Whether a track is the name of such an extract."""
-    return isinstance(file, str | os.PathLike) and os.fspath(file).lower().endswith(_ENDINGS)
+    return isinstance(file, str | os.PathLike) and bool(format_of(Path(file)))
 
 
 def format_of(path: Path) -> str:

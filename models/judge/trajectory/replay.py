@@ -236,7 +236,7 @@ def replay_trajectory(instance: TrajectoryInstance, plan: TrajectoryPlan) -> Tra
             driven.score, tuple(driven.violations), driven.traces, plan, driven.power
         )
     written = _read(instance, trains, AS_WRITTEN)
-    doubt_s = sum(train.journey.priority * train.booking.doubt_s for train in trains)
+    weighted_doubt_s = sum(train.journey.priority * train.booking.doubt_s for train in trains)
     return TrajectoryReplay(
         driven.score,
         tuple(written.violations or _false_totals(written, driven)),
@@ -245,6 +245,6 @@ def replay_trajectory(instance: TrajectoryInstance, plan: TrajectoryPlan) -> Tra
         driven.power,
         instance.supply,
         stated=written.score,
-        doubt=instance.objective.per_delay_second * doubt_s,
+        doubt=instance.objective.per_delay_second * weighted_doubt_s,
         doubt_s=sum(train.booking.doubt_s for train in trains),
     )
