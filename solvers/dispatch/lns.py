@@ -100,6 +100,16 @@ class Chain:
         copy_to(best, self.best)
 
 
+def favouring_late_trains(graph: Graph, line: Timeline, random: np.random.Generator) -> Graph:
+    """The graph with higher prices for a few trains, which are drawn by their cost in this plan."""
+    weights = np.ones(len(line.costs))
+    late = random.choice(len(weights), TUNING.lns.favoured, p=line.costs / line.costs.sum())
+    weights[late] = TUNING.lns.favour
+    prices = graph.costs.copy()
+    prices[:, 1:] *= weights[graph.trains.repeat(np.diff(graph.cost_starts)), None]
+    return graph._replace(costs=prices)
+
+
 class FavouringChain(Chain):
     """It leaves a plan that no few moves improve, by caring more for some trains for a while."""
 
@@ -108,18 +118,8 @@ class FavouringChain(Chain):
     ) -> None:
         super().__init__(graph, start, seed, number, most_trains)
         self._random = np.random.default_rng([seed, number, 1])
-        self._owners = graph.trains.repeat(np.diff(graph.cost_starts))
         self._aside = blank_timeline(graph)
         self._favouring: Graph | None = None
-
-    def _favour_late_trains(self) -> None:
-        costs, weights = self.best.costs, np.ones(len(self.best.costs))
-        late = self._random.choice(len(costs), TUNING.lns.favoured, p=costs / costs.sum())
-        weights[late] = TUNING.lns.favour
-        prices = self.graph.costs.copy()
-        prices[:, 1:] *= weights[self._owners, None]
-        self._favouring = self.graph._replace(costs=prices)
-        retime(self._favouring, self.current)
 
     def step(self) -> None:
         if self._favouring is None:
@@ -136,7 +136,8 @@ class FavouringChain(Chain):
         super().go_on_from(best)
         if has_ended and is_fruitless and best.costs.any():
             self._length = TUNING.lns.favouring_moves * len(best.costs)
-            self._favour_late_trains()
+            self._favouring = favouring_late_trains(self.graph, best, self._random)
+            retime(self._favouring, self.current)
 
 
 def is_stale(fruitless_coolings: int, steps: int) -> bool:

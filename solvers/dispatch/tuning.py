@@ -120,15 +120,20 @@ class PartTuning:
 class AttemptTuning:
     """The attempts of `exact` at a better plan. Each has an *effort*, which is a work.
 
+    A *heat* is a temperature, as a multiple of a train's mean cost.
+
     Args:
         first_effort: Of the opening, which anneals the first plan
-        opening_heat: from this multiple of a train's mean cost,
+        opening_heats: from the first to the second of these,
         opening_gain: again and again while that gains this share.
         growth: Each attempt has this many times the effort of the last.
-        heat: It cools from this multiple of a train's mean cost, for its effort. From a lower
-            one, the trains keep the rough order that they had.
-        cooled: The last temperature, as a share of the first.
-        settling: It keeps the best plan that it meets after this share of the cooling.
+        heats: They cool from these in turn, for their effort. From a lower one, the trains keep
+            the rough order that they had.
+        last_heat: Where they end.
+        favouring: Each is followed by so many that favour some late trains, as `lns` does,
+        favouring_share: with this share of its effort,
+        favouring_heat: and from this heat.
+        settling: After this share of a cooling, no train is favoured, and its best plan is kept.
         cooling_share: A cooling ends after this share of the time that is left, at the latest.
         most_trains: A move takes out up to so many.
         patience: It then solves parts, until this share of its effort
@@ -143,16 +148,19 @@ class AttemptTuning:
     """
 
     first_effort: float = 1.0
-    opening_heat: float = 0.2
+    opening_heats: tuple[float, float] = (0.2, 0.01)
     opening_gain: float = 0.08
-    growth: float = 2.2
-    heat: float = 2.5
-    cooled: float = 0.05
-    settling: float = 0.5
+    growth: float = 1.8
+    heats: tuple[float, ...] = (2.5, 12.0)
+    last_heat: float = 0.15
+    favouring: int = 2
+    favouring_share: float = 0.35
+    favouring_heat: float = 4.0
+    settling: float = 0.6
     cooling_share: float = 0.55
     most_trains: int = 5
-    patience: float = 0.2
-    least_failures: int = 8
+    patience: float = 0.3
+    least_failures: int = 12
     small_gain: float = 5e-4
     part_work: float = 0.08
     quicker: float = 0.85
