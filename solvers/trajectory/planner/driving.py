@@ -80,7 +80,9 @@ class Driver:
             solved = None if options.is_over() else self._pass(move_m, options)
             if solved is None:
                 return
-            plan = self._scheduled(to_beat)
+            plan = self._scheduled()
+            if plan and self.timing.cost_of(plan)[0] < to_beat and self._drifts(plan):
+                plan = None
             if plan:
                 yield plan
             is_real = self._is_real()
@@ -103,11 +105,12 @@ class Driver:
             elif change < worthwhile:
                 return
 
-    def _scheduled(self, to_beat: float) -> Run | None:
-        """The last solution as a plan, if any times fit its speeds. One that gains must replay."""
-        plan = schedule_in_time(self.timing, self.signals, self.handovers, self.run)
-        is_better = plan is not None and self.timing.cost_of(plan)[0] < to_beat
-        return None if plan and is_better and drifts_into_a_block(self.signals, plan) else plan
+    def _scheduled(self) -> Run | None:
+        """The last solution as a plan, if any times fit its speeds."""
+        return schedule_in_time(self.timing, self.signals, self.handovers, self.run)
+
+    def _drifts(self, plan: Run) -> bool:
+        return drifts_into_a_block(self.signals, plan)
 
     def _queued(self, solved: Solved) -> Run | None:
         """The same with dips, and not with waits, wherever a train claims too early."""

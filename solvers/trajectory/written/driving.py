@@ -112,6 +112,10 @@ class ChangedDriver(Driver):
         ]
         return None
 
+    def _drifts(self, plan: Run) -> bool:
+        """The user may have switched handovers off, so its plans are replayed only later."""
+        return False
+
     def _timed(self, run: Run, allowance: float) -> Run | None:
         programme, matrix, shift = self._schedule_lp(run, allowance)
         if (found := by_highs(programme, Request()).values) is None:
