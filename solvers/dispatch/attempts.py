@@ -77,10 +77,8 @@ class Attempts:
             yield tuning.part_work
         yield from self._open()
         for heat in cycle(np.roll(tuning.heats, self._options.seed).tolist()):
-            is_close = race.closeness > tuning.close
-            yield from self._polish(
-                parts, None, self._effort * (1 if is_close else tuning.patience)
-            )
+            share = 1.0 if race.closeness > tuning.close else tuning.patience
+            yield from self._polish(parts, None, share * self._effort)
             self._effort *= tuning.growth
             yield from self._attempt(parts, _Cooling(self._effort, heat, tuning.last_heat))
             effort = max(tuning.favouring_share * self._effort, tuning.first_effort)

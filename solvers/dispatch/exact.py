@@ -121,9 +121,8 @@ class Dispatching:
         """Knots that were joined too soon gain ever less, so in time they are made anew."""
         knots, tuning = self._knots or Knots(self.graph, self.is_over), TUNING.knots
         if knots.work > tuning.lifetime * knots.patience:
-            knots = Knots(
-                self.graph, self.is_over, tuning.more_patience * knots.patience, self._random
-            )
+            patience = tuning.more_patience * knots.patience
+            knots = Knots(self.graph, self.is_over, patience, self._random)
         self._knots = knots
         knots.grow(work, self.wanted_bound)
         if knots.order is not None:

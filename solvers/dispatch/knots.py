@@ -141,7 +141,7 @@ class Knots:
         floor = self._floor(knot)
         reach = math.ceil(min(knot.reach, knot.cost - floor, lacking))
         answer = learner.ask(knot.total, floor + reach - 1, work, self._is_over)
-        self._other_work += tuning.work_a_question
+        self._other_work += tuning.work_a_question * len(self._knot_of)
         knot.work += self.work - work_before
         knot.spent_asking += self.work - work_before
         if answer == Answer.YES:

@@ -205,7 +205,7 @@ class KnotTuning:
         lifetime: After this many times that work, all knots are made anew,
         more_patience: with this many times the patience.
         noise: Overlaps then count by a random factor, whose logarithm has this spread.
-        work_a_question: What asking for a plan counts as, besides the search,
+        work_a_question: What asking for a plan counts as besides the search, for each train,
         work_an_operation: and what finding the overlaps does.
     """
 
@@ -219,7 +219,7 @@ class KnotTuning:
     lifetime: float = 20.0
     more_patience: float = 3.0
     noise: float = 0.4
-    work_a_question: float = 2e-4
+    work_a_question: float = 3e-6
     work_an_operation: float = 1e-7
 
 
@@ -236,7 +236,7 @@ class ExactTuning:
     """
 
     start_share: float = 0.3
-    head_start: float = 2.0
+    head_start: float = 0.8
     least_share: float = 0.3
     most_share: float = 0.65
     most_work: float = 90.0
