@@ -37,6 +37,8 @@ class Driver:
     Where tracks are listed, `signals` are those of the chosen ones.
     """
 
+    _ends_once_settled = True
+
     def __init__(
         self, timing: Timing, signals: Signals, handovers: Handovers, relaxed: Solved, variant: int
     ) -> None:
@@ -94,7 +96,8 @@ class Driver:
                 return
             # What is left unreal may cost the plan next to nothing.
             is_as_good = plan and self.timing.cost_of(plan)[0] < solved.cost + worthwhile / 2
-            if is_real and plan and change < worthwhile and solved.joint.breach <= _BREACH_S:
+            is_settled = is_real and change < worthwhile and solved.joint.breach <= _BREACH_S
+            if plan and is_settled and self._ends_once_settled:
                 return
             if count < len(self._moves_m) or not (is_real or is_as_good):
                 continue

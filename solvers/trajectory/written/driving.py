@@ -87,6 +87,8 @@ class ChangedDriver(Driver):
     """
 
     timing: ChangedRules
+    # A row that the replay breaks gets its margin only in the next pass.
+    _ends_once_settled = False
 
     def __init__(
         self,
