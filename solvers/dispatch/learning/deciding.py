@@ -13,12 +13,12 @@ from railopt.solvers.dispatch.learning.facts import (
     Records,
     called,
     inlined,
-    is_avoided,
     is_set,
     is_taken,
     set_flag,
     side_of,
 )
+from railopt.solvers.dispatch.learning.ways import first_way_on
 from railopt.solvers.dispatch.timeline import FOREVER, NOBODY
 
 # What dead ends count for that only an operation's start was part of.
@@ -81,15 +81,6 @@ def _as_preferred(facts: Facts, operation: int) -> int:
 
 
 @inlined
-def _first_way_on(facts: Facts, leader: int) -> int:
-    """The side that takes the first successor that it has left."""
-    link = facts.operations[leader].first_out
-    while is_avoided(facts.sides, facts.links[link]):
-        link += 1
-    return side_of(facts.links[link], TAKEN)
-
-
-@inlined
 def _next_step(graph: Graph, facts: Facts, one: int, rival: int, guide: Ints) -> int:
     """First whether both operations are taken, then their order, and then the leader's way on."""
     sides, operations = facts.sides, facts.operations
@@ -99,7 +90,7 @@ def _next_step(graph: Graph, facts: Facts, one: int, rival: int, guide: Ints) ->
         return _as_preferred(facts, one)
     side = side_of_order(graph, facts, one, rival)
     if is_set(sides, side) or is_set(sides, side ^ 1):
-        return _first_way_on(facts, one if is_set(sides, side) else rival)
+        return side_of(first_way_on(facts, one if is_set(sides, side) else rival), TAKEN)
     is_guided = operations[one].is_preferred and operations[rival].is_preferred
     return side ^ 1 if is_guided and guide[rival] < guide[one] else side
 

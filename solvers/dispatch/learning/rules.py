@@ -36,6 +36,7 @@ from railopt.solvers.dispatch.learning.facts import (
 from railopt.solvers.dispatch.learning.reasons import cite_closing, cite_order
 from railopt.solvers.dispatch.learning.ways import (
     cost_of,
+    first_way_on,
     is_open,
     ready_after,
     soonest_onward,
@@ -106,10 +107,18 @@ def _look_for_a_deadlock(facts: Facts, order: int) -> None:
             state.conflict = DEADLOCK
 
 
+@inlined
+def _may_stop_short(facts: Facts, leader: int, onward: int) -> bool:
+    """Whether its train gets to this successor in any case, but may take another one first."""
+    if onward == NOBODY or not is_taken(facts.sides, onward):
+        return False
+    return first_way_on(facts, leader) < onward
+
+
 @called
 def _hold_followers(facts: Facts, leader: int) -> None:
     state, sides = facts.state[0], facts.sides
-    leaves = soonest_onward(facts, leader)[1]
+    onward, leaves = soonest_onward(facts, leader)
     order = facts.operations[leader].first_order
     while order != NONE and state.conflict == NONE:
         own = facts.orders[order]
@@ -121,7 +130,9 @@ def _hold_followers(facts: Facts, leader: int) -> None:
                 own.wave = state.wave
                 if own.pushes > _USUAL_PUSHES:
                     _look_for_a_deadlock(facts, order)
-                raise_side(facts, side_of(own.second, STARTS_FROM), free, WAITS, order)
+                # Otherwise such a circle creeps. The clash that stays gets the way on decided.
+                if own.pushes <= _USUAL_PUSHES or not _may_stop_short(facts, leader, onward):
+                    raise_side(facts, side_of(own.second, STARTS_FROM), free, WAITS, order)
         order = own.next
 
 

@@ -48,6 +48,15 @@ def soonest_onward(facts: Facts, operation: int) -> tuple[int, int]:
 
 
 @inlined
+def first_way_on(facts: Facts, operation: int) -> int:
+    """Its first successor that is not avoided. It must have one."""
+    link = facts.operations[operation].first_out
+    while is_avoided(facts.sides, facts.links[link]):
+        link += 1
+    return int(facts.links[link])
+
+
+@inlined
 def soonest_source(facts: Facts, operation: int) -> int:
     """The operation before it on its quickest path. Of equals, a preferred one."""
     own = facts.operations[operation]

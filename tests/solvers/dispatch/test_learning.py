@@ -81,6 +81,14 @@ def test_it_keeps_within_the_milps_plan_and_bound_on_more_trains(seeds):
     assert proven >= len(seeds) / 4
 
 
+def test_a_circle_of_waits_that_a_train_can_leave_by_a_later_way_does_not_creep():
+    instance = random_dispatch(181)
+    knots = Knots(graph_of(instance), never)
+    knots.grow(0.01)
+    assert knots.order is not None
+    assert knots.bound == least_cost(instance)
+
+
 def test_it_finds_the_same_when_it_must_often_forget_and_make_room(monkeypatch):
     instance = single_track_dispatch(7, 4)
     best = railopt.solve(instance, "milp")
