@@ -17,6 +17,9 @@ _SAFE_S = 12.0
 def drifts_into_a_block(signals: Signals, plan: Run) -> bool:
     """Only a plan with such a cell is replayed, since that takes long."""
     layout, speeds = signals.layout, plan.speeds
+    if layout.whole and (layout.instance.connections or layout.instance.turnrounds):
+        # The other train of a tie may be in another group, and the judge needs both.
+        return False
     changes = np.abs(np.diff(speeds)) / np.maximum(speeds[:-1] + speeds[1:], 1e-9)
     if (plan.moving_s(layout) * changes).max() < _SAFE_S:
         return False

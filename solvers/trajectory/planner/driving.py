@@ -113,7 +113,8 @@ class Driver:
         return schedule_in_time(self.timing, self.signals, self.handovers, self.run)
 
     def _drifts(self, plan: Run) -> bool:
-        return drifts_into_a_block(self.signals, plan)
+        """Not around frozen trains, whose own drift no margin here could mend."""
+        return bool(self._is_planned.all()) and drifts_into_a_block(self.signals, plan)
 
     def _queued(self, solved: Solved) -> Run | None:
         """The same with dips, and not with waits, wherever a train claims too early."""
