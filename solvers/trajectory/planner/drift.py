@@ -6,6 +6,7 @@ second off that, which a handover with no slack cannot take.
 
 import numpy as np
 
+from railopt.models.errors import InputError
 from railopt.models.judge.replay import replay
 from railopt.solvers.trajectory.planner.run import Run
 from railopt.solvers.trajectory.planner.signals import Signals
@@ -23,5 +24,9 @@ def drifts_into_a_block(signals: Signals, plan: Run) -> bool:
     changes = np.abs(np.diff(speeds)) / np.maximum(speeds[:-1] + speeds[1:], 1e-9)
     if (plan.moving_s(layout) * changes).max() < _SAFE_S:
         return False
-    violations = replay(layout.instance, signals.plan_of(plan)).violations
+    try:
+        violations = replay(layout.instance, signals.plan_of(plan)).violations
+    except InputError:
+        # A driving that the judge cannot even read is no plan either.
+        return True
     return any(violation.kind in ("authority", "block") for violation in violations)

@@ -83,7 +83,8 @@ class Driver:
             if solved is None:
                 return
             plan = self._scheduled()
-            if plan and self.timing.cost_of(plan)[0] < to_beat and self._drifts(plan):
+            is_better = plan and self.timing.cost_of(plan)[0] < to_beat
+            if plan and is_better and not options.is_over() and self._drifts(plan):
                 plan = None
             if plan:
                 yield plan
