@@ -61,6 +61,11 @@ class Groups(Mapping[Trains, Group]):
         bounds = [group.bound for group in self.values()]
         return math.inf if math.inf in bounds else sum(bounds)
 
+    @property
+    def has_just_merged(self) -> bool:
+        """Whether some trains are in no group, until `solve_legs` makes their new one."""
+        return len(self._groups) < len(self._wanted)
+
     def begin_with(self, parts: list[Trains]) -> None:
         """Set the first groups, which `solve_legs` then makes."""
         self._wanted = parts
@@ -176,6 +181,8 @@ class Groups(Mapping[Trains, Group]):
         return plan
 
     def _side_by_side(self, run_of: Callable[[Group], Run | None]) -> Run | None:
+        if self.has_just_merged:
+            return None
         whole = Run(*np.zeros((2, len(self._layout.nodes_m))))
         for trains, group in self.items():
             run = run_of(group)

@@ -185,6 +185,8 @@ class Planner:
         stalling.note(self.gap, work, is_waiting=awaits_stitching or not self.plans.best)
         if stalling.has_stalled(self.gap, work):
             return False
+        if self.groups.has_just_merged:
+            return True
         is_slow = self._is_stitched and is_creeping(bound_before, self.bound, self.plans.cost)
         if self.groups.clashing and (is_slow or not has_more):
             self._is_stitched = self.plans.best is not None

@@ -140,6 +140,7 @@ def test_the_bundled_instances_are_proved_within_their_gap(name, gap):
 @pytest.mark.slow
 def test_sixty_trains_get_a_clean_plan_well_ahead_of_first_come():
     exact, fcfs = railopt.compare(corridor(60), "exact,fcfs", time_limit_s=60)
+    assert exact.ok, exact.message
     assert exact.bound <= exact.objective <= 0.9 * fcfs.objective
 
 

@@ -212,3 +212,16 @@ def test_a_plan_keeps_its_speeds_when_the_run_that_it_came_from_changes():
     plan = FirstPlans(planner.timing, planner.signals).kept_apart(near)
     near.speeds[:] = 0
     assert (plan.speeds == planner.plans.best.speeds).all()
+
+
+def test_groups_that_have_just_merged_are_not_widened_before_they_are_made():
+    planner = Planner(generators.corridor(6), Options())
+    planner.begin()
+    groups = planner.groups
+    groups.solve_legs(planner.plans.best)
+    groups.order(groups, 0.01)
+    assert groups.merge(groups.latest_run())
+    assert groups.latest_run() is None
+    assert not groups.widen()
+    groups.solve_legs(planner.plans.best)
+    assert sorted(train for trains in groups for train in trains) == list(range(6))
