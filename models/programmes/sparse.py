@@ -1,7 +1,7 @@
 """A mixed-integer programme as plain rows, for searches that rebuild theirs many times a second."""
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from enum import IntEnum
 from typing import Any, NamedTuple
 
@@ -34,6 +34,13 @@ class Matrix(NamedTuple):
     numbers: Ints
 
 
+class Table(NamedTuple):
+    """Rows on the same variables: their factors, row after row, and each one's upper limit."""
+
+    values: list[float]
+    limits: list[float]
+
+
 class SparseModel:
     """Variables are found by keys. Every row is a sum that is at most its upper limit.
 
@@ -49,7 +56,11 @@ class SparseModel:
         self.offset = 0.0
         self.kinds: list[Kind] = []
         self.rules: list[str] = []
-        self._rows: list[tuple[Terms, float, Conditions]] = []
+        self._counts: list[int] = []
+        self._columns: list[int] = []
+        self._values: list[float] = []
+        self._limits: list[float] = []
+        self._when: dict[int, Conditions] = {}
 
     def variable(
         self, key: Hashable, lower: float = 0.0, upper: float = math.inf, cost: float = 0.0
@@ -71,34 +82,56 @@ class SparseModel:
         self, rule: str, terms: Terms, upper: float, kind: Kind = Kind.RULE, when: Conditions = ()
     ) -> int:
         """Add a row, and return its number. One with conditions needs bounded variables."""
-        for at in [at for at, a in terms.items() if abs(a) < _TINY]:
-            # Such a term upsets the simplex method. At its least it only loosens the row.
-            least = (
-                terms[at] * (self.lower if terms[at] > 0 else self.upper)[at] if terms[at] else 0
-            )
-            if math.isfinite(least):
-                terms, upper = {k: a for k, a in terms.items() if k != at}, upper - least
-        self._rows.append((terms, upper, when))
+        number = len(self._limits)
+        self._counts.append(len(terms))
+        self._columns += terms
+        self._values += terms.values()
+        self._limits.append(upper)
         self.kinds.append(kind)
         self.rules.append(rule)
-        return len(self._rows) - 1
+        if when:
+            self._when[number] = when
+        return number
+
+    def rows(self, rule: str, variables: Sequence[int], table: Table, kind: Kind) -> None:
+        """Add many rows at once. No variable may be named twice."""
+        count = len(table.limits)
+        self._counts += [len(variables)] * count
+        self._columns += list(variables) * count
+        self._values += table.values
+        self._limits += table.limits
+        self.kinds += [kind] * count
+        self.rules += [rule] * count
 
     def clause(self, rule: str, choices: Conditions) -> None:
         """At least one of these binaries has its value."""
         self.row(rule, {}, -1.0, Kind.RULE, tuple((binary, 1 - on) for binary, on in choices))
 
-    def _lift(self, terms: Terms, upper: float) -> float:
-        """By how much the row can be broken at most."""
-        return sum(a * (self.upper if a > 0 else self.lower)[at] for at, a in terms.items()) - upper
-
     def plain_rows(self) -> tuple[csr_array, Floats, Floats]:
         """Every row as if it applied, its limit, and what must be added for it not to."""
-        starts = np.cumsum([0, *(len(terms) for terms, _, _ in self._rows)])
-        columns = np.array([at for terms, _, _ in self._rows for at in terms], np.int64)
-        values = np.array([a for terms, _, _ in self._rows for a in terms.values()], float)
-        rows = csr_array((values, columns, starts), shape=(len(self._rows), len(self.costs)))
-        lifts = [self._lift(terms, upper) + 1 if when else 0.0 for terms, upper, when in self._rows]
-        return rows, np.array([row[1] for row in self._rows], float), np.array(lifts).clip(min=0)
+        rows, limits, excesses = self._rows_limits_and_excesses()
+        lifts, conditional = np.zeros(len(limits)), list(self._when)
+        lifts[conditional] = np.maximum(excesses[conditional] + 1, 0.0)
+        return rows, limits, lifts
+
+    def _rows_limits_and_excesses(self) -> tuple[csr_array, Floats, Floats]:
+        """An excess is by how much a row can be broken at most."""
+        count = len(self._limits)
+        row_of = np.repeat(np.arange(count), self._counts)
+        columns, values = np.array(self._columns, np.int64), np.array(self._values, float)
+        is_there = values != 0
+        row_of, columns, values = row_of[is_there], columns[is_there], values[is_there]
+        lower, upper = self.bounds({})
+        ends = values * lower[columns], values * upper[columns]
+        least, most = np.minimum(*ends), np.maximum(*ends)
+        # A tiny term upsets the simplex method. At its least it only loosens the row.
+        is_tiny = (np.abs(values) < _TINY) & np.isfinite(least)
+        limits = np.array(self._limits, float) - np.bincount(row_of[is_tiny], least[is_tiny], count)
+        is_kept = ~is_tiny
+        starts = np.append(0, np.cumsum(np.bincount(row_of[is_kept], minlength=count)))
+        shape = count, len(self.costs)
+        rows = csr_array((values[is_kept], columns[is_kept], starts), shape=shape)
+        return rows, limits, np.bincount(row_of[is_kept], most[is_kept], count) - limits
 
     def conditions(self) -> tuple[list[Hashable], Ints, Ints]:
         """The binaries' keys, and where each row's conditions start in a list of them all.
@@ -106,38 +139,31 @@ class SparseModel:
         A condition is twice the place of its key, plus its value.
         """
         keys, places = list(self.index), {at: place for place, at in enumerate(self.binaries)}
-        starts = np.cumsum([0, *(len(when) for _, _, when in self._rows)])
-        literals = [2 * places[at] + on for _, _, when in self._rows for at, on in when]
+        counts = np.zeros(len(self._limits), np.int64)
+        counts[list(self._when)] = list(map(len, self._when.values()))
+        literals = [2 * places[at] + on for when in self._when.values() for at, on in when]
+        starts = np.append(0, np.cumsum(counts))
         return [keys[at] for at in self.binaries], starts, np.array(literals, np.int64)
 
     def matrix(self, fixed: Mapping[int, int], without: Kind | None = None) -> Matrix:
         """With these binaries fixed. Each of the others lifts its rows by as much as they need."""
-        columns: list[int] = []
-        values: list[float] = []
-        starts, uppers, numbers = [0], [], []
-        for number, (terms, upper, when) in enumerate(self._rows):
-            if self.kinds[number] is without:
+        rows, limits, excesses = self._rows_limits_and_excesses()
+        is_kept = np.array([kind is not without for kind in self.kinds], bool)
+        lifts = []
+        for number, when in self._when.items():
+            lift = excesses[number]
+            if lift <= 0 or any(fixed.get(binary, on) != on for binary, on in when):
+                is_kept[number] = False
                 continue
-            if when:
-                if any(fixed.get(binary, on) != on for binary, on in when):
-                    continue
-                open_ones = [(binary, on) for binary, on in when if binary not in fixed]
-                if (lift := self._lift(terms, upper)) <= 0:
-                    continue
-                for binary, on in open_ones:
-                    columns.append(binary)
-                    values.append(lift if on else -lift)
-                    upper += lift * on
-            columns.extend(terms)
-            values.extend(terms.values())
-            starts.append(len(columns))
-            uppers.append(upper)
-            numbers.append(number)
-        rows = csr_array(
-            (np.array(values, float), np.array(columns, np.int64), np.array(starts)),
-            shape=(len(uppers), len(self.costs)),
-        )
-        return Matrix(rows, np.array(uppers, float), np.array(numbers, np.int64))
+            for binary, on in when:
+                if binary not in fixed:
+                    lifts.append((lift if on else -lift, number, binary))
+                    limits[number] += lift * on
+        if lifts:
+            values, *places = zip(*lifts, strict=True)
+            rows = rows + csr_array((values, tuple(places)), shape=rows.shape)
+        numbers = np.flatnonzero(is_kept)
+        return Matrix(rows[numbers], limits[numbers], numbers)
 
     def bounds(self, fixed: Mapping[int, int]) -> tuple[Floats, Floats]:
         lower, upper = np.array(self.lower, float), np.array(self.upper, float)

@@ -4,7 +4,6 @@ import math
 
 import highspy
 import numpy as np
-from scipy.sparse import csr_array
 
 from railopt.models.arrays import Flags, Floats
 from railopt.models.programmes.sparse import SparseModel
@@ -37,10 +36,14 @@ class GrowingLp:
         self._solves, self._last_tight = 0, np.full(len(self.upper), -_MEMORY)
 
     def _add(self, numbers: np.ndarray) -> None:
-        rows: csr_array = self.rows[numbers]
+        # SciPy's own indexing would take longer than the solve.
+        firsts, rows = self.rows.indptr[numbers], self.rows
+        counts = rows.indptr[numbers + 1] - firsts
+        starts = np.cumsum(counts) - counts
+        entries = np.repeat(firsts - starts, counts) + np.arange(counts.sum())
         self._highs.addRows(
-            *(len(numbers), np.full(len(numbers), -math.inf), self.upper[numbers], rows.nnz),
-            *(rows.indptr[:-1].astype(np.int32), rows.indices.astype(np.int32), rows.data),
+            *(len(numbers), np.full(len(numbers), -math.inf), self.upper[numbers], len(entries)),
+            *(starts.astype(np.int32), rows.indices[entries].astype(np.int32), rows.data[entries]),
         )
         self._held = np.append(self._held, numbers)
         self._limits = np.append(self._limits, self.upper[numbers])

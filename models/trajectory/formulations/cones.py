@@ -6,9 +6,11 @@ that w ≥ v²/2, and that a cell takes at least its length over its mean speed.
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from railopt.models.arrays import Flags, Floats, Ints
 from railopt.models.railway.physics import running_resistance
@@ -29,16 +31,30 @@ _AMPLE_MS2 = 0.1
 _ROOM_MS2 = 1e-8
 
 
-class Cones(NamedTuple):
+class Entries(NamedTuple):
+    """Sparse rows: each one's number of entries, those entries, and its upper limit."""
+
+    counts: Ints
+    columns: Ints
+    values: Floats
+    limits: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Cones:
     """Each row comes to at most zero. After the `linear` ones, each three negated lie in a cone.
 
-    `cells` says which cell a row starts at. Those that are `of_node` only tie w to v there.
+    A row's columns are the four variables of each node in turn, and the three rows of a cone have
+    the same ones. `by_cell` adds up the rows of each cell, but for those that only tie w to v.
     """
 
-    rows: Floats
-    cells: Ints
-    of_node: Flags
-    linear: int
+    linear: Entries
+    conic: Entries
+    by_cell: csr_array
+
+    def sums_by_cell(self, weights: Floats) -> Floats:
+        """The weighted sum of each cell's rows, with a row for each of their coefficients."""
+        return np.asarray(self.by_cell.T @ weights).reshape(-1, WIDTH).T
 
 
 class _Cells:
@@ -106,7 +122,26 @@ def cones_of(leg: Leg) -> Cones:
     places = [*(at for _, at in rules), nodes, nodes.repeat(3), np.arange(len(typical)).repeat(3)]
     counts = [len(at) for at in places]
     of_node = np.repeat([False] * len(rules) + [True, True, False], counts)
-    return Cones(np.concatenate(parts), np.concatenate(places), of_node, sum(counts[:-2]))
+    rows, at, linear = np.concatenate(parts), np.concatenate(places), sum(counts[:-2])
+    is_there = rows != 0
+    by_cell = _entries(rows, is_there & ~of_node[:, None], WIDTH * at)
+    is_there[:, CONSTANT] = False
+    threes = is_there[linear:].reshape(-1, 3, WIDTH)
+    threes[:] = (threes[:, 0] | threes[:, 1] | threes[:, 2])[:, None]
+    starts = np.append(0, np.cumsum(by_cell.counts))
+    return Cones(
+        _entries(rows[:linear], is_there[:linear], 4 * at[:linear]),
+        _entries(rows[linear:], is_there[linear:], 4 * at[linear:]),
+        csr_array((by_cell.values, by_cell.columns, starts), (len(rows), WIDTH * len(typical))),
+    )
+
+
+def _entries(rows: Floats, is_there: Flags, first_columns: Ints) -> Entries:
+    places = np.flatnonzero(is_there)
+    row_of = places // WIDTH
+    columns = first_columns[row_of] + places - WIDTH * row_of
+    counts = np.bincount(row_of, minlength=len(rows))
+    return Entries(counts, columns, rows.ravel()[places], -rows[:, CONSTANT])
 
 
 def energy_range_kwh(leg: Leg) -> tuple[Floats, Floats]:

@@ -3,6 +3,7 @@
 Nothing here assumes that the multipliers are optimal. Poor ones give a weak cut, never a false one.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +35,17 @@ class Cut(NamedTuple):
     least: float
 
 
+class _Parts(NamedTuple):
+    """What cuts are put together from: each cell's ranges, sums up to each node, and open ends."""
+
+    least_s: Floats
+    most_kwh: Floats
+    cells_before: Floats
+    nodes_before: Floats
+    starts: Floats
+    ends: Floats
+
+
 def _least_at_nodes(per_speed: Floats, per_kinetic: Floats, leg: Leg, nodes: slice) -> Floats:
     low, high = leg.floor[nodes], leg.ceiling[nodes]
     turning = np.clip(-per_speed / np.where(per_kinetic > 0, per_kinetic, np.inf), low, high)
@@ -44,20 +56,26 @@ class Certificate:
     """In each cell, weighted kWh and seconds are at least a sum over the speeds at its ends."""
 
     def __init__(self, leg: Leg, cones: Cones, multipliers: Floats, speeds: Floats) -> None:
-        weights, count = multipliers * ~cones.of_node, len(leg.track_n)
-        sums = np.array(
-            [np.bincount(cones.cells, weights * own, count) for own in cones.rows.T], float
-        )
-        self.per_kwh, self.per_second = sums[ENERGY], sums[TIME]
-        self._least_s = leg.lengths_m / leg.mean_speed_range[1]
-        self._most_kwh = np.abs(energy_range_kwh(leg)).max(axis=0)
+        self._leg = leg
+        self._speeds = speeds
+        self._sums = cones.sums_by_cell(multipliers)
+        self.per_kwh, self.per_second = self._sums[ENERGY], self._sums[TIME]
+        self._cuts: dict[tuple[int, int], Cut] = {}
+
+    @cached_property
+    def _parts(self) -> _Parts:
+        """Worked out for the first cut, since a driving needs only the prices."""
+        leg, sums = self._leg, self._sums
         inner = sums[:4, 1:] + sums[4:8, :-1]
         least = _least_at_nodes(inner[SPEED], inner[KINETIC], leg, slice(1, -1))
-        self._cells_before = np.append(0.0, np.cumsum(sums[CONSTANT]))
-        self._nodes_before = np.append(0.0, np.cumsum(least))
-        self._starts = self._open_ends(sums[:4], leg, speeds, slice(-1))
-        self._ends = self._open_ends(sums[4:8], leg, speeds, slice(1, None))
-        self._cuts: dict[tuple[int, int], Cut] = {}
+        return _Parts(
+            least_s=leg.lengths_m / leg.mean_speed_range[1],
+            most_kwh=np.abs(energy_range_kwh(leg)).max(axis=0),
+            cells_before=np.append(0.0, np.cumsum(sums[CONSTANT])),
+            nodes_before=np.append(0.0, np.cumsum(least)),
+            starts=self._open_ends(sums[:4], leg, self._speeds, slice(-1)),
+            ends=self._open_ends(sums[4:8], leg, self._speeds, slice(1, None)),
+        )
 
     @staticmethod
     def _open_ends(sums: Floats, leg: Leg, speeds: Floats, nodes: slice) -> Floats:
@@ -71,14 +89,15 @@ class Certificate:
     def cut(self, first: int, last: int) -> Cut:
         """For the span between these nodes. A stand counts toward the cell that ends in it."""
         if (first, last) not in self._cuts:
-            cells = slice(first, last)
+            cells, parts = slice(first, last), self._parts
             weights, prices = self.per_kwh[cells], self.per_second[cells]
-            per_kwh, per_second = float(np.median(weights)), max(float(prices.max()), 0.0)
-            least = self._cells_before[last] - self._cells_before[first]
-            least += self._nodes_before[last - 1] - self._nodes_before[first]
-            least += (per_second - prices) @ self._least_s[cells]
-            least -= np.abs(per_kwh - weights) @ self._most_kwh[cells]
-            (at_start, rest), (at_end, more) = self._starts[:, first], self._ends[:, last - 1]
+            per_kwh = float(np.sort(weights)[len(weights) // 2])
+            per_second = max(float(prices.max()), 0.0)
+            least = parts.cells_before[last] - parts.cells_before[first]
+            least += parts.nodes_before[last - 1] - parts.nodes_before[first]
+            least += (per_second - prices) @ parts.least_s[cells]
+            least -= np.abs(per_kwh - weights) @ parts.most_kwh[cells]
+            (at_start, rest), (at_end, more) = parts.starts[:, first], parts.ends[:, last - 1]
             ends = float(-at_start), float(-at_end)
             self._cuts[first, last] = Cut(per_kwh, per_second, *ends, float(least + rest + more))
         return self._cuts[first, last]

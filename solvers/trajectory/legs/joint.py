@@ -10,11 +10,11 @@ from railopt.models.arrays import Floats, Ints
 from railopt.models.programmes.sparse import Kind, Matrix, SparseModel
 from railopt.models.trajectory.cell import cell_energies_j
 from railopt.models.trajectory.formulations.cones import (
-    CONSTANT,
     ENERGY,
     KINETIC,
     TIME,
     Cones,
+    Entries,
 )
 from railopt.models.trajectory.formulations.force_limits import PINNED_MS
 from railopt.models.trajectory.leg import Leg
@@ -85,26 +85,6 @@ def _first_point(cells: LegCells) -> tuple[Floats, Floats]:
     return np.column_stack([cells.times_s, speeds**2 / 2, speeds, energy]), free
 
 
-class _Rows(NamedTuple):
-    """Some rows of the programme: each one's number of entries, those entries, and its limit."""
-
-    counts: Ints
-    columns: Ints
-    values: Floats
-    limits: Floats
-
-
-def _cell_rows(cones: Cones, columns: Ints, is_linear: bool) -> _Rows:
-    """The linear rows or the cones of a leg. The three rows of a cone get one pattern."""
-    part = slice(cones.linear) if is_linear else slice(cones.linear, None)
-    rows = cones.rows[part, :CONSTANT]
-    present = rows != 0
-    if not is_linear:
-        present = present.reshape(-1, 3, CONSTANT).any(axis=1).repeat(3, axis=0)
-    of_cells = np.hstack([columns[:-1], columns[1:]])[cones.cells[part]]
-    return _Rows(present.sum(axis=1), of_cells[present], rows[present], -cones.rows[part, CONSTANT])
-
-
 class JointProgramme:
     """A model of times and the cells of some of its legs, as one `conic` programme.
 
@@ -126,9 +106,9 @@ class JointProgramme:
         self._is_free = self._upper - self._lower > 1e-9
         self._find_columns(start)
         parts = [self._model_rows(model.matrix(fixed, without=Kind.CUT))]
-        for is_linear in (True, False):
-            for cells, columns in zip(legs, self._leg_columns, strict=True):
-                parts.append(_cell_rows(cells.cones, columns, is_linear))
+        for of_legs in ([each.cones.linear for each in legs], [each.cones.conic for each in legs]):
+            for entries, columns in zip(of_legs, self._leg_columns, strict=True):
+                parts.append(entries._replace(columns=columns.ravel()[entries.columns]))
         self._heights = np.cumsum([len(part.limits) for part in parts])
         counts, columns, values, limits = map(np.concatenate, zip(*parts, strict=True))
         starts = np.append(0, np.cumsum(counts))
@@ -158,7 +138,7 @@ class JointProgramme:
         firsts = np.cumsum([len(cells.speeds) for cells in self._legs])
         self._leg_columns = np.split(columns, firsts[:-1])
 
-    def _model_rows(self, matrix: Matrix) -> _Rows:
+    def _model_rows(self, matrix: Matrix) -> Entries:
         """Its rows and bounds. Ties and latest times get a breach, which is at least zero."""
         own, count = matrix.rows, matrix.rows.shape[0]
         row_of = np.repeat(np.arange(count), np.diff(own.indptr))
@@ -183,7 +163,7 @@ class JointProgramme:
         values = np.append(own.data[is_kept], values) / _AMPLE
         order = np.argsort(rows, kind="stable")
         limits = np.append(limits / _AMPLE, np.zeros(len(ties)))
-        return _Rows(
+        return Entries(
             np.bincount(rows, minlength=len(limits)), columns[order], values[order], limits
         )
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from railopt.models.arrays import Floats
 from railopt.models.programmes.sparse import SparseModel
-from railopt.models.trajectory.formulations.cones import ENERGY, TIME, cones_of
+from railopt.models.trajectory.formulations.cones import ENERGY, TIME, Cones
 from railopt.models.trajectory.leg import Leg
 from railopt.solvers.options import Options
 from railopt.solvers.trajectory.legs.certificate import Certificate
@@ -25,6 +25,13 @@ _ON_MOVING, _ON_ENERGY = 3e-5, 1e-5
 _PER_BREACH = 200.0
 # Of a solve, as a share of the cost. Targets are met by a difference of large numbers.
 ACCURACY, _TARGETS_ACCURACY = 2e-6, 1e-8
+
+
+class Limited(NamedTuple):
+    """A leg under the limits of one driving, and its rows."""
+
+    leg: Leg
+    cones: Cones
 
 
 class Solved(NamedTuple):
@@ -81,22 +88,22 @@ def sketch_curves(timing: Timing, options: Options) -> None:
 
 
 def _cells_of(
-    timing: Timing, leg: TimedLeg, limited: Leg | None, near: Run, costs: Floats | None
+    timing: Timing, leg: TimedLeg, limited: Limited | None, near: Run, costs: Floats | None
 ) -> LegCells:
     prices = np.zeros((leg.last + 1 - leg.first, 4)) if costs is None else costs[leg.nodes]
     prices[[0, -1], TIME] += _ON_MOVING * timing.per_second * np.array([-1, 1])
     if not timing.costs.per_kwh[0]:
         prices[-1, ENERGY] += _ON_ENERGY * timing.like_per_kwh
-    cones = leg.curve.cones if limited is None else cones_of(limited)
+    limited = limited or Limited(leg.curve.relaxed, leg.curve.cones)
     guess = near.speeds[leg.nodes], near.times_s[leg.nodes]
-    return LegCells(leg.first, limited or leg.curve.relaxed, cones, *guess, prices)
+    return LegCells(leg.first, *limited, *guess, prices)
 
 
 def solve_in_cells(
     timing: Timing,
     model: SparseModel,
     choices: Mapping[Hashable, int],
-    legs: Mapping[int, Leg | None],
+    legs: Mapping[int, Limited | None],
     near: Run,
     options: Options,
     costs: Floats | None = None,

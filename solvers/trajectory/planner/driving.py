@@ -10,9 +10,16 @@ import numpy as np
 
 from railopt.models.arrays import Floats, Ints
 from railopt.models.programmes.sparse import SparseModel
+from railopt.models.trajectory.formulations.cones import cones_of
 from railopt.models.trajectory.leg import Leg
 from railopt.solvers.options import Options
-from railopt.solvers.trajectory.planner.cells import ACCURACY, Solved, legs_with, solve_in_cells
+from railopt.solvers.trajectory.planner.cells import (
+    ACCURACY,
+    Limited,
+    Solved,
+    legs_with,
+    solve_in_cells,
+)
 from railopt.solvers.trajectory.planner.claims import Claims
 from railopt.solvers.trajectory.planner.drift import drifts_into_a_block
 from railopt.solvers.trajectory.planner.idle_cure import IdleCure
@@ -28,6 +35,8 @@ from railopt.solvers.trajectory.planner.tuning import TUNING
 _BREACH_S = 1e-4
 # A solve has diverged if its times are this many times the latest that could be of use.
 _DIVERGED = 10
+# By a leg and the bytes of its caps.
+KnownLegs = dict[tuple[Leg, bytes], Limited]
 
 
 class Driver:
@@ -78,13 +87,14 @@ class Driver:
         """The plan of each pass. Extra passes follow while they gain this much, or give none."""
         tuning = TUNING.passes
         cost_before = np.inf
+        known: KnownLegs = {}
         for count, move_m in enumerate([*self._moves_m, *[0.0] * tuning.most_extra], 1):
-            solved = None if options.is_over() else self._pass(move_m, options)
+            solved = None if options.is_over() else self._pass(move_m, known, options)
             if solved is None:
                 return
             plan = self._scheduled()
-            is_better = plan and self.timing.cost_of(plan)[0] < to_beat
-            if plan and is_better and not options.is_over() and self._drifts(plan):
+            cost = self.timing.cost_of(plan)[0] if plan else np.inf
+            if plan and cost < to_beat and not options.is_over() and self._drifts(plan):
                 plan = None
             if plan:
                 yield plan
@@ -96,7 +106,7 @@ class Driver:
             if is_real and solved.cost - tuning.hope * change > to_beat:
                 return
             # What is left unreal may cost the plan next to nothing.
-            is_as_good = plan and self.timing.cost_of(plan)[0] < solved.cost + worthwhile / 2
+            is_as_good = plan and cost < solved.cost + worthwhile / 2
             is_settled = is_real and change < worthwhile and solved.joint.breach <= _BREACH_S
             if plan and is_settled and self._ends_once_settled:
                 return
@@ -146,7 +156,7 @@ class Driver:
         held_s = self.run.times_s[holds] - earliest_s
         return nodes[np.append(self._slacks_s(), held_s) < TUNING.passes.binding_slack_s]
 
-    def _pass(self, move_m: float, options: Options) -> Solved | None:
+    def _pass(self, move_m: float, known: KnownLegs, options: Options) -> Solved | None:
         """Solve once about the last run. None if a train cannot keep to its limits at all."""
         timing, tuning = self.timing, TUNING.passes
         is_eager = self.variant % 2 == 1
@@ -155,7 +165,7 @@ class Driver:
         )
         self.passes += 1
         model, caps = self._model(move_m)
-        legs = self._legs_under(caps)
+        legs = self._legs_under(caps, known)
         if legs is None:
             return None
         solved = solve_in_cells(
@@ -175,7 +185,7 @@ class Driver:
             return None
         self._cure.note_prices(solved)
         speeds_by_leg = self.layout.by_leg(self.run.speeds)
-        for number, leg in legs.items():
+        for number, (leg, _) in legs.items():
             speeds_by_leg[number][:] = leg.drivable(speeds_by_leg[number])
         self._cure.forget_brief_stands(self.run)
         return solved
@@ -211,7 +221,7 @@ class Driver:
             most_s = model.upper[budget] - timing.on_time_s - self._margin_s
             model.lower[budget] = model.upper[budget] = most_s
 
-    def _legs_under(self, caps: Floats) -> dict[int, Leg] | None:
+    def _legs_under(self, caps: Floats, known: KnownLegs) -> dict[int, Limited] | None:
         """The legs in cells, under these speeds and with the stands. None if one cannot be."""
         layout = self.layout
         for node in sorted(self._cure.stands, reverse=True):
@@ -221,10 +231,14 @@ class Driver:
         caps_by_leg = layout.by_leg(caps)
         legs = {}
         for number in self._in_cells:
-            leg = layout.legs[number].under(caps_by_leg[number])
-            if leg is None:
-                return None
-            legs[number] = leg
+            # From pass to pass, most legs keep their caps.
+            key = layout.legs[number], caps_by_leg[number].tobytes()
+            if key not in known:
+                leg = layout.legs[number].under(caps_by_leg[number])
+                if leg is None:
+                    return None
+                known[key] = Limited(leg, cones_of(leg))
+            legs[number] = known[key]
         self._cure.stands |= set(
             np.setdiff1d(np.flatnonzero(caps == 0), layout.call_nodes).tolist()
         )

@@ -13,11 +13,11 @@ from itertools import pairwise
 import numpy as np
 
 from railopt.models.arrays import Floats
-from railopt.models.programmes.sparse import Kind, SparseModel
+from railopt.models.programmes.sparse import Kind, SparseModel, Table
 from railopt.models.trajectory.discretise import grid_of
 from railopt.models.trajectory.layout import Layout
 from railopt.models.trajectory.objective import gap_scale
-from railopt.solvers.trajectory.legs.certificate import Cut
+from railopt.solvers.trajectory.legs.certificate import Certificate
 from railopt.solvers.trajectory.legs.curve import Curves
 from railopt.solvers.trajectory.planner.run import Run
 from railopt.solvers.trajectory.planner.timed_legs import TimedLeg, timed_legs
@@ -52,6 +52,8 @@ class Timing:
         self.costs = grid.costs
         self.on_time_s = layout.on_time_s
         self.windows = Windows(layout, self.trains, self.legs, grid, given)
+
+        self._known_cuts: dict[tuple[int, int], tuple[tuple[Certificate, ...], Table]] = {}
 
         power = float(np.mean([leg.curve.power for leg in self.legs]))
         highest_due = max((due.price for due in self.windows.dues), default=0.0)
@@ -117,6 +119,14 @@ class Timing:
             leg = self.layout.legs[number]
             place = node - self.layout.leg_node_starts[number]
             model.variable(key, leg.least[place] ** 2 / 2, leg.ceiling[place] ** 2 / 2)
+        return model.index[key]
+
+    def energy(self, model: SparseModel, node: int) -> int:
+        """The variable for the net kWh of a leg up to a node. It is added if need be."""
+        key = "energy", node
+        if key not in model.index:
+            leg = self.leg_at(node)
+            model.variable(key, *leg.curve.reach(0, node - leg.first)[2:])
         return model.index[key]
 
     def model(
@@ -191,9 +201,7 @@ class Timing:
     ) -> None:
         """The time and the energy from each of these nodes to the next."""
         curve = leg.curve
-        certificates = list(curve.certificates)
-        if with_own_cuts:
-            certificates += leg.certificates
+        certificates = (*curve.certificates, *(leg.certificates if with_own_cuts else ()))
         for start, end in pairwise(nodes):
             first, last = start - leg.first, end - leg.first
             begins, ends = self.time(model, start), self.time(model, end)
@@ -203,14 +211,16 @@ class Timing:
             slowest_s = curve.slowest_s(first, last)
             if slowest_s < math.inf:
                 model.row("slowest_time", {begins: -1.0, ends: 1.0}, slowest_s)
-            minus_energy = {model.variable(("energy", end), *curve.reach(0, last)[2:]): -1.0}
+            minus_energy = {self.energy(model, end): -1.0}
             if first:
                 minus_energy[model.index["energy", start]] = 1.0
             if len(nodes) > 2:
                 self._define_reach(model, leg, start, end, minus_energy)
-            for certificate in certificates:
-                cut = certificate.cut(first, last)
-                self._define_cut(model, cut, (start, end), minus_duration, minus_energy)
+            variables = [begins, ends, *minus_energy]
+            if len(nodes) > 2:
+                variables += [self.kinetic(model, start), self.kinetic(model, end)]
+            cuts = self._cuts(leg, start, end, certificates)
+            model.rows("energy_cut", variables, cuts, Kind.TANGENT)
 
     def _define_reach(
         self,
@@ -232,25 +242,30 @@ class Timing:
             energy = {variable: -sign for variable, sign in minus_energy.items()}
             model.row("most_energy", energy, most_kwh)
 
-    def _define_cut(
-        self,
-        model: SparseModel,
-        cut: Cut,
-        ends: tuple[int, int],
-        minus_duration: dict[int, float],
-        minus_energy: dict[int, float],
-    ) -> None:
-        """A least weighted sum of a span's time, energy and end speeds, scaled to seconds."""
-        size = abs(cut.per_kwh) / self.like_per_kwh + cut.per_second / self.per_second
-        if size <= _NO_CUT:
-            return
-        size *= self.per_second
-        terms = {time: sign * cut.per_second / size for time, sign in minus_duration.items()}
-        terms |= {energy: sign * cut.per_kwh / size for energy, sign in minus_energy.items()}
-        for node, price in zip(ends, (cut.at_start, cut.at_end), strict=True):
-            if price:
-                terms[self.kinetic(model, node)] = -price / size
-        model.row("energy_cut", terms, -cut.least / size, Kind.TANGENT)
+    def _cuts(
+        self, leg: TimedLeg, start: int, end: int, certificates: tuple[Certificate, ...]
+    ) -> Table:
+        """Least weighted sums over a span, scaled to seconds.
+
+        Their terms are its two times, the energies at its end and start, and its two v²/2. A leg
+        has no energy at its start, and a span that is the whole leg has fixed speeds.
+        """
+        known_for, table = self._known_cuts.get((start, end), ((), Table([], [])))
+        if known_for == certificates:
+            return table
+        cuts = [each.cut(start - leg.first, end - leg.first) for each in certificates]
+        per_kwh, per_second, at_start, at_end, least = np.array(cuts).reshape(-1, 5).T
+        sizes = np.abs(per_kwh) / self.like_per_kwh + per_second / self.per_second
+        columns = [per_second, -per_second, -per_kwh]
+        if start > leg.first:
+            columns.append(per_kwh)
+        if (start, end) != (leg.first, leg.last):
+            columns += [-at_start, -at_end]
+        is_cut = sizes > _NO_CUT
+        rows = np.array([*columns, -least])[:, is_cut] / (sizes[is_cut] * self.per_second)
+        table = Table(rows[:-1].T.ravel().tolist(), rows[-1].tolist())
+        self._known_cuts[start, end] = certificates, table
+        return table
 
     def _define_costs(self, model: SparseModel, energies: list[int]) -> None:
         """The first row of the costs is linear. Each other one counts where it is over zero."""
