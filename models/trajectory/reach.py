@@ -81,3 +81,18 @@ def fastest_exit(
             break
         least_entry = _after(guess, acceleration, -length)
     return max(guess, _after(speed, acceleration, left[1] if acceleration > 0 else left[0]))
+
+
+def slowest_entries(
+    pull: Floats, limit: float, steady: float, length: float, exits: Floats
+) -> Floats:
+    """No train that leaves a cell with at least these speeds has entered it more slowly.
+
+    A least entry gives a least mean speed, hence a most acceleration, hence a better least entry.
+    """
+    entries = np.zeros(len(exits))
+    for _ in range(_GUESSES):
+        steps = np.minimum(((entries + exits) / 2 * _STEPS_A_SPEED).astype(int), len(pull) - 1)
+        acceleration = np.minimum(pull[steps] - steady, limit)
+        entries = np.sqrt(np.maximum(exits**2 - 2 * acceleration * length, 0.0))
+    return entries

@@ -6,12 +6,14 @@ far too slow for their speeds. It answers with its own code, so a new lazy rule 
 
 import numpy as np
 
-from railopt.solvers.trajectory.planner.dips import Dip
+from railopt.solvers.trajectory.planner.dips import Dip, passage_of
 from railopt.solvers.trajectory.planner.group import Group
 from railopt.solvers.trajectory.planner.run import Run
 
 _COLLISIONS, _HANDOVERS_EACH, _SPLITS_A_HANDOVER = 4, 6, 4
 _DIPS_A_LEG = 3
+# A cut is made however shallow it is, down to these seconds.
+_LEAST_DEPTH_S = 1e-3
 
 
 def provoke(group: Group, run: Run, random: np.random.Generator) -> None:
@@ -48,7 +50,7 @@ def _colliding(group: Group, run: Run, random: np.random.Generator) -> Run:
 def _provoke_claims(
     group: Group, run: Run, random: np.random.Generator, closest_first: bool
 ) -> None:
-    signals = group.signals
+    signals, claims = group.signals, group.ordering.splits.claims
     claims_s = signals.claims_s(run)
     handovers = signals.handovers(claims_s, run.times_s)
     slacks_s = signals.slacks_s(handovers, claims_s, run.times_s)
@@ -60,9 +62,7 @@ def _provoke_claims(
         if signals.supervised:
             for speeds in (run.speeds, group.layout.ceiling):
                 for _ in range(_SPLITS_A_HANDOVER):
-                    group.ordering.splits.split_claim(
-                        leader, follower, Run(speeds, run.times_s), {}
-                    )
+                    claims.split(leader, follower, Run(speeds, run.times_s), {})
 
 
 def _provoke_dips(group: Group, run: Run, random: np.random.Generator) -> None:
@@ -70,8 +70,11 @@ def _provoke_dips(group: Group, run: Run, random: np.random.Generator) -> None:
         for _ in range(_DIPS_A_LEG):
             nodes = random.choice(np.arange(leg.first, leg.last + 1), 2, replace=False)
             first, last = sorted(nodes.tolist())
-            dip = Dip(group.timing, first, last)
-            lowest = float(run.speeds[first : last + 1].min())
-            for slower, hint in ((random.uniform(1.1, 4), None), (10.0, 1.05 * lowest)):
-                if dip.tighten(Run(run.speeds, slower * run.times_s), hint):
-                    group.ordering.splits.dips[first, last] = dip
+            real = passage_of(group.timing, run, first, last)
+            # A passage that is only a little too slow gets the cuts that are nearest to the run.
+            for slower in (random.uniform(1.01, 1.2), random.uniform(1.2, 4)):
+                passage = real._replace(seconds=slower * real.seconds)
+                dip = Dip(group.timing, first, last, passage)
+                dip = group.ordering.splits.dips.get(dip.key, dip)
+                if dip.tighten(passage, _LEAST_DEPTH_S):
+                    group.ordering.splits.dips[dip.key] = dip

@@ -1,148 +1,186 @@
 """A train that takes long over a stretch must slow down on it, and pay to get its speed back.
 
-The relaxation lets it idle instead. These rows tie the stretch's time, its energy and its end
-speeds to the *lowest* v²/2 on it, with a binary for each rung of that speed. Every plan
-satisfies them, as they assume no more than the train's greatest acceleration and deceleration.
+The relaxation lets it idle instead. So the drivings of the stretch are divided by their level, with
+a binary for each *rung* between two levels. Between two rungs, cuts from the hull of the slowest
+shapes tie the stretch's time and energy to its end speeds. Every plan satisfies those of its level.
 """
 
 import math
+from collections.abc import Hashable
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from railopt.models.programmes.sparse import Conditions, Kind, SparseModel
-from railopt.models.trajectory.formulations.cones import cell_reaches
+from railopt.models.arrays import Floats
+from railopt.models.programmes.sparse import Kind, SparseModel
+from railopt.models.trajectory.reach import pull_table
 from railopt.models.units import KWH
+from railopt.solvers.engines.separation import Corner, Separation, separate
+from railopt.solvers.trajectory.planner.dip_shapes import Passage, Shapes, Stretch
 from railopt.solvers.trajectory.planner.run import Run
 from railopt.solvers.trajectory.planner.timing import Timing
+from railopt.solvers.trajectory.planner.tuning import TUNING
 
-# Two rungs, or two tangents, closer than this ratio would tighten nothing.
-_RATIO = 1.05
+# A step's levels are taken in so many bands, each at its worst.
+_LEVEL_BANDS = 16
 _SLOWEST_RUNG_MS = 0.4
+# A passage may always take less time than a shape, and more energy.
+_FREE_WAYS = np.array([0.0, 0.0, -1.0, 1.0])
+# A new rung keeps this share of its step from either end.
+_INSIDE = 0.15
 
 
-def _is_new(speed: float, known: list[float]) -> bool:
-    return all(max(speed / other, other / speed) > _RATIO for other in known)
+class Step(NamedTuple):
+    """The levels between two rungs, each given by the speed at the lowest point of its curve.
+
+    The lowest step begins at −∞, and has the drivings that stand.
+    """
+
+    low: float
+    high: float
+
+
+def stretch_of(timing: Timing, first: int, last: int) -> Stretch:
+    """The cells between two nodes of one leg."""
+    leg, layout = timing.leg_at(first), timing.layout
+    pull = pull_table(layout.instance.journeys[int(layout.journey_of(first))].train)
+    return Stretch(leg.curve.leg, first - leg.first, last - leg.first, pull)
+
+
+def passage_of(timing: Timing, run: Run, first: int, last: int) -> Passage:
+    """How a run passes from one node of a leg to another."""
+    timed = timing.leg_at(first)
+    speeds = run.speeds[first : last + 1]
+    part = timed.curve.leg.part(first - timed.first, last - timed.first)
+    drawn_j, returned_j = part.energies_j(speeds)
+    seconds = float(run.times_s[last] - run.times_s[first])
+    energy = (drawn_j - returned_j) / part.train.inertia
+    return Passage(float(speeds[0] ** 2 / 2), float(speeds[-1] ** 2 / 2), seconds, energy)
 
 
 class Dip:
-    """`rungs` fall. `touches` are the pairs of end speeds at which the time's limit is exact."""
+    """The rungs and the cuts of one stretch. Its levels are laid out to suit the `passage`."""
 
-    def __init__(self, timing: Timing, first: int, last: int) -> None:
-        self.timing, self.first, self.last = timing, first, last
-        self._timed = timing.leg_at(first)
-        self._leg = leg = self._timed.curve.leg.part(
-            first - self._timed.first, last - self._timed.first
-        )
-        self._length_m = float(leg.lengths_m.sum())
-        rise, fall = np.maximum((cell_reaches(leg)[:2] / leg.lengths_m).max(axis=1), 1e-3).tolist()
-        self._rates, self._top = (fall, rise), float(leg.ceiling[[0, -1]].min()) + 0.01
-        self.rungs: list[float] = []
-        self.touches: list[tuple[float, float]] = []
+    def __init__(self, timing: Timing, first: int, last: int, passage: Passage) -> None:
+        self.timing = timing
+        self.first = first
+        self.last = last
+        self._stretch = stretch = stretch_of(timing, first, last)
+        self._offsets, lowest_node = stretch.offsets_for(passage)
+        self.key: Hashable = first, last, lowest_node
+        self._top = math.sqrt(2 * max((stretch.most + self._offsets).min(), 0.0))
+        curve = timing.leg_at(first).curve
+        self._per_kwh = KWH / curve.leg.train.inertia
+        # Cuts are sought, and written, with each part of a passage in the seconds that it is worth.
+        kinetic_s = 1 / (self._per_kwh * curve.power)
+        self._in_seconds = np.array([kinetic_s, kinetic_s, 1.0, kinetic_s])
+        self._rungs: list[float] = []
+        self._cuts: list[tuple[Step, Separation]] = []
 
-    def slowest_s(self, lowest: float, ends: tuple[float, float]) -> float:
-        """Brake at once to the lowest speed, and hold it for as long as the end speed allows."""
-        sooner = sum(
-            (speed - lowest) ** 2 / rate for speed, rate in zip(ends, self._rates, strict=True)
-        )
-        return (self._length_m - sooner / 2) / max(lowest, 1e-9)
+    def needed_speed(self, passage: Passage) -> float:
+        """The highest level at which a train can take this long. It is 0 if it must stand."""
+        speeds = np.linspace(0.0, self._top, 100)
+        times_s = self._stretch.shapes_of(passage, speeds**2 / 2, self._offsets)[1]
+        return float(speeds[times_s >= passage.seconds].max(initial=0.0))
 
-    def tighten(self, run: Run, lowest: float | None) -> bool:
-        """At a run, whose `lowest` speed is the model's if it has one. Returns whether it could."""
-        ends = float(run.speeds[self.first]), float(run.speeds[self.last])
-        time_s = run.times_s[self.last] - run.times_s[self.first]
-        speed = min(ends) if lowest is None else min(lowest, *ends)
-        if speed < _SLOWEST_RUNG_MS or self.slowest_s(speed, ends) > 0.99 * time_s - 0.1:
+    def tighten(self, passage: Passage, least_s: float) -> bool:
+        """Add rungs and cuts that part it from every level by this much, if there are such."""
+        if self._top <= _SLOWEST_RUNG_MS:
             return False
-        count, mean = len(self.rungs) + len(self.touches), self._length_m / time_s
-        below = max((rung for rung in self.rungs if rung < speed * 0.999), default=0.0)
-        wanted = (
-            [0.94 * speed, (0.94 * speed + below) / 2] if self.rungs else [0.85 * mean, 0.5 * mean]
-        )
-        for rung in (min(max(each, _SLOWEST_RUNG_MS), 0.9 * self._top) for each in wanted):
-            if _is_new(rung, self.rungs):
-                self.rungs = sorted([*self.rungs, rung], reverse=True)
-        ends = max(ends[0], 1.0), max(ends[1], 1.0)
-        if all(_is_new(ends[0], [a]) or _is_new(ends[1], [b]) for a, b in self.touches):
-            self.touches.append(ends)
-        return len(self.rungs) + len(self.touches) > count
+        cuts = self._deepest_cuts(passage, least_s)
+        if min(cut.depth for cut in cuts.values()) <= least_s:
+            return False
+        new_rungs = sorted({step.high for step in cuts} - {self._top, *self._rungs})
+        self._rungs = sorted([*self._rungs, *new_rungs])
+        # The tree decides one rung at a time, and needs a bound before it has decided the next.
+        for rung in new_rungs:
+            for side in (Step(-math.inf, rung), Step(rung, self._top)):
+                if side not in cuts:
+                    cuts[side] = self._cut(side, passage, least_s)
+        point = np.array(passage) * self._in_seconds
+        for step in sorted(cuts, key=lambda step: (step.low, -step.high)):
+            known_s = max(self._depth_so_far(step, point), least_s / 2)
+            if known_s < TUNING.split.known_depth * cuts[step].depth:
+                self._cuts.append((step, cuts[step]))
+        return True
 
-    @property
-    def key(self) -> tuple[str, int, int]:
-        return "lowest", self.first, self.last
+    def _deepest_cuts(self, passage: Passage, least_s: float) -> dict[Step, Separation]:
+        """One for each step. The step that is nearest to the passage is halved while that helps."""
+        steps = map(Step._make, pairwise([-math.inf, *self._rungs, self._top]))
+        cuts = {step: self._cut(step, passage, least_s) for step in steps}
+        for _ in range(TUNING.split.rungs_at_once):
+            nearest = min(cuts, key=lambda step: cuts[step].depth)
+            rung = self._rung_in(nearest, cuts[nearest], passage)
+            if rung is None:
+                break
+            halves = Step(nearest.low, rung), Step(rung, nearest.high)
+            new = {half: self._cut(half, passage, least_s) for half in halves}
+            before_s, after_s = cuts[nearest].depth, min(cut.depth for cut in new.values())
+            if before_s > least_s and after_s < TUNING.split.deeper * before_s:
+                break
+            del cuts[nearest]
+            cuts |= new
+        return cuts
+
+    def _depth_so_far(self, step: Step, point: Floats) -> float:
+        own = (
+            cut for wider, cut in self._cuts if wider.low <= step.low and step.high <= wider.high
+        )
+        return max((float(cut.normal @ point) - cut.limit for cut in own), default=0.0)
+
+    def _rung_in(self, step: Step, cut: Separation, passage: Passage) -> float | None:
+        """Between the levels that the passage is mixed from. None if the step is too narrow."""
+        if step.low == -math.inf:
+            if step.high <= _SLOWEST_RUNG_MS:
+                return None
+            below = TUNING.split.below_the_need * min(self.needed_speed(passage), step.high)
+            return max(below, _SLOWEST_RUNG_MS)
+        if step.high < TUNING.split.narrowest_step * step.low or math.isnan(cut.label):
+            return None
+        inside = _INSIDE * (step.high - step.low)
+        return float(np.clip(math.sqrt(2 * cut.label), step.low + inside, step.high - inside))
+
+    def _cut(self, step: Step, passage: Passage, least_s: float) -> Separation:
+        if step.low == -math.inf:
+            edges = np.linspace(self._offsets.min(), step.high**2 / 2, _LEVEL_BANDS + 1)
+        else:
+            edges = np.geomspace(step.low, step.high, _LEVEL_BANDS + 1) ** 2 / 2
+        shapes = Shapes(self._stretch, self._offsets, edges)
+        if shapes.can_stand:
+            passage = passage._replace(seconds=0.0)
+
+        def corner_towards(normal: Floats) -> Corner | None:
+            found = shapes.furthest(normal * self._in_seconds)
+            return found and Corner(np.array(found[0]) * self._in_seconds, found[1])
+
+        cut = separate(np.array(passage) * self._in_seconds, corner_towards, _FREE_WAYS, least_s)
+        if shapes.can_stand:
+            # Its shapes all have a time of zero, so this changes neither limit nor depth.
+            cut = cut._replace(normal=cut.normal * [1, 1, 0, 1])
+        return cut
+
+    def _parts(self, model: SparseModel) -> list[dict[int, float]]:
+        """Each part of a passage, as terms of the model's variables."""
+        timing = self.timing
+        seconds = {timing.time(model, self.last): 1.0, timing.time(model, self.first): -1.0}
+        energy = {timing.energy(model, self.last): self._per_kwh}
+        if self.first > timing.leg_at(self.first).first:
+            energy[timing.energy(model, self.first)] = -self._per_kwh
+        ends = [{timing.kinetic(model, node): 1.0} for node in (self.first, self.last)]
+        return [*ends, seconds, energy]
 
     def write(self, model: SparseModel) -> None:
-        timing = self.timing
-        lowest = model.variable(self.key, 0.0, self._top**2 / 2)
-        ends = timing.kinetic(model, self.first), timing.kinetic(model, self.last)
-        # The metres in which it cannot be at its lowest speed.
-        changing = {end: 1 / rate for end, rate in zip(ends, self._rates, strict=True)}
-        changing[lowest] = -sum(changing.values())
-        model.row("room_for_the_dip", changing, self._length_m, Kind.TIE)
-        for end in ends:
-            model.row("dip_under_its_ends", {lowest: 1.0, end: -1.0}, 0.0, Kind.TIE)
-        self._define_energy(model, ends, lowest)
-        above: Conditions = ()
-        for fast, slow in pairwise([self._top, *self.rungs]):
-            under = model.binary(("under", self.first, self.last, slow))
-            model.row("dip_under_a_rung", {lowest: 1.0}, slow**2 / 2, Kind.TIE, ((under, 1),))
-            self._define_time(model, (fast, slow), ends, changing, (*above, (under, 0)))
-            for faster, _ in above:
-                model.clause("rungs_in_order", ((under, 0), (faster, 1)))
-            above = ((under, 1),)
-
-    def _define_time(
-        self,
-        model: SparseModel,
-        between: tuple[float, float],
-        ends: tuple[int, int],
-        changing: dict[int, float],
-        when: Conditions,
-    ) -> None:
-        """The most time that it can take, with its lowest speed between two rungs."""
-        (fast, slow), lowest, time = between, model.index[self.key], self.timing.time
-        duration = {time(model, self.last): 1.0, time(model, self.first): -1.0}
-        model.row("dip_over_a_rung", {lowest: -1.0}, -(slow**2) / 2, Kind.TIE, when)
-        slope = 2 * self._length_m / (fast * slow * (fast + slow))
-        model.row(
-            "time_at_the_lowest_speed",
-            duration | {lowest: slope},
-            self._length_m / fast + slope * fast**2 / 2,
-            Kind.TIE,
-            when,
-        )
-        for touch in self.touches:
-            # Each speed is under its tangent in v²/2, and the lowest is over its chord.
-            terms, most = (
-                duration | {at: per / slow for at, per in changing.items()},
-                self._length_m / slow,
-            )
-            for end, speed, rate in zip(ends, touch, self._rates, strict=True):
-                terms[end] -= 1 / (speed * rate)
-                terms[lowest] += 2 / (fast + slow) / rate
-                most += (speed / 2 - fast * slow / (fast + slow)) / rate
-            model.row("time_of_a_dip", terms, most, Kind.TIE, when)
-
-    def _define_energy(self, model: SparseModel, ends: tuple[int, int], lowest: int) -> None:
-        """Before the dip it gets back what regeneration gives, and after it pays in full."""
-        leg, train = self._leg, self._leg.train
-        returned = train.regeneration_efficiency * bool(train.regeneration.forces.any())
-        drawn, per_kwh = 1 / train.traction_efficiency, train.inertia / KWH
-        held = (
-            np.append(0.0, np.cumsum((leg.track_n + train.davis_a) * leg.lengths_m)) / train.inertia
-        )
-        # What the resistance costs depends on the metres after the dip, nearly in proportion.
-        per_m = (drawn - returned) * held[-1] / self._length_m
-        after_m = leg.nodes_m[-1] - leg.nodes_m
-        least = float((returned * held + drawn * (held[-1] - held) - per_m * after_m).min())
-        terms = {ends[1]: drawn, ends[0]: -returned, lowest: returned - drawn}
-        end, rate = (ends[1], self._rates[1]) if per_m > 0 else (ends[0], self._rates[0])
-        terms[lowest] += returned * 2 * train.davis_c / train.inertia * self._length_m
-        terms[end] += abs(per_m) / rate
-        terms[lowest] -= abs(per_m) / rate
-        least += min(per_m, 0.0) * self._length_m
-        terms = {at: per_kwh * value for at, value in terms.items()}
-        terms[model.variable(("energy", self.last), -math.inf)] = -1.0
-        if self.first > self._timed.first:
-            terms[model.variable(("energy", self.first), -math.inf)] = 1.0
-        model.row("energy_of_a_dip", terms, -per_kwh * least)
+        parts = self._parts(model)
+        under = {rung: model.binary(("under", self.key, rung)) for rung in self._rungs}
+        for slow, fast in pairwise(self._rungs):
+            model.clause("rungs_in_order", ((under[slow], 0), (under[fast], 1)))
+        for (low, high), cut in self._cuts:
+            when = tuple((under[rung], on) for rung, on in ((high, 1), (low, 0)) if rung in under)
+            factors = (cut.normal * self._in_seconds).tolist()
+            terms = {
+                at: factor * a
+                for part, factor in zip(parts, factors, strict=True)
+                for at, a in part.items()
+            }
+            model.row("time_and_energy_of_a_dip", terms, cut.limit, Kind.TIE, when)

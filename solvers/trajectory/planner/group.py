@@ -229,7 +229,7 @@ class Group:
         ordering = self.ordering
         count = len(ordering.events())
         for leader, follower, _ in self.signals.early_claims(handovers, run):
-            ordering.splits.split_claim(leader, follower, run, ordering.choices)
+            ordering.splits.claims.split(leader, follower, run, ordering.choices)
         return len(ordering.events()) > count or ordering.tree.gap > aim.gap
 
     def drive(self, aim: Aim) -> None:

@@ -14,8 +14,8 @@ from railopt.solvers.trajectory.planner.run import Run
 
 # Less than this in a cell, or on a stretch, is the solver's rounding.
 _IDLE_CELL_S, _IDLE_S = 0.005, 0.25
-# The places that are tried for a dip, and the halvings that find its depth.
-_PLACES_TRIED, _BISECTIONS = 6, 7
+# The places and the widths that are tried for a dip, and the halvings that find its depth.
+_PLACES_TRIED, _WIDTHS_TRIED, _BISECTIONS = 6, 4, 7
 # Time that is lost outside the idle stretch costs at least this share of the highest price.
 _LEAST_PRICE = 0.1
 
@@ -45,24 +45,31 @@ def idles(layout: Layout, run: Run) -> Iterator[Idle]:
             yield Idle(first, last, seconds)
 
 
-def _dipped(leg: Leg, speeds: Floats, node: int, cells: slice, time_s: float) -> Floats | None:
-    """These speeds with the dip at this node, or else the stand, that fills this time."""
+def _dipped(leg: Leg, speeds: Floats, bottom: slice, cells: slice, time_s: float) -> Floats | None:
+    """These speeds, held down at the `bottom` nodes so that the cells take this time.
 
-    def down_to(speed: float) -> Floats | None:
+    Where a dip at one node is too short for that, the train stands there.
+    """
+
+    def down_to(speed: float) -> Floats:
         caps = speeds.copy()
-        caps[node] = speed
-        slower = leg.under(caps)
-        return slower.ceiling if slower else None
+        caps[bottom] = np.minimum(caps[bottom], speed)
+        return leg.drivable(caps)
 
-    def fills(dipped: Floats | None) -> bool:
-        return dipped is None or cell_times(leg.nodes_m, dipped)[cells].sum() >= time_s
+    def fills(speed: float) -> bool:
+        return bool(cell_times(leg.nodes_m, down_to(speed))[cells].sum() >= time_s)
 
-    low, high = 2 * CRAWL_SPEED, float(speeds[node])
-    if high < low or not fills(down_to(low)):
-        return down_to(0.0) if node > cells.start else None
+    low, high = 2 * CRAWL_SPEED, float(speeds[bottom].max())
+    if high < low or not fills(low):
+        if bottom.stop > bottom.start + 1 or bottom.start <= cells.start:
+            return None
+        caps = speeds.copy()
+        caps[bottom] = 0.0
+        standing = leg.under(caps)
+        return standing.ceiling if standing else None
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
-        if fills(down_to(middle)):
+        if fills(middle):
             low = middle
         else:
             high = middle
@@ -82,8 +89,10 @@ def absorb(
     nodes: Ints = np.linspace(min(idle.first + 1, last), last, _PLACES_TRIED).round().astype(int)
     slowest = idle.first + int(speeds[idle.first : last + 1].argmin())
     found = []
-    for node in sorted({*nodes.tolist(), slowest} - {0}):
-        if (dipped := _dipped(leg, speeds, node, cells, time_s)) is not None:
+    places = sorted({*nodes.tolist(), slowest} - {0})
+    bottoms = [(a, b) for at, a in enumerate(places) for b in places[at : at + _WIDTHS_TRIED]]
+    for node, end in bottoms:
+        if (dipped := _dipped(leg, speeds, slice(node, end + 1), cells, time_s)) is not None:
             drawn, returned = leg.energies_j(dipped)
             taken_s = cell_times(leg.nodes_m, dipped)
             weights = np.maximum(prices[1], _LEAST_PRICE * prices[1].max())

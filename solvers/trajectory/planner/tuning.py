@@ -167,7 +167,7 @@ class CutTuning:
     """
 
     near_s: float = 8.0
-    most_solves: int = 3
+    most_solves: int = 1
     most_work: float = 2.0
     binding: float = 2e-3
     exact_tolerance: float = 1 / 3
@@ -303,6 +303,12 @@ class SplitTuning:
         most_early_s: and for at most these seconds.
         seconds_per_ms: The seconds too early that do as much harm as being 1 m/s too fast.
         least_harm_s: With less harm than this at every node, the split goes inside a cell.
+        nodes_a_claim: So many of its worst nodes are split at once, or it moves on by one a round.
+        rungs_at_once: The most that a dip gains in a round.
+        deeper: A new rung must make the shallowest cut this many times as deep.
+        known_depth: A cut is left out if an older one has this share of its depth.
+        below_the_need: A lowest rung is at this share of the speed that would lose the time.
+        narrowest_step: The least ratio of two rungs.
     """
 
     a_train: int = 2
@@ -311,10 +317,16 @@ class SplitTuning:
     least_idle_s: float = 0.5
     stop_s_per_ms: float = 3.0
     idle_gain: float = 0.3
-    least_price: float = 0.05
+    least_price: float = 0.2
     most_early_s: float = 10.0
     seconds_per_ms: float = 1.5
     least_harm_s: float = 0.1
+    nodes_a_claim: int = 2
+    rungs_at_once: int = 6
+    deeper: float = 1.25
+    known_depth: float = 0.8
+    below_the_need: float = 0.8
+    narrowest_step: float = 1.01
 
 
 @dataclass(frozen=True)
