@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
+from operator import call
 
 import numpy as np
 
@@ -19,6 +21,7 @@ from railopt.solvers.trajectory.planner.timing import Timing
 from railopt.solvers.trajectory.planner.tuning import TUNING
 
 Step = Callable[[Group, Aim], None]
+Job = Callable[[], None]
 
 
 class Groups(Mapping[Trains, Group]):
@@ -141,14 +144,21 @@ class Groups(Mapping[Trains, Group]):
             if group.is_alone:
                 self.lone_bounds[trains[0]] = group.bound
 
-    def take(self, chosen: Mapping[Trains, Group], target: float, *steps: Step) -> None:
-        """Let each of these groups take the steps in turn, and share what it learns of its legs."""
-        self._take(chosen, target, *steps)
+    def take(
+        self, chosen: Mapping[Trains, Group], target: float, *steps: Step, beside: Job | None = None
+    ) -> None:
+        """Let each of these groups take the steps in turn, and share what it learns of its legs.
+
+        A job `beside` them must not look at any group.
+        """
+        self._take(chosen, target, *steps, beside=beside)
         for group in chosen.values():
             if not group.is_alone:
                 self._curves.learn_from(group.curves)
 
-    def _take(self, chosen: Mapping[Trains, Group], target: float, *steps: Step) -> None:
+    def _take(
+        self, chosen: Mapping[Trains, Group], target: float, *steps: Step, beside: Job | None = None
+    ) -> None:
         def take_steps(trains: Trains) -> None:
             wants_plan = len(trains) == 1 or trains[0] not in self.clashing
             aim = Aim(self.gap_for(target), self._options, wants_plan)
@@ -162,7 +172,8 @@ class Groups(Mapping[Trains, Group]):
         # The slowest go first, so that no core waits long for the last.
         together = [trains for trains in chosen if len(trains) > 1]
         together.sort(key=lambda trains: (-chosen[trains].work.total, -len(trains)))
-        in_parallel(take_steps, together)
+        jobs = [beside] if beside else []
+        in_parallel(call, [*jobs, *(partial(take_steps, trains) for trains in together)])
 
     def latest_run(self) -> Run | None:
         """Every group's last relaxed run, side by side."""

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from threading import Event
 
 from railopt.models.errors import Infeasible, NoPlan, require
@@ -165,13 +165,20 @@ class Planner:
 
     def _stitch(self) -> None:
         """Plan groups that clash one after another, each around those before it."""
-        stitcher = Stitcher(self.layout, self.curves)
+        groups = self.groups
+        stitcher = Stitcher(self.layout, self.curves, groups)
         try:
-            is_whole = stitcher.place_all(self.groups, self.options, self._report)
+            # It takes one core, which leaves the others a round for the bound.
+            stitch = partial(stitcher.place_all, self.options, self._report)
+            still_open = groups.still_open(self.target)
+            groups.take(still_open, self.target, Group.order, Group.improve, beside=stitch)
         finally:
-            self.groups.past_work += stitcher.work
+            groups.past_work += stitcher.work
             self._is_stitched = True
-        run = stitcher.run if is_whole else self._first.completed(stitcher.run, stitcher.placed)
+        self._raise_bound()
+        run = stitcher.run
+        if not stitcher.is_whole:
+            run = self._first.completed(run, stitcher.placed)
         self.offer(run)
         done = f"{len(stitcher.placed)} trains were stitched together"
         subject = f"{len(self.groups)} groups"

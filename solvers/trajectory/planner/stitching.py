@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,41 +25,58 @@ def is_time_to_stitch(options: Options) -> bool:
     return options.remaining_s < TUNING.groups.stitch_time * options.elapsed_s
 
 
+class _Wish(NamedTuple):
+    """How a group would run with the railway to itself. It `is_a_plan`, or else only relaxed."""
+
+    trains: Trains
+    run: Run | None
+    is_a_plan: bool
+
+
+def _wish_of(trains: Trains, group: Group) -> _Wish:
+    best = group.plans.best
+    is_trusted = group.driven or group.gap < TUNING.groups.trusted_gap
+    run = best if is_trusted else group.ordering.latest or best
+    return _Wish(trains, run, run is best)
+
+
 class Stitcher:
     """Places groups one after another, each around those before it.
 
-    `run` holds for the trains that are `placed`, which keep clear of each other.
+    It takes them as they are now, so their search can go on beside it. `run` holds for the trains
+    that are `placed`, which keep clear of each other.
     """
 
-    def __init__(self, layout: Layout, curves: Curves) -> None:
+    def __init__(self, layout: Layout, curves: Curves, groups: Mapping[Trains, Group]) -> None:
         self.layout = layout
         self.curves = curves
         self.work = 0.0
         self.run = Run(np.zeros(len(layout.nodes_m)), np.zeros(len(layout.nodes_m)))
         self.placed: list[int] = []
         self._ready_s = np.array([journey.ready_s for journey in layout.instance.journeys])
+        in_turn = sorted(groups, key=lambda trains: np.median(self._ready_s[list(trains)]))
+        self._wishes = [_wish_of(trains, groups[trains]) for trains in in_turn]
 
-    def place_all(
-        self, groups: Mapping[Trains, Group], options: Options, progress: Callable[[str], None]
-    ) -> bool:
-        """In the order of the day. Returns whether all found a place in time."""
-        for trains in sorted(groups, key=lambda trains: np.median(self._ready_s[list(trains)])):
+    @property
+    def is_whole(self) -> bool:
+        return len(self.placed) == len(self._ready_s)
+
+    def place_all(self, options: Options, progress: Callable[[str], None]) -> None:
+        """In the order of the day, until one finds no place or the time is up."""
+        for wish in self._wishes:
             progress(f"{len(self.placed)} of {len(self._ready_s)} trains planned")
-            if options.is_over() or not self._place(trains, groups[trains], options):
-                return False
-        return True
+            if options.is_over() or not self._place(wish, options):
+                return
 
-    def _place(self, trains: Trains, group: Group, options: Options) -> bool:
+    def _place(self, wish: _Wish, options: Options) -> bool:
         """Take its own plan if that is clear. Else plan it anew, with the trains that it meets."""
-        best = group.plans.best
-        is_trusted = group.driven or group.gap < TUNING.groups.trusted_gap
-        wished = best if is_trusted else group.ordering.latest or best
-        if wished is None:
+        trains = wish.trains
+        if wish.run is None:
             return False
-        self.run.put(self.layout.nodes_of(trains), wished)
+        self.run.put(self.layout.nodes_of(trains), wish.run)
         rivals = self._rivals(set(trains))
         free = {*trains, *rivals}
-        is_placed = wished is best and not rivals
+        is_placed = wish.is_a_plan and not rivals
         is_placed = is_placed or self._plan(free, options, keeps_orders=True)
         is_placed = is_placed or self._plan(free, options, keeps_orders=False)
         if rivals and not is_placed:
@@ -122,6 +140,8 @@ def _search(group: Group, options: Options, in_its_share: Options) -> None:
     aim = Aim(tuning.stitch_gap, replace(options, is_cancelled=has_had_its_time))
     while group.rounds < tuning.stitch_rounds and not (group.is_spent or has_had_its_time()):
         group.order(aim)
-        group.improve(aim)
+        group.cut(aim)
+        group.drive(aim)
         if group.plans.best and (group.driven or group.gap < aim.gap):
             break
+        group.split(aim)
