@@ -6,7 +6,7 @@ each place beyond. Every precedence here is one such lag, and holds wherever the
 
 from collections.abc import Hashable, Iterator, Mapping
 from itertools import permutations, product
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -55,6 +55,21 @@ class Conflicts:
         return {
             k: on for k, on in made.items() if on or not (isinstance(k, tuple) and k[0] == "apart")
         }
+
+    def keep_tightest(self, times_s: Floats) -> None:
+        """Forget all but the lag that asks most at these times, for each order of two trains."""
+        holders, gaps_s = self.layout.holders, self.choices.gaps
+
+        def lack_s(each: Precedence) -> float:
+            terms = each.terms(lambda node: cast(int, node))
+            return float(gaps_s[each] + sum(a * times_s[node] for node, a in terms.items()))
+
+        orders = set[Hashable]()
+        for each in sorted(self.handovers, key=lack_s, reverse=True):
+            order = each.when, *holders[list(self.handovers[each])].tolist()
+            if order in orders:
+                del self.handovers[each], gaps_s[each]
+            orders.add(order)
 
     def _run_of(self, one: int, other: int) -> tuple[Ints, Ints]:
         """The reservations of the run of blocks in which these two meet, lower train first."""

@@ -127,6 +127,9 @@ class Group:
         """Settle who goes first, and raise the bound."""
         ordering = self.ordering
         effort = self._effort(aim)
+        if not self.rounds and self._has_many_orders():
+            rough = effort._replace(gap=TUNING.order.rough_gap * self.plans.scale)
+            self.bound = max(self.bound, ordering.search_roughly(rough, aim.options))
         bound = ordering.search(effort, aim.options, self._curve_tries > 0, in_one_pass)
         self.bound = max(self.bound, bound)
         self.rounds += 1
@@ -141,10 +144,15 @@ class Group:
             done = f"{found}, under {len(ordering.conflicts.handovers)} lags"
             log_step(aim.options, "order", str(self), done, *self.standing)
 
+    def _has_many_orders(self) -> bool:
+        is_free = self.layout.instance.free_order and not self.timing.windows.budget
+        return bool(is_free) and len(self.timing.trains) >= TUNING.order.rough_trains
+
     def _effort(self, aim: Aim) -> Effort:
         tuning = TUNING.order
         scale = self.plans.scale
-        known_gap = self.gap if self.rounds and self.plans.best else 0.0
+        # A group that works on its bound alone has a poor plan, which says nothing of its gap.
+        known_gap = self.gap if self.rounds and self.plans.best and aim.wants_plan else 0.0
         near_gap = self.ordering.tree.narrowing * aim.gap
         gap = max(near_gap, min(tuning.of_known_gap * known_gap, tuning.widest_gap))
         return Effort(

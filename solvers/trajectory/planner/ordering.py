@@ -70,6 +70,7 @@ class Ordering:
         self._options = Options()
         self._refines_all_legs = False
         self._mends = 0
+        self._is_rough = False
 
     @property
     def is_alone(self) -> bool:
@@ -83,7 +84,10 @@ class Ordering:
     def model(self, in_cells: Collection[int] | None = None) -> SparseModel:
         """With every row so far. The legs that are `in_cells` are left to a joint solve."""
         events = self.events()
-        model = self.timing.model(events, in_cells)
+        if self._is_rough:
+            model = self.timing.rough_model(events, TUNING.order.rough_cells)
+        else:
+            model = self.timing.model(events, in_cells)
         self._rows = self.conflicts.choices.write(model, lambda node: self.timing.time(model, node))
         self.splits.write(model)
         self.tracks.write(model, events)
@@ -132,6 +136,28 @@ class Ordering:
         self._work.add_tree(steps)
         if self.solution:
             self.choices = dict(self.solution.choices)
+        return bound
+
+    def search_roughly(self, effort: Effort, options: Options) -> float:
+        """Search on the rough model, which finds the conflicts and a good order for little work.
+
+        Returns the bound that it proves. Its tree goes on under the full model.
+        """
+        bound, until = -math.inf, self._work.total + TUNING.order.rough_work
+        # A search may take a few times the work that it is given.
+        effort = effort._replace(work=TUNING.order.rough_work * TUNING.work.simplex_steps / 2)
+        self._is_rough = True
+        try:
+            while self._work.total < until:
+                bound = max(bound, self.search(effort, options, False, False))
+                if self.solution is None or self.solution.objective - bound <= 2 * effort.gap:
+                    break
+                self._work.total += TUNING.work.a_round
+        finally:
+            self._is_rough = False
+        if self.latest:
+            # Most lags were for times that only the rough model takes, and would slow the full one.
+            self.conflicts.keep_tightest(self.latest.times_s)
         return bound
 
     def keep_orders_of(self, times_s: Floats, but: set[int]) -> None:

@@ -161,6 +161,30 @@ class Timing:
                 model.lower[self.time(model, node)] -= self.on_time_s
         return model
 
+    def rough_model(self, events: Collection[int], cells_a_span: int) -> SparseModel:
+        """A looser one that is far quicker to solve, with a span for so many cells at most.
+
+        The other events have only their times, which are at least flat out's apart.
+        """
+        nodes = sorted({*events, *self.windows.marks.tolist(), *self.call_nodes.tolist()})
+        span_ends = {}
+        for node in sorted(events):
+            leg = self.leg_at(node)
+            if leg.first < node < leg.last:
+                span_ends[leg.number, (node - leg.first) // cells_a_span] = node
+        model = self.model(span_ends.values())
+        for start, end in pairwise(nodes):
+            leg = self.leg_at(start)
+            if leg.first <= start < end <= leg.last:
+                self._define_flat_out(model, leg, start, end)
+        return model
+
+    def _define_flat_out(self, model: SparseModel, leg: TimedLeg, start: int, end: int) -> None:
+        times_s = leg.curve.flat_out_times_s
+        flat_out_s = times_s[end - leg.first] - times_s[start - leg.first]
+        minus_duration = {self.time(model, start): 1.0, self.time(model, end): -1.0}
+        model.row("flat_out_time", minus_duration, -flat_out_s)
+
     def _define_timetable(self, model: SparseModel) -> None:
         """Passing times, the lengths of shifted journeys, turnrounds and connections."""
         windows = self.windows
@@ -205,9 +229,7 @@ class Timing:
         for start, end in pairwise(nodes):
             first, last = start - leg.first, end - leg.first
             begins, ends = self.time(model, start), self.time(model, end)
-            minus_duration = {begins: 1.0, ends: -1.0}
-            flat_out_s = curve.flat_out_times_s[last] - curve.flat_out_times_s[first]
-            model.row("flat_out_time", minus_duration, -flat_out_s)
+            self._define_flat_out(model, leg, start, end)
             slowest_s = curve.slowest_s(first, last)
             if slowest_s < math.inf:
                 model.row("slowest_time", {begins: -1.0, ends: 1.0}, slowest_s)

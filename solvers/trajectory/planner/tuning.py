@@ -92,6 +92,10 @@ class OrderTuning:
     """Step 2: the tree of orders.
 
     Args:
+        rough_trains: A group of so many, in a free order, is first searched on the rough model,
+        rough_cells: in which a span has about so many cells,
+        rough_work: for at most this work,
+        rough_gap: and to this gap.
         first_work: The most work on it in a group's first round. It doubles while that is short.
         most_work: The most in any round.
         gap_share: The share of the group's gap that is left to the tree. The rest is for the cuts
@@ -108,6 +112,10 @@ class OrderTuning:
         mends_when_large: is mended only so often in a round. The cut finds the other lags at once.
     """
 
+    rough_trains: int = 4
+    rough_cells: int = 80
+    rough_work: float = 4.0
+    rough_gap: float = 0.001
     first_work: float = 0.75
     most_work: float = 12.0
     gap_share: float = 1 / 3
