@@ -15,7 +15,7 @@ from railopt.models.errors import first_few
 from railopt.models.trajectory.layout import Layout
 from railopt.solvers.logbook import log_step
 from railopt.solvers.options import Options, relative_gap
-from railopt.solvers.ordering.branching import Effort
+from railopt.solvers.ordering.branching import Effort, Solution
 from railopt.solvers.trajectory.legs.curve import Curves
 from railopt.solvers.trajectory.planner import decisions
 from railopt.solvers.trajectory.planner.driven_orders import DrivenOrders, Order
@@ -97,6 +97,12 @@ class Group:
         return self.ordering.is_alone
 
     @property
+    def is_far_open(self) -> bool:
+        """Whether its tree has no order yet, or is far from proving the one that it has."""
+        solution = self.ordering.solution
+        return solution is None or self._is_far_over_the_bound(solution)
+
+    @property
     def standing(self) -> tuple[float, float]:
         """Its plan's cost and its bound."""
         return self.plans.cost, self.bound
@@ -127,10 +133,10 @@ class Group:
         """Settle who goes first, and raise the bound."""
         ordering = self.ordering
         effort = self._effort(aim)
-        if not self.rounds and self._has_many_orders():
-            rough = effort._replace(gap=TUNING.order.rough_gap * self.plans.scale)
-            self.bound = max(self.bound, ordering.search_roughly(rough, aim.options))
-        bound = ordering.search(effort, aim.options, self._curve_tries > 0, in_one_pass)
+        bound = -math.inf
+        if not self._order_roughly(effort, aim.options):
+            most_steps = 1.0 if in_one_pass else math.inf
+            bound = ordering.search(effort, aim.options, most_steps, self._curve_tries > 0)
         self.bound = max(self.bound, bound)
         self.rounds += 1
         ordering.note_bound(self.bound, self.plans.scale)
@@ -144,9 +150,25 @@ class Group:
             done = f"{found}, under {len(ordering.conflicts.handovers)} lags"
             log_step(aim.options, "order", str(self), done, *self.standing)
 
-    def _has_many_orders(self) -> bool:
+    def _order_roughly(self, effort: Effort, options: Options) -> bool:
+        """Search the rough model, if there are many orders and the best is far from known.
+
+        Returns whether that is all for this round, since the full model would get no further.
+        """
+        ordering, tuning = self.ordering, TUNING.rough
         is_free = self.layout.instance.free_order and not self.timing.windows.budget
-        return bool(is_free) and len(self.timing.trains) >= TUNING.order.rough_trains
+        if not (is_free and self.is_far_open and len(self.timing.trains) >= tuning.least_trains):
+            return False
+        roughly = effort._replace(gap=tuning.gap * self.plans.scale)
+        self.bound = max(self.bound, ordering.search_roughly(roughly, options))
+        if ordering.solution is None or not self._is_far_over_the_bound(ordering.solution):
+            return False
+        ordering.settle_the_last_order(effort, options)
+        return ordering.solution is not None
+
+    def _is_far_over_the_bound(self, solution: Solution) -> bool:
+        scale = min(self.plans.scale, max(abs(solution.objective), self.timing.size))
+        return solution.objective - self.bound > TUNING.rough.far * scale
 
     def _effort(self, aim: Aim) -> Effort:
         tuning = TUNING.order

@@ -44,6 +44,8 @@ class Groups(Mapping[Trains, Group]):
         self.past_work = 0.0
         self._merged_in: Run | None = None
         self._queueing: dict[Pair, float] = {}
+        # Of the groups that have just been merged away, by their first trains.
+        self._past_bounds: dict[int, float] = {}
 
     def __getitem__(self, trains: Trains) -> Group:
         return self._groups[trains]
@@ -130,6 +132,10 @@ class Groups(Mapping[Trains, Group]):
         lone_bounds = self.lone_bounds[list(trains)]
         if np.isfinite(lone_bounds).all():
             group.lone_bounds = lone_bounds
+        # What its parts have proved holds for the whole.
+        proved = [self._past_bounds.pop(train) for train in trains if train in self._past_bounds]
+        if proved and -math.inf not in proved:
+            group.bound = sum(proved)
         group.offer(its_plan)
         for run in filter(None, (plan, self._merged_in)):
             group.ordering.conflicts.foresee(run.times_s[nodes])
@@ -226,6 +232,7 @@ class Groups(Mapping[Trains, Group]):
         self._wanted = merged
         self._merged_in = run
         for trains in [trains for trains in self if trains not in merged]:
+            self._past_bounds[trains[0]] = self[trains].bound
             self.past_work += self._groups.pop(trains).work.total
         return True
 

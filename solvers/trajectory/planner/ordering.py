@@ -85,7 +85,7 @@ class Ordering:
         """With every row so far. The legs that are `in_cells` are left to a joint solve."""
         events = self.events()
         if self._is_rough:
-            model = self.timing.rough_model(events, TUNING.order.rough_cells)
+            model = self.timing.rough_model(events, TUNING.rough.cells_a_span)
         else:
             model = self.timing.model(events, in_cells)
         self._rows = self.conflicts.choices.write(model, lambda node: self.timing.time(model, node))
@@ -123,7 +123,11 @@ class Ordering:
         return self.conflicts.worth_keeping(choices)
 
     def search(
-        self, effort: Effort, options: Options, refines_all_legs: bool, in_one_pass: bool
+        self,
+        effort: Effort,
+        options: Options,
+        most_steps: float = math.inf,
+        refines_all_legs: bool = False,
     ) -> float:
         """Search the orders, and add conflicts as they appear. Returns the bound that it proves."""
         self._options = options
@@ -131,7 +135,6 @@ class Ordering:
         self._mends = 0
         if self.is_alone:
             self.tree.gap = 0.0
-        most_steps = 1.0 if in_one_pass else math.inf
         self.solution, bound, steps = settle(self, effort, self.choices, most_steps)
         self._work.add_tree(steps)
         if self.solution:
@@ -143,22 +146,38 @@ class Ordering:
 
         Returns the bound that it proves. Its tree goes on under the full model.
         """
-        bound, until = -math.inf, self._work.total + TUNING.order.rough_work
+        tuning = TUNING.rough
+        bound, until = -math.inf, self._work.total + tuning.work
         # A search may take a few times the work that it is given.
-        effort = effort._replace(work=TUNING.order.rough_work * TUNING.work.simplex_steps / 2)
+        effort = effort._replace(work=tuning.work * TUNING.work.simplex_steps / 2)
+        best, its_run = self.solution, self.latest
         self._is_rough = True
         try:
             while self._work.total < until:
-                bound = max(bound, self.search(effort, options, False, False))
-                if self.solution is None or self.solution.objective - bound <= 2 * effort.gap:
-                    break
+                bound = max(bound, self.search(effort, options))
                 self._work.total += TUNING.work.a_round
+                if self.solution is None:
+                    break
+                if best is None or self.solution.objective < best.objective:
+                    best, its_run = self.solution, self.latest
+                self.choices = dict(best.choices)
+                if best.objective - bound <= 2 * effort.gap:
+                    break
         finally:
             self._is_rough = False
-        if self.latest:
+        self.solution = best
+        if best and its_run:
             # Most lags were for times that only the rough model takes, and would slow the full one.
-            self.conflicts.keep_tightest(self.latest.times_s)
+            self.conflicts.keep_tightest(its_run.times_s)
         return bound
+
+    def settle_the_last_order(self, effort: Effort, options: Options) -> None:
+        """Solve the full model under the choices so far, and those that come up. It is no bound."""
+        frontier, self.frontier = self.frontier, root(self.worth_keeping(self.choices))
+        try:
+            self.search(effort, options)
+        finally:
+            self.frontier = frontier
 
     def keep_orders_of(self, times_s: Floats, but: set[int]) -> None:
         """Search only among the orders that keep those at these times. That proves no bound."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from railopt.models.arrays import Floats
 from railopt.models.trajectory.layout import Layout
 from railopt.solvers.options import Options
 from railopt.solvers.trajectory.legs.curve import Curves
@@ -26,18 +27,28 @@ def is_time_to_stitch(options: Options) -> bool:
 
 
 class _Wish(NamedTuple):
-    """How a group would run with the railway to itself. It `is_a_plan`, or else only relaxed."""
+    """How some trains would run with the railway to themselves, which need not be a plan."""
 
     trains: Trains
     run: Run | None
-    is_a_plan: bool
+    is_a_plan: bool = False
+    has_an_order: bool = False
 
 
-def _wish_of(trains: Trains, group: Group) -> _Wish:
+def _wishes_of(trains: Trains, group: Group, ready_s: Floats) -> list[_Wish]:
+    """A group that is far from knowing its best order is placed in two halves, which are easier."""
+    tuning = TUNING.groups
+    if group.is_far_open and len(trains) >= tuning.halved_trains:
+        flat_out = Run(group.layout.ceiling, group.timing.windows.earliest_s)
+        halves = np.array_split(np.argsort(ready_s[list(trains)], kind="stable"), 2)
+        return [
+            _Wish(tuple(trains[at] for at in own), flat_out.at(group.layout.nodes_of(own)))
+            for own in (sorted(half.tolist()) for half in halves)
+        ]
     best = group.plans.best
-    is_trusted = group.driven or group.gap < TUNING.groups.trusted_gap
+    is_trusted = group.driven or group.gap < tuning.trusted_gap
     run = best if is_trusted else group.ordering.latest or best
-    return _Wish(trains, run, run is best)
+    return [_Wish(trains, run, is_a_plan=run is best, has_an_order=True)]
 
 
 class Stitcher:
@@ -55,7 +66,9 @@ class Stitcher:
         self.placed: list[int] = []
         self._ready_s = np.array([journey.ready_s for journey in layout.instance.journeys])
         in_turn = sorted(groups, key=lambda trains: np.median(self._ready_s[list(trains)]))
-        self._wishes = [_wish_of(trains, groups[trains]) for trains in in_turn]
+        self._wishes = [
+            wish for trains in in_turn for wish in _wishes_of(trains, groups[trains], self._ready_s)
+        ]
 
     @property
     def is_whole(self) -> bool:
@@ -77,7 +90,8 @@ class Stitcher:
         rivals = self._rivals(set(trains))
         free = {*trains, *rivals}
         is_placed = wish.is_a_plan and not rivals
-        is_placed = is_placed or self._plan(free, options, keeps_orders=True)
+        if wish.has_an_order:
+            is_placed = is_placed or self._plan(free, options, keeps_orders=True)
         is_placed = is_placed or self._plan(free, options, keeps_orders=False)
         if rivals and not is_placed:
             is_placed = self._plan(set(trains), options, keeps_orders=False)

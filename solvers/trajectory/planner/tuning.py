@@ -92,10 +92,6 @@ class OrderTuning:
     """Step 2: the tree of orders.
 
     Args:
-        rough_trains: A group of so many, in a free order, is first searched on the rough model,
-        rough_cells: in which a span has about so many cells,
-        rough_work: for at most this work,
-        rough_gap: and to this gap.
         first_work: The most work on it in a group's first round. It doubles while that is short.
         most_work: The most in any round.
         gap_share: The share of the group's gap that is left to the tree. The rest is for the cuts
@@ -112,10 +108,6 @@ class OrderTuning:
         mends_when_large: is mended only so often in a round. The cut finds the other lags at once.
     """
 
-    rough_trains: int = 4
-    rough_cells: int = 80
-    rough_work: float = 4.0
-    rough_gap: float = 0.001
     first_work: float = 0.75
     most_work: float = 12.0
     gap_share: float = 1 / 3
@@ -128,6 +120,25 @@ class OrderTuning:
     foreseen_s: float = 3.0
     large_rows: int = 6000
     mends_when_large: int = 3
+
+
+@dataclass(frozen=True)
+class RoughTuning:
+    """Step 2: the search on the rough model.
+
+    Args:
+        least_trains: A group of so many, in a free order, has one,
+        far: in every round that begins with its tree wider open than this.
+        cells_a_span: The rough model has energy cuts for about so many cells at a time.
+        gap: Its tree closes to this share of the cost,
+        work: or ends after this much.
+    """
+
+    least_trains: int = 4
+    far: float = 0.02
+    cells_a_span: int = 80
+    gap: float = 0.001
+    work: float = 4.0
 
 
 @dataclass(frozen=True)
@@ -146,6 +157,7 @@ class GroupTuning:
         stitch_gap: The gap at which that ends.
         stitch_time: Stitching takes about so many times as long as ordering the groups did.
         trusted_gap: A group's plan within this gap is fitted in as it is, if it was never driven.
+        halved_trains: A group of so many, whose tree is far open, is fitted in by halves.
     """
 
     first_room: int = 18
@@ -156,6 +168,7 @@ class GroupTuning:
     stitch_gap: float = 0.004
     stitch_time: float = 2.0
     trusted_gap: float = 0.01
+    halved_trains: int = 8
 
 
 @dataclass(frozen=True)
@@ -372,6 +385,7 @@ class Tuning:
     stopping: StoppingTuning = StoppingTuning()
     legs: LegTuning = LegTuning()
     order: OrderTuning = OrderTuning()
+    rough: RoughTuning = RoughTuning()
     groups: GroupTuning = GroupTuning()
     cut: CutTuning = CutTuning()
     drive: DriveTuning = DriveTuning()
