@@ -4,6 +4,7 @@ The *excess* is what the group's best plan costs more than that relaxed solution
 of the plan, which a driving mends, or of the relaxation, which a split mends.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from railopt.solvers.trajectory.planner.tuning import TUNING
@@ -58,6 +59,14 @@ def still_gains(gain: float, tolerance: float) -> bool:
 def is_fruitful(gain: float, excess: float, tolerance: float) -> bool:
     """Whether a driving that has just gained this much should go on, and not make way."""
     return still_gains(gain, tolerance) and gain > TUNING.drive.fruitful_of_excess * excess
+
+
+def is_creeping_on(costs: Sequence[float]) -> bool:
+    """Whether passes with these costs gain at a steady rate, and so are not near their end."""
+    if len(costs) < 3:
+        return False
+    gain_before, gain = costs[-3] - costs[-2], costs[-2] - costs[-1]
+    return gain > TUNING.passes.steady_gain * gain_before > 0
 
 
 def is_worth_splitting(excess: float, precision: Precision, tree_gap: float) -> bool:

@@ -13,6 +13,7 @@ from railopt.models.programmes.sparse import SparseModel
 from railopt.models.trajectory.formulations.cones import cones_of
 from railopt.models.trajectory.leg import Leg
 from railopt.solvers.options import Options
+from railopt.solvers.trajectory.planner import decisions
 from railopt.solvers.trajectory.planner.cells import (
     ACCURACY,
     Limited,
@@ -35,6 +36,8 @@ from railopt.solvers.trajectory.planner.tuning import TUNING
 _BREACH_S = 1e-4
 # A solve has diverged if its times are this many times the latest that could be of use.
 _DIVERGED = 10
+# A speed is carried ahead by this factor at most.
+_MOST_AHEAD = 1.5
 # By a leg and the bytes of its caps.
 KnownLegs = dict[tuple[Leg, bytes], Limited]
 
@@ -71,6 +74,8 @@ class Driver:
         self._is_held = (
             self._slacks_s(signals.latest_claims_s(self.run.times_s)) < TUNING.cut.near_s
         )
+        self._costs: list[float] = []
+        self._run_before: Run | None = None
         self._firmness = 1.0
         self._margin_s = 0.0
         self._moves_m = TUNING.passes.claim_moves_m if signals.supervised else (0.0,)
@@ -160,9 +165,11 @@ class Driver:
         """Solve once about the last run. None if a train cannot keep to its limits at all."""
         timing, tuning = self.timing, TUNING.passes
         is_eager = self.variant % 2 == 1
+        speeds_before = self.run.speeds.copy()
         self._cure.treat(
             self.run, self._waits_at(), is_eager or self.passes >= tuning.priced_passes
         )
+        self._run_ahead(is_steady=move_m > 0 and (self.run.speeds == speeds_before).all())
         self.passes += 1
         model, caps = self._model(move_m)
         legs = self._legs_under(caps, known)
@@ -180,6 +187,7 @@ class Driver:
             self._firmness,
         )
         self.run = solved.run
+        self._costs.append(solved.cost)
         self.work += solved.work
         if not np.abs(self.run.times_s).max() < _DIVERGED * timing.windows.useful_s.max():
             return None
@@ -189,6 +197,21 @@ class Driver:
             speeds_by_leg[number][:] = leg.drivable(speeds_by_leg[number])
         self._cure.forget_brief_stands(self.run)
         return solved
+
+    def _run_ahead(self, is_steady: bool) -> None:
+        """Where the passes creep along, go on in the way that the last one went.
+
+        A pass `is_steady` if its claims may move, and it has no new dips.
+        """
+        before, run = self._run_before, self.run
+        self._run_before = run.copy()
+        if before is None or not (is_steady and decisions.is_creeping_on(self._costs)):
+            return
+        share = TUNING.passes.momentum
+        speeds = run.speeds + share * (run.speeds - before.speeds)
+        speeds = np.clip(speeds, run.speeds / _MOST_AHEAD, _MOST_AHEAD * run.speeds)
+        times_s = run.times_s + share * (run.times_s - before.times_s)
+        self.run = Run(np.minimum(speeds, self.layout.ceiling), times_s)
 
     def _model(self, move_m: float) -> tuple[SparseModel, Floats]:
         """The timing model with the claims that are near to binding, and each node's top speed."""

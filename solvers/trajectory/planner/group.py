@@ -273,6 +273,8 @@ class Group:
             return
         cut.can_drive_on = True
         if self._queue(cut, aim):
+            # Splits would slow its long solves, and can wait until it has been driven.
+            self._cut_order = None
             return
         if not decisions.is_ripe_for_driving(self.ordering.tree.gap, self.rounds):
             return

@@ -253,6 +253,8 @@ class PassTuning:
         priced_passes: For so many passes.
         binding_slack_s: A signal with less slack than this is a reason to lose time.
         hope: A driving is given up if it cannot beat the plan by this many times its last gain.
+        momentum: A pass starts this many times the last step ahead,
+        steady_gain: if that step gained this share of what the one before did.
         firmer: Close to flat out, a millisecond is worth more than the price of a breach. That
             price then grows by this factor,
         firmest: until it is this many times the usual one.
@@ -275,6 +277,8 @@ class PassTuning:
     priced_passes: int = 2
     binding_slack_s: float = 1.0
     hope: float = 3.0
+    momentum: float = 2.0
+    steady_gain: float = 0.7
     firmer: float = 30.0
     firmest: float = 1e3
     first_margin_s: float = 0.01
