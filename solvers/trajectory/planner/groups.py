@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
-from operator import call
 
 import numpy as np
 
@@ -179,7 +178,8 @@ class Groups(Mapping[Trains, Group]):
         together = [trains for trains in chosen if len(trains) > 1]
         together.sort(key=lambda trains: (-chosen[trains].work.total, -len(trains)))
         jobs = [beside] if beside else []
-        in_parallel(call, [*jobs, *(partial(take_steps, trains) for trains in together)])
+        jobs += [partial(take_steps, trains) for trains in together]
+        in_parallel(lambda job: job(), jobs)
 
     def latest_run(self) -> Run | None:
         """Every group's last relaxed run, side by side."""

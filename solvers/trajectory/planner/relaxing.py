@@ -10,7 +10,7 @@ from railopt.models.programmes.sparse import Kind, SparseModel
 from railopt.solvers.options import Options
 from railopt.solvers.trajectory.planner.cells import Solved, legs_with, solve_in_cells
 from railopt.solvers.trajectory.planner.run import Run
-from railopt.solvers.trajectory.planner.signals import EARLY_S, Handovers, Signals
+from railopt.solvers.trajectory.planner.signals import Handovers, Signals
 from railopt.solvers.trajectory.planner.timing import Timing
 from railopt.solvers.trajectory.planner.tuning import TUNING
 
@@ -45,31 +45,20 @@ def relax(
     is_own = np.isin(clears, timing.nodes) | np.isin(targets[:, 0], timing.nodes)
     repeats = (targets[:, 1:] == targets[:, :-1]) & (lags.seconds[:, 1:] == lags.seconds[:, :-1])
     counts = is_own[:, None] & ~np.pad(repeats, ((0, 0), (1, 0)))
-    near = np.zeros(targets.shape, bool)
-    relaxed = None
-    work = 0.0
-    for _ in range(TUNING.cut.most_solves):
-        slacks_s = -lags.shortfalls_s(run.times_s[clears] + handovers.gaps_s, run.times_s)
-        if relaxed and slacks_s[counts & ~near].min(initial=0.0) > -EARLY_S:
-            break
-        near |= counts & (slacks_s < TUNING.cut.near_s * lags.weights)
-        in_cells = legs_with(timing, {*events, *targets[near], *clears[near.any(1)]})
-        if not in_cells:
-            return None
-        model = model_with(in_cells)
-        rows = {}
-        for number, lag in np.argwhere(near).tolist():
-            leader, follower = int(handovers.leaders[number]), int(handovers.followers[number])
-            row, gap_s = signals.precedence(
-                int(clears[number]), follower, lag, handovers.gaps_s[number]
-            )
-            terms = row.terms(partial(timing.time, model))
-            rows[leader, follower, lag] = model.row("lag", terms, -gap_s, Kind.TIE)
-        solved = solve_in_cells(timing, model, choices, dict.fromkeys(in_cells), run, options)
-        run = solved.run
-        work += solved.work
-        prices = {key: float(solved.joint.prices[row]) for key, row in rows.items()}
-        relaxed = Relaxed(solved._replace(work=work), model, prices)
-        if work > TUNING.cut.most_work * TUNING.work.conic_steps:
-            break
-    return relaxed
+    slacks_s = -lags.shortfalls_s(run.times_s[clears] + handovers.gaps_s, run.times_s)
+    near = counts & (slacks_s < TUNING.cut.near_s * lags.weights)
+    in_cells = legs_with(timing, {*events, *targets[near], *clears[near.any(1)]})
+    if not in_cells:
+        return None
+    model = model_with(in_cells)
+    rows = {}
+    for number, lag in np.argwhere(near).tolist():
+        leader, follower = int(handovers.leaders[number]), int(handovers.followers[number])
+        row, gap_s = signals.precedence(
+            int(clears[number]), follower, lag, handovers.gaps_s[number]
+        )
+        terms = row.terms(partial(timing.time, model))
+        rows[leader, follower, lag] = model.row("lag", terms, -gap_s, Kind.TIE)
+    solved = solve_in_cells(timing, model, choices, dict.fromkeys(in_cells), run, options)
+    prices = {key: float(solved.joint.prices[row]) for key, row in rows.items()}
+    return Relaxed(solved, model, prices)

@@ -176,10 +176,10 @@ class Planner:
             groups.past_work += stitcher.work
             self._is_stitched = True
         self._raise_bound()
-        run = stitcher.run
-        if not stitcher.is_whole:
-            run = self._first.completed(run, stitcher.placed)
-        self.offer(run)
+        if stitcher.is_whole:
+            self.offer(stitcher.run)
+        else:
+            self.offer(self._first.completed(stitcher.run, stitcher.placed))
         done = f"{len(stitcher.placed)} trains were stitched together"
         subject = f"{len(self.groups)} groups"
         log_step(self.options, "join", subject, done, self.plans.cost, self.bound)

@@ -176,10 +176,8 @@ class CutTuning:
     """Step 4: solving one order in cells.
 
     Args:
-        near_s: Handovers with less slack than this are held. The others are checked afterwards,
-            which is cheaper as long as they seldom bind.
-        most_solves: How often those that were broken are added,
-        most_work: as long as the solves have taken less than this. Their cuts hold in any case.
+        near_s: Handovers with less slack than this are held. The others seldom bind, and one
+            that is broken is held in the next round.
         binding: A lag binds if its price is this share of the usual price of a second.
         exact_tolerance: The timing model is exact for an order if it misses that order's cost by
             under this share of the tolerance,
@@ -188,8 +186,6 @@ class CutTuning:
     """
 
     near_s: float = 8.0
-    most_solves: int = 1
-    most_work: float = 2.0
     binding: float = 2e-3
     exact_tolerance: float = 1 / 3
     exact_excess: float = 1 / 30

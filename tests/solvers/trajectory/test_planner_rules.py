@@ -59,6 +59,13 @@ def test_driving_and_splitting_wait_for_the_order():
     assert not decisions.has_driving_had_its_share(driving_work=0.4, all_work=0.5)
 
 
+def test_a_driving_creeps_only_while_its_gains_hold_up():
+    assert decisions.is_creeping_on([100, 99, 98.1])
+    assert not decisions.is_creeping_on([100, 99, 98.9])
+    assert not decisions.is_creeping_on([100, 101, 102])
+    assert not decisions.is_creeping_on([100, 99])
+
+
 def test_a_model_is_exact_if_it_misses_little_of_what_is_open():
     assert decisions.is_model_exact(missed=1.0, excess=90.0, tolerance=0.1, scale=1000.0)
     assert not decisions.is_model_exact(missed=1.0, excess=3.0, tolerance=0.1, scale=1000.0)
