@@ -83,6 +83,14 @@ def fastest_exit(
     return max(guess, _after(speed, acceleration, left[1] if acceleration > 0 else left[0]))
 
 
+def most_accelerations(
+    pull: Floats, limit: float, steady: Floats | float, least_means: Floats
+) -> Floats:
+    """No train gains speed faster in a cell where its mean speed is at least one of these."""
+    steps = np.minimum((least_means * _STEPS_A_SPEED).astype(int), len(pull) - 1)
+    return np.asarray(np.minimum(pull[steps] - steady, limit))
+
+
 def slowest_entries(
     pull: Floats, limit: float, steady: float, length: float, exits: Floats
 ) -> Floats:
@@ -92,7 +100,6 @@ def slowest_entries(
     """
     entries = np.zeros(len(exits))
     for _ in range(_GUESSES):
-        steps = np.minimum(((entries + exits) / 2 * _STEPS_A_SPEED).astype(int), len(pull) - 1)
-        acceleration = np.minimum(pull[steps] - steady, limit)
+        acceleration = most_accelerations(pull, limit, steady, (entries + exits) / 2)
         entries = np.sqrt(np.maximum(exits**2 - 2 * acceleration * length, 0.0))
     return entries

@@ -28,6 +28,8 @@ _MOST_TRIED, _MOST_LEEWAY = 4, 3.0
 _MOST_KEPT = 5000
 # A dive goes on while it is within this share of the way from the best bound to the cutoff.
 _DIVE_SHARE = 0.4
+# So many nodes, within this share of that way, may be opened in any order.
+_MOST_DUE, _DUE_SHARE = 48, 0.3
 
 
 class Effort(NamedTuple):
@@ -83,6 +85,7 @@ class Tree:
         own = [prices.get((key, on), (0.3 / cost_scale, 0)) for key in self._keys for on in (0, 1)]
         self._prices, self._seen = np.array([*own, (0.0, 0)]).T.copy()
         self._tiny, self._gap, self._ceiling = 1e-4 / cost_scale, 0.0, math.inf
+        self._last_made: Ints = np.full(len(self._keys), OPEN, np.int8)
         self._leaves: list[_Node] = []
         self._best = Solution(-math.inf, math.inf, None, {}, 0.0)
 
@@ -110,6 +113,7 @@ class Tree:
         if parent and not (excess[applies] > 0).any():
             return parent._replace(made=made)
         leeway = min(self._gap * self._cost_scale / 4, _MOST_LEEWAY) * rough * self._is_tangent
+        self._last_made = made
         try:
             bound, values = self._lp.solve(applies, leeway + BROKEN, self._most)
         except SolverFailure:
@@ -195,6 +199,24 @@ class Tree:
             children.sort(key=lambda child: child.made[binary] != start[self._keys[binary]])
         return children
 
+    def _next_of(self, waiting: list[tuple[float, int, _Node]]) -> _Node:
+        """Of those with about the least bound, take the one that is most like the last LP.
+
+        They must all be opened anyway, and a solve takes steps for each choice that changes.
+        """
+        least, due = waiting[0][0], [heapq.heappop(waiting)]
+        if not math.isfinite(self._cutoff - least):
+            return due[0][2]
+        most = least + _DUE_SHARE * (self._cutoff - least)
+        while waiting and waiting[0][0] < most and len(due) < _MOST_DUE:
+            due.append(heapq.heappop(waiting))
+        made = np.array([node.made for _, _, node in due])
+        changes = (made != self._last_made).sum(axis=1) + (made + self._last_made == 1).sum(axis=1)
+        nearest = due.pop(int(changes.argmin()))
+        for each in due:
+            heapq.heappush(waiting, each)
+        return nearest[2]
+
     def search(self, effort: Effort, frontier: Frontier, start: Made) -> tuple[Solution, Frontier]:
         """Go on from the frontier of a looser model. The first dive keeps close to the `start`."""
         self._gap, self._ceiling, ties = effort.gap, effort.cutoff, count()
@@ -208,7 +230,7 @@ class Tree:
                 4 if self._best.values is None else 1
             ):
                 break
-            node = node or heapq.heappop(waiting)[2]
+            node = node or self._next_of(waiting)
             children = list(filter(self._is_worth_opening, self._step(node, start)))
             first_work = first_work or self._lp.work
             least = min(waiting[0][0] if waiting else math.inf, node.bound)

@@ -6,8 +6,9 @@ far too slow for their speeds. It answers with its own code, so a new lazy rule 
 
 import numpy as np
 
-from railopt.solvers.trajectory.planner.dips import Dip, passage_of
+from railopt.solvers.trajectory.planner.dips import Dip
 from railopt.solvers.trajectory.planner.group import Group
+from railopt.solvers.trajectory.planner.passages import passage_of
 from railopt.solvers.trajectory.planner.run import Run
 
 _COLLISIONS, _HANDOVERS_EACH, _SPLITS_A_HANDOVER = 4, 6, 4

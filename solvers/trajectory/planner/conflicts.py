@@ -4,7 +4,7 @@ A follower is on or under its braking curve when a block is released, so it need
 each place beyond. Every precedence here is one such lag, and holds wherever the block is claimed.
 """
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Container, Hashable, Iterator, Mapping
 from itertools import permutations, product
 from typing import NamedTuple, cast
 
@@ -48,6 +48,17 @@ class Conflicts:
         """The nodes that the conflicts look at."""
         nodes = (node for each in self.handovers for node in (each.before, each.after, each.also))
         return {node for node in nodes if isinstance(node, int)}
+
+    def handovers_to(self, followers: Container[int]) -> Iterator[tuple[Precedence, int, float]]:
+        """Each one to these reservations, with its follower and the least time after release."""
+        # A handover can have several lags, and counts once.
+        handovers = {
+            (each.before, each.when, *pair): each
+            for each, pair in self.handovers.items()
+            if pair[1] in followers
+        }
+        for (*_, leader, follower), precedence in handovers.items():
+            yield precedence, follower, self.layout.handover_s(leader, follower) - ROUNDING_S
 
     @staticmethod
     def worth_keeping(made: Mapping[Hashable, int]) -> dict[Hashable, int]:

@@ -16,20 +16,12 @@ from railopt.models.trajectory.formulations.cones import cell_reaches
 from railopt.models.trajectory.formulations.force_limits import best_efficiencies
 from railopt.models.trajectory.leg import Leg
 from railopt.models.trajectory.reach import slowest_entries
+from railopt.solvers.trajectory.planner.passages import Passage
 
 # End speeds are taken in so many bands, each at its worst. More make the cuts tighter.
 _SPEED_BANDS = 400
 _LEVELS_TRIED = 200
 _LEAST_SPEED_MS = 1e-9
-
-
-class Passage(NamedTuple):
-    """A way over a stretch, per kilogram: v²/2 at its two ends, its seconds, and its net energy."""
-
-    entry: float
-    exit: float
-    seconds: float
-    energy: float
 
 
 class _Cells(NamedTuple):

@@ -15,10 +15,14 @@ import numpy as np
 from railopt.models.arrays import Floats
 from railopt.models.programmes.sparse import Kind, SparseModel
 from railopt.models.trajectory.reach import pull_table
-from railopt.models.units import KWH
 from railopt.solvers.engines.separation import Corner, Separation, separate
-from railopt.solvers.trajectory.planner.dip_shapes import Passage, Shapes, Stretch
-from railopt.solvers.trajectory.planner.run import Run
+from railopt.solvers.trajectory.planner.dip_shapes import Shapes, Stretch
+from railopt.solvers.trajectory.planner.passages import (
+    Passage,
+    energy_in_seconds,
+    passage_terms,
+    weighted_sum,
+)
 from railopt.solvers.trajectory.planner.timing import Timing
 from railopt.solvers.trajectory.planner.tuning import TUNING
 
@@ -48,17 +52,6 @@ def stretch_of(timing: Timing, first: int, last: int) -> Stretch:
     return Stretch(leg.curve.leg, first - leg.first, last - leg.first, pull)
 
 
-def passage_of(timing: Timing, run: Run, first: int, last: int) -> Passage:
-    """How a run passes from one node of a leg to another."""
-    timed = timing.leg_at(first)
-    speeds = run.speeds[first : last + 1]
-    part = timed.curve.leg.part(first - timed.first, last - timed.first)
-    drawn_j, returned_j = part.energies_j(speeds)
-    seconds = float(run.times_s[last] - run.times_s[first])
-    energy = (drawn_j - returned_j) / part.train.inertia
-    return Passage(float(speeds[0] ** 2 / 2), float(speeds[-1] ** 2 / 2), seconds, energy)
-
-
 class Dip:
     """The rungs and the cuts of one stretch. Its levels are laid out to suit the `passage`."""
 
@@ -70,10 +63,8 @@ class Dip:
         self._offsets, lowest_node = stretch.offsets_for(passage)
         self.key: Hashable = first, last, lowest_node
         self._top = math.sqrt(2 * max((stretch.most + self._offsets).min(), 0.0))
-        curve = timing.leg_at(first).curve
-        self._per_kwh = KWH / curve.leg.train.inertia
         # Cuts are sought, and written, with each part of a passage in the seconds that it is worth.
-        kinetic_s = 1 / (self._per_kwh * curve.power)
+        kinetic_s = energy_in_seconds(timing, first)
         self._in_seconds = np.array([kinetic_s, kinetic_s, 1.0, kinetic_s])
         self._rungs: list[float] = []
         self._cuts: list[tuple[Step, Separation]] = []
@@ -160,27 +151,12 @@ class Dip:
             cut = cut._replace(normal=cut.normal * [1, 1, 0, 1])
         return cut
 
-    def _parts(self, model: SparseModel) -> list[dict[int, float]]:
-        """Each part of a passage, as terms of the model's variables."""
-        timing = self.timing
-        seconds = {timing.time(model, self.last): 1.0, timing.time(model, self.first): -1.0}
-        energy = {timing.energy(model, self.last): self._per_kwh}
-        if self.first > timing.leg_at(self.first).first:
-            energy[timing.energy(model, self.first)] = -self._per_kwh
-        ends = [{timing.kinetic(model, node): 1.0} for node in (self.first, self.last)]
-        return [*ends, seconds, energy]
-
     def write(self, model: SparseModel) -> None:
-        parts = self._parts(model)
+        parts = passage_terms(self.timing, model, self.first, self.last)
         under = {rung: model.binary(("under", self.key, rung)) for rung in self._rungs}
         for slow, fast in pairwise(self._rungs):
             model.clause("rungs_in_order", ((under[slow], 0), (under[fast], 1)))
         for (low, high), cut in self._cuts:
             when = tuple((under[rung], on) for rung, on in ((high, 1), (low, 0)) if rung in under)
-            factors = (cut.normal * self._in_seconds).tolist()
-            terms = {
-                at: factor * a
-                for part, factor in zip(parts, factors, strict=True)
-                for at, a in part.items()
-            }
+            terms = weighted_sum(parts, (cut.normal * self._in_seconds).tolist())
             model.row("time_and_energy_of_a_dip", terms, cut.limit, Kind.TIE, when)

@@ -5,16 +5,15 @@ where that matters, whether the train is still under the curve or had the block.
 """
 
 import math
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
 
 from railopt.models.programmes.sparse import Conditions, Kind, SparseModel
-from railopt.solvers.ordering.choices import Precedence, conditions
+from railopt.solvers.ordering.choices import conditions
 from railopt.solvers.trajectory.planner.conflicts import Conflicts
 from railopt.solvers.trajectory.planner.run import Run
-from railopt.solvers.trajectory.planner.signals import ROUNDING_S
 from railopt.solvers.trajectory.planner.timing import Timing
 from railopt.solvers.trajectory.planner.tuning import TUNING
 
@@ -56,20 +55,9 @@ class EarlyClaims:
         node -= not self._conflicts.signals.is_known_in(node - 1, reservation)
         return int(choices[max(int(choices.searchsorted(node, "right")) - 1, 0)])
 
-    def _handovers(self) -> Iterator[tuple[Precedence, int, float]]:
-        """Each one whose claim is split, with its follower and the least time after the release."""
-        # A handover can have several lags, and counts once.
-        handovers = {
-            (each.before, each.when, *pair): each
-            for each, pair in self._conflicts.handovers.items()
-            if pair[1] in self.nodes
-        }
-        for (*_, leader, follower), precedence in handovers.items():
-            yield precedence, follower, self._layout.handover_s(leader, follower) - ROUNDING_S
-
     def write(self, model: SparseModel) -> None:
         """Add the rows of every split."""
-        for precedence, follower, gap_s in self._handovers():
+        for precedence, follower, gap_s in self._conflicts.handovers_to(self.nodes):
             released = self._timing.time(model, precedence.before)
             when = conditions(model, precedence.when)
             for node in sorted(self.nodes[follower]):

@@ -157,7 +157,8 @@ class Group:
         """
         ordering, tuning = self.ordering, TUNING.rough
         is_free = self.layout.instance.free_order and not self.timing.windows.budget
-        if not (is_free and self.is_far_open and len(self.timing.trains) >= tuning.least_trains):
+        has_many_orders = is_free and len(self.timing.trains) >= tuning.least_trains
+        if not (has_many_orders and self.is_far_open) or ordering.tree.is_roughly_closed:
             return False
         roughly = effort._replace(gap=tuning.gap * self.plans.scale)
         self.bound = max(self.bound, ordering.search_roughly(roughly, options))
@@ -200,12 +201,22 @@ class Group:
         if self._curve_tries and self._is_done_by_curves(order, run, solution.objective, aim):
             self.is_spent = had_full_budget
             return
+        work_before = self.work.total
         relaxed = self._relax(handovers, run, aim.options)
         if relaxed is None:
             self._offer_in_order(order, run)
             self.is_spent = self.is_alone or not self._split_early_claims(handovers, run, aim)
             return
         prices = ordering.learn(relaxed)
+        for _ in range(TUNING.claims.recuts if aim.wants_plan else TUNING.claims.bound_recuts):
+            if self.plans.cost - relaxed.solved.cost < aim.gap * self.plans.scale / 2:
+                break
+            count = ordering.splits.cut_early_claims(relaxed, handovers, ordering.choices)
+            if count < TUNING.claims.worth_a_recut or aim.options.is_over():
+                break
+            relaxed = self._relax(handovers, relaxed.solved.run, aim.options) or relaxed
+            prices = ordering.learn(relaxed)
+        tree.allow(TUNING.order.of_cut_work * (self.work.total - work_before))
         solved = relaxed.solved
         if aim.wants_plan:
             self._offer_in_order(order, self.timing.drivable(solved.run, solved.certificates))

@@ -32,6 +32,7 @@ class TreeBudget:
         self.work = TUNING.order.first_work
         self.gap = gap
         self.narrowing = 1.0
+        self.is_roughly_closed = False
 
     @property
     def is_full(self) -> bool:
@@ -42,7 +43,11 @@ class TreeBudget:
         self.narrowing *= TUNING.order.narrowing
 
     def double(self) -> None:
-        self.work = min(2 * self.work, TUNING.order.most_work)
+        self.allow(2 * self.work)
+
+    def allow(self, work: float) -> None:
+        """Give it at least so much, as far as any round may have."""
+        self.work = min(max(self.work, work), TUNING.order.most_work)
 
 
 class Ordering:
@@ -162,6 +167,7 @@ class Ordering:
                     best, its_run = self.solution, self.latest
                 self.choices = dict(best.choices)
                 if best.objective - bound <= 2 * effort.gap:
+                    self.tree.is_roughly_closed = True
                     break
         finally:
             self._is_rough = False

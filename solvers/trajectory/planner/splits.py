@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from railopt.models.programmes.sparse import SparseModel
-from railopt.models.units import KWH
+from railopt.solvers.trajectory.planner.claim_cuts import ClaimCuts
 from railopt.solvers.trajectory.planner.conflicts import Conflicts
-from railopt.solvers.trajectory.planner.dip_shapes import Passage
-from railopt.solvers.trajectory.planner.dips import Dip, passage_of
+from railopt.solvers.trajectory.planner.dips import Dip
 from railopt.solvers.trajectory.planner.early_claims import EarlyClaims
 from railopt.solvers.trajectory.planner.idling import Idle, idle_s, idles
+from railopt.solvers.trajectory.planner.passages import Passage, relaxed_passage
 from railopt.solvers.trajectory.planner.relaxing import Relaxed
 from railopt.solvers.trajectory.planner.run import Run
 from railopt.solvers.trajectory.planner.signals import Handovers
@@ -40,17 +40,19 @@ class Splits:
         self.layout = timing.layout
         self.dips: dict[Hashable, Dip] = {}
         self.claims = EarlyClaims(timing, conflicts)
+        self.claim_cuts = ClaimCuts(timing, conflicts)
 
     def events(self) -> set[int]:
         """The nodes that the splits look at."""
         ends = {node for dip in self.dips.values() for node in (dip.first, dip.last)}
-        return ends | self.claims.events()
+        return ends | self.claims.events() | self.claim_cuts.events()
 
     def write(self, model: SparseModel) -> None:
         """Add the rows of every split."""
         for dip in self.dips.values():
             dip.write(model)
         self.claims.write(model)
+        self.claim_cuts.write(model)
 
     def tighten(
         self,
@@ -62,8 +64,9 @@ class Splits:
     ) -> int:
         """Split where the relaxation seems to gain at least this much. Returns how often."""
         tuning = TUNING.split
+        cuts = self.cut_early_claims(relaxed, handovers, made)
         found = self._at_idles(relaxed, least)
-        if self.conflicts.signals.supervised:
+        if self.conflicts.signals.supervised and not cuts:
             found += self._at_early_claims(relaxed.solved.run, handovers, prices, made)
         found.sort(key=lambda candidate: -candidate.gain)
         count = 0
@@ -74,6 +77,17 @@ class Splits:
                 break
             if candidate.split():
                 count += 1
+        return cuts + count
+
+    def cut_early_claims(
+        self, relaxed: Relaxed, handovers: Handovers, made: dict[Hashable, int]
+    ) -> int:
+        """Cut off the claims that are far too early, which takes no binary. Returns how many."""
+        signals, run = self.conflicts.signals, relaxed.solved.run
+        count = 0
+        for leader, follower, early_s in signals.early_claims(handovers, run):
+            if signals.supervised and early_s > TUNING.claims.least_early_s:
+                count += self.claim_cuts.cut(leader, follower, relaxed, made)
         return count
 
     def _at_idles(self, relaxed: Relaxed, least: float) -> list[_Candidate]:
@@ -114,7 +128,7 @@ class Splits:
         if idle_s(self.layout, run)[first:last].sum() < TUNING.split.least_idle_s:
             return False
         if run.speeds[[first, last]].min() > 0:
-            passage = self._passage(first, last, relaxed)
+            passage = relaxed_passage(self.timing, relaxed, first, last)
             for dip in self._dips_for(first, last, passage):
                 if dip.tighten(passage, least_s):
                     self.dips[dip.key] = dip
@@ -131,14 +145,3 @@ class Splits:
         yield from [dip for dip in self.dips.values() if (dip.first, dip.last) == (first, last)]
         if (dip := Dip(self.timing, first, last, passage)).key not in self.dips:
             yield dip
-
-    def _passage(self, first: int, last: int, relaxed: Relaxed) -> Passage:
-        """Its energy is the model's where that has one, since a dip's cuts may have raised it."""
-        passage = passage_of(self.timing, relaxed.solved.run, first, last)
-        index, values = relaxed.model.index, relaxed.solved.joint.values
-        if ("energy", first) not in index or ("energy", last) not in index:
-            return passage
-        kwh = values[index["energy", last]] - values[index["energy", first]]
-        return passage._replace(
-            energy=kwh * KWH / self.timing.leg_at(first).curve.leg.train.inertia
-        )

@@ -109,6 +109,7 @@ class OrderTuning:
     """
 
     first_work: float = 0.75
+    of_cut_work: float = 1.5
     most_work: float = 12.0
     gap_share: float = 1 / 3
     narrowing: float = 0.7
@@ -351,6 +352,19 @@ class SplitTuning:
 
 
 @dataclass(frozen=True)
+class ClaimTuning:
+    least_early_s: float = 2.0
+    least_depth_s: float = 0.5
+    levels: int = 200
+    shared: int = 3
+    recuts: int = 1
+    bound_recuts: int = 1
+    worth_a_recut: int = 3
+    energy: float = 0.3
+    total: float = 0.5
+
+
+@dataclass(frozen=True)
 class FrontTuning:
     """From one point of a front to the next.
 
@@ -392,6 +406,7 @@ class Tuning:
     passes: PassTuning = PassTuning()
     queue: QueueTuning = QueueTuning()
     split: SplitTuning = SplitTuning()
+    claims: ClaimTuning = ClaimTuning()
     front: FrontTuning = FrontTuning()
 
 
