@@ -268,7 +268,7 @@ class PassTuning:
     least_price: float = 0.02
     price_margin: float = 1.5
     fading: float = 5.0
-    decay: float = 3.0
+    decay: float = 8.0
     idle_price: float = 2.0
     short_idle_s: float = 5.0
     priced_passes: int = 2
