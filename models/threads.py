@@ -61,3 +61,12 @@ def in_parallel(function: Callable[[Item], Value], items: Sequence[Item]) -> lis
         if not helper.cancel():
             helper.result()
     return [values[index] for index in range(len(items))]
+
+
+def beside(urgent: Callable[[], None], other: Callable[[], None]) -> None:
+    """Run a job that takes one thread, and another that takes the rest, and that one afterwards.
+
+    On a single thread, the urgent one goes first.
+    """
+    jobs = [urgent, other] if thread_count() == 1 else [other, urgent]
+    in_parallel(lambda job: job(), jobs)

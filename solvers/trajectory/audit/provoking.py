@@ -61,9 +61,24 @@ def _provoke_claims(
         for lag in np.flatnonzero(np.isfinite(signals.lags.seconds[follower])).tolist():
             group.ordering.conflicts.adopt(leader, follower, lag, run.times_s)
         if signals.supervised:
+            _provoke_claim_cuts(group, run, leader, follower, random)
             for speeds in (run.speeds, group.layout.ceiling):
                 for _ in range(_SPLITS_A_HANDOVER):
                     claims.split(leader, follower, Run(speeds, run.times_s), {})
+
+
+def _provoke_claim_cuts(
+    group: Group, run: Run, leader: int, follower: int, random: np.random.Generator
+) -> None:
+    """Show the run's own approach with the block free too late, which gets the nearest cuts."""
+    cuts, signals = group.ordering.splits.claim_cuts, group.signals
+    if (stretch := cuts.stretch(follower)) is None:
+        return
+    passage = passage_of(group.timing, run, stretch.first, stretch.last)
+    free_s = signals.claims_s(run)[follower] + random.uniform(1, 20)
+    times_s = run.times_s.copy()
+    times_s[signals.clear[leader]] = free_s - group.layout.handover_s(leader, follower)
+    cuts.cut(leader, follower, passage, times_s, _LEAST_DEPTH_S)
 
 
 def _provoke_dips(group: Group, run: Run, random: np.random.Generator) -> None:

@@ -215,6 +215,13 @@ class Curves:
             self._curves[shape] = Curve(leg) if parent is None else parent.of(leg).copy()
         return self._curves[shape]
 
+    def snapshot(self, legs: Iterable[Leg]) -> "Curves":
+        """Copies of these legs' curves as they are now."""
+        copies = Curves(self)
+        for leg in legs:
+            copies.of(leg)
+        return copies
+
     def learn_from(self, child: "Curves") -> None:
         for shape, curve in child._curves.items():
             if len(curve.tangents) > len(self._curves[shape].tangents):

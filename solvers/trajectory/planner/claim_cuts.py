@@ -18,12 +18,14 @@ from railopt.solvers.ordering.choices import conditions
 from railopt.solvers.trajectory.planner.approaches import Approach, Approaches, Signal
 from railopt.solvers.trajectory.planner.conflicts import Conflicts
 from railopt.solvers.trajectory.planner.passages import (
+    Passage,
     energy_in_seconds,
     passage_terms,
     relaxed_passage,
     weighted_sum,
 )
 from railopt.solvers.trajectory.planner.relaxing import Relaxed
+from railopt.solvers.trajectory.planner.signals import Handovers
 from railopt.solvers.trajectory.planner.timing import Timing
 from railopt.solvers.trajectory.planner.tuning import TUNING
 
@@ -31,7 +33,7 @@ from railopt.solvers.trajectory.planner.tuning import TUNING
 _FREE_WAYS = np.array([0.0, 0.0, 1.0, 1.0, 1.0])
 
 
-class _Stretch(NamedTuple):
+class ClaimStretch(NamedTuple):
     """From where a block can first be claimed to its signal.
 
     `of_its_kind` has the cuts of all trains that run this leg, and `own` the numbers of those that
@@ -57,16 +59,16 @@ class ClaimCuts:
         self._timing = timing
         self._conflicts = conflicts
         self._layout = timing.layout
-        self._stretches: dict[int, _Stretch | None] = {}
+        self._stretches: dict[int, ClaimStretch | None] = {}
         self._cuts: dict[Hashable, list[Separation]] = {}
 
-    def _stretch(self, reservation: int) -> _Stretch | None:
+    def stretch(self, reservation: int) -> ClaimStretch | None:
         """None if the train has no say in where it claims the block."""
         if reservation not in self._stretches:
             self._stretches[reservation] = self._new_stretch(reservation)
         return self._stretches[reservation]
 
-    def _new_stretch(self, reservation: int) -> _Stretch | None:
+    def _new_stretch(self, reservation: int) -> ClaimStretch | None:
         layout = self._layout
         claims = layout.claim_nodes(reservation)
         if len(claims) == 1 or claims[0] not in self._timing.nodes:
@@ -74,23 +76,23 @@ class ClaimCuts:
         leg = self._timing.leg_at(int(claims[0]))
         signal = int(layout.reservations.enter[reservation])
         kind = layout.legs[leg.number], layout.uses[reservation].enter_m, *(claims - leg.first)
-        return _Stretch(int(claims[0]), signal, self._cuts.setdefault(kind, []), set())
+        return ClaimStretch(int(claims[0]), signal, self._cuts.setdefault(kind, []), set())
 
-    def _with_cuts(self) -> dict[int, _Stretch]:
+    def _with_cuts(self) -> dict[int, ClaimStretch]:
         followers = {each for _, each in self._conflicts.handovers.values()}
-        stretches = {follower: self._stretch(follower) for follower in followers}
+        stretches = {follower: self.stretch(follower) for follower in followers}
         return {follower: own for follower, own in stretches.items() if own and own.of_its_kind}
 
     def events(self) -> set[int]:
         """The nodes that its rows look at."""
         return {node for own in self._with_cuts().values() for node in (own.first, own.last)}
 
-    def _in_seconds(self, stretch: _Stretch) -> Floats:
+    def _in_seconds(self, stretch: ClaimStretch) -> Floats:
         """What each part of an approach is worth in seconds, in which cuts are sought."""
-        kinetic_s = TUNING.claims.energy * energy_in_seconds(self._timing, stretch.first)
-        return np.array([kinetic_s, kinetic_s, TUNING.claims.total, 1.0, kinetic_s])
+        kinetic_s = TUNING.claims.energy_weight * energy_in_seconds(self._timing, stretch.first)
+        return np.array([kinetic_s, kinetic_s, TUNING.claims.time_weight, 1.0, kinetic_s])
 
-    def _approaches(self, reservation: int, stretch: _Stretch) -> Approaches:
+    def _approaches(self, reservation: int, stretch: ClaimStretch) -> Approaches:
         layout, leg = self._layout, self._timing.leg_at(stretch.first)
         train = layout.holders[reservation]
         claims = layout.claim_nodes(reservation)
@@ -105,31 +107,46 @@ class ClaimCuts:
             TUNING.claims.levels,
         )
 
-    def cut(self, leader: int, follower: int, relaxed: Relaxed, made: dict[Hashable, int]) -> bool:
-        """Cut off a claim that is too early, by a new cut or a like train's. Returns if it did."""
-        stretch = self._stretch(follower)
-        if stretch is None:
-            return False
-        layout, times_s = self._layout, relaxed.solved.run.times_s
-        entry, leaving, seconds, energy = relaxed_passage(self._timing, relaxed, *stretch[:2])
-        free_s = times_s[layout.reservations.clear[leader]] + layout.handover_s(leader, follower)
-        approach = Approach(entry, leaving, seconds, times_s[stretch.last] - free_s, energy)
-        if not self._separate(follower, stretch, approach):
-            return False
-        if (leader, follower) not in self._conflicts.handovers.values():
-            made |= self._conflicts.adopt(leader, follower, 0, times_s)
-        return True
+    def cut_all(self, relaxed: Relaxed, handovers: Handovers, made: dict[Hashable, int]) -> int:
+        """Cut off the claims that are far too early. Returns how many.
 
-    def _separate(self, reservation: int, stretch: _Stretch, approach: Approach) -> bool:
-        in_seconds, least_s = self._in_seconds(stretch), TUNING.claims.least_depth_s
-        point = np.array(approach) * in_seconds
+        The orders that their handovers take are added to those that are `made`.
+        """
+        signals, run = self._conflicts.signals, relaxed.solved.run
+        count = 0
+        for leader, follower, early_s in signals.early_claims(handovers, run):
+            stretch = self.stretch(follower) if early_s > TUNING.claims.least_early_s else None
+            if stretch is None:
+                continue
+            passage = relaxed_passage(self._timing, relaxed, stretch.first, stretch.last)
+            if self.cut(leader, follower, passage, run.times_s, TUNING.claims.least_depth_s):
+                made |= self._conflicts.take_up(leader, follower, run.times_s)
+                count += 1
+        return count
+
+    def cut(
+        self, leader: int, follower: int, passage: Passage, times_s: Floats, least_s: float
+    ) -> bool:
+        """Part a passage from all real ones by this much, if it can be. Returns whether it did."""
+        layout, stretch = self._layout, self.stretch(follower)
+        assert stretch is not None
+        free_s = times_s[layout.reservations.clear[leader]] + layout.handover_s(leader, follower)
+        entry, leaving, seconds, energy = passage
+        approach = Approach(entry, leaving, seconds, times_s[stretch.last] - free_s, energy)
+        point = np.array(approach) * self._in_seconds(stretch)
         depths_s = [cut.normal @ point - cut.limit for cut in stretch.of_its_kind]
-        if max(depths_s, default=0.0) > least_s:
-            deepest = int(np.argmax(depths_s))
-            is_news = deepest not in stretch.own
-            stretch.own.add(deepest)
-            return is_news
-        approaches = self._approaches(reservation, stretch)
+        if max(depths_s, default=0.0) <= least_s:
+            return self._separate(follower, stretch, point, least_s)
+        deepest = int(np.argmax(depths_s))
+        is_written = deepest in stretch.own and self._conflicts.has(leader, follower)
+        stretch.own.add(deepest)
+        return not is_written
+
+    def _separate(
+        self, follower: int, stretch: ClaimStretch, point: Floats, least_s: float
+    ) -> bool:
+        """Make a new cut, if there is one this deep."""
+        approaches, in_seconds = self._approaches(follower, stretch), self._in_seconds(stretch)
 
         def corner_towards(normal: Floats) -> Corner | None:
             found = approaches.cheapest(Approach(*(-normal * in_seconds).tolist()))

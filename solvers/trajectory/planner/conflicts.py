@@ -5,7 +5,7 @@ each place beyond. Every precedence here is one such lag, and holds wherever the
 """
 
 from collections.abc import Container, Hashable, Iterator, Mapping
-from itertools import permutations, product
+from itertools import combinations, permutations, product
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -289,6 +289,14 @@ class Conflicts:
                 made |= self.adopt(leader, follower, lag, times_s)
         return made
 
+    def settle_orders_at(self, times_s: Floats, trains: set[int]) -> None:
+        """Let these trains pass each other only in the orders that they have at these times."""
+        entries_s = times_s[self.signals.enter]
+        for pair in combinations(sorted(trains), 2):
+            for own, other in runs_of(self.layout, *pair):
+                is_other_first = entries_s[other[0]] < entries_s[own[0]]
+                self.settled[int(own[0]), int(other[0])] = int(is_other_first)
+
     def _order_of(self, leader: int, follower: int, times_s: Floats) -> When | None:
         """The choice by which one goes before the other. The other order gets its row too."""
         ways = self._ways(self._run_of(leader, follower))
@@ -309,3 +317,11 @@ class Conflicts:
             return {}
         self._require(leader, follower, lag, when)
         return dict(when)
+
+    def has(self, leader: int, follower: int) -> bool:
+        """Whether some lag of this handover is among the choices."""
+        return (leader, follower) in self.handovers.values()
+
+    def take_up(self, leader: int, follower: int, times_s: Floats) -> dict[Hashable, int]:
+        """Adopt a handover by its first lag, unless it has one. Returns any new choice."""
+        return {} if self.has(leader, follower) else self.adopt(leader, follower, 0, times_s)

@@ -117,8 +117,7 @@ class EarlyClaims:
         layout, (enter, clear, safe, _) = self._layout, self._layout.reservations
         if enter[reservation] not in self._timing.nodes:
             return False
-        if (leader, reservation) not in self._conflicts.handovers.values():
-            made |= self._conflicts.adopt(leader, reservation, 0, run.times_s)
+        made |= self._conflicts.take_up(leader, reservation, run.times_s)
         free_s = run.times_s[clear[leader]] + layout.handover_s(leader, reservation)
         nodes = np.arange(safe[reservation] + 1, enter[reservation] + 1)
         known = [self._last_known(reservation, node) for node in nodes.tolist()]

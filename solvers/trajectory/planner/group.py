@@ -208,18 +208,13 @@ class Group:
             self.is_spent = self.is_alone or not self._split_early_claims(handovers, run, aim)
             return
         prices = ordering.learn(relaxed)
-        for _ in range(TUNING.claims.recuts if aim.wants_plan else TUNING.claims.bound_recuts):
-            if self.plans.cost - relaxed.solved.cost < aim.gap * self.plans.scale / 2:
-                break
-            count = ordering.splits.cut_early_claims(relaxed, handovers, ordering.choices)
-            if count < TUNING.claims.worth_a_recut or aim.options.is_over():
-                break
+        self._offer_relaxed(order, relaxed, aim)
+        if self._cuts_many_claims(relaxed, handovers, aim):
             relaxed = self._relax(handovers, relaxed.solved.run, aim.options) or relaxed
             prices = ordering.learn(relaxed)
+            self._offer_relaxed(order, relaxed, aim)
         tree.allow(TUNING.order.of_cut_work * (self.work.total - work_before))
         solved = relaxed.solved
-        if aim.wants_plan:
-            self._offer_in_order(order, self.timing.drivable(solved.run, solved.certificates))
         scale = self.plans.scale
         tolerance = aim.gap * min(scale, self.timing.cost_of(solved.run)[1])
         precision = decisions.Precision(tolerance, tree.gap * scale)
@@ -230,6 +225,20 @@ class Group:
         done = f"{len(solved.certificates)} legs in cells cost {solved.cost:.7g}"
         done += f", where the timing model had {solution.objective:.7g}"
         log_step(aim.options, "cut", str(self), done, *self.standing)
+
+    def _offer_relaxed(self, order: Order, relaxed: Relaxed, aim: Aim) -> None:
+        """Its speeds make a plan at once, with waits in place of the dips."""
+        solved = relaxed.solved
+        if aim.wants_plan:
+            self._offer_in_order(order, self.timing.drivable(solved.run, solved.certificates))
+
+    def _cuts_many_claims(self, relaxed: Relaxed, handovers: Handovers, aim: Aim) -> bool:
+        """Cut off early claims. Returns whether they were enough to solve the order again now."""
+        is_close = self.plans.cost - relaxed.solved.cost < aim.gap * self.plans.scale / 2
+        if is_close or aim.options.is_over():
+            return False
+        count = self.ordering.splits.claim_cuts.cut_all(relaxed, handovers, self.ordering.choices)
+        return count >= TUNING.claims.worth_a_solve and not aim.options.is_over()
 
     def _order_in(self, run: Run) -> Order:
         signals = self.signals

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import partial
 
 import numpy as np
 
@@ -20,7 +19,6 @@ from railopt.solvers.trajectory.planner.timing import Timing
 from railopt.solvers.trajectory.planner.tuning import TUNING
 
 Step = Callable[[Group, Aim], None]
-Job = Callable[[], None]
 
 
 class Groups(Mapping[Trains, Group]):
@@ -149,21 +147,14 @@ class Groups(Mapping[Trains, Group]):
             if group.is_alone:
                 self.lone_bounds[trains[0]] = group.bound
 
-    def take(
-        self, chosen: Mapping[Trains, Group], target: float, *steps: Step, beside: Job | None = None
-    ) -> None:
-        """Let each of these groups take the steps in turn, and share what it learns of its legs.
-
-        A job `beside` them must not look at any group.
-        """
-        self._take(chosen, target, *steps, beside=beside)
+    def take(self, chosen: Mapping[Trains, Group], target: float, *steps: Step) -> None:
+        """Let each of these groups take the steps in turn, and share what it learns of its legs."""
+        self._take(chosen, target, *steps)
         for group in chosen.values():
             if not group.is_alone:
                 self._curves.learn_from(group.curves)
 
-    def _take(
-        self, chosen: Mapping[Trains, Group], target: float, *steps: Step, beside: Job | None = None
-    ) -> None:
+    def _take(self, chosen: Mapping[Trains, Group], target: float, *steps: Step) -> None:
         def take_steps(trains: Trains) -> None:
             wants_plan = len(trains) == 1 or trains[0] not in self.clashing
             aim = Aim(self.gap_for(target), self._options, wants_plan)
@@ -177,9 +168,7 @@ class Groups(Mapping[Trains, Group]):
         # The slowest go first, so that no core waits long for the last.
         together = [trains for trains in chosen if len(trains) > 1]
         together.sort(key=lambda trains: (-chosen[trains].work.total, -len(trains)))
-        jobs = [beside] if beside else []
-        jobs += [partial(take_steps, trains) for trains in together]
-        in_parallel(lambda job: job(), jobs)
+        in_parallel(take_steps, together)
 
     def latest_run(self) -> Run | None:
         """Every group's last relaxed run, side by side."""

@@ -187,6 +187,7 @@ class Ordering:
 
     def keep_orders_of(self, times_s: Floats, but: set[int]) -> None:
         """Search only among the orders that keep those at these times. That proves no bound."""
+        self.conflicts.settle_orders_at(times_s, set(self.timing.trains) - but)
         self.frontier = root(self.conflicts.orders_at(times_s, but))
 
     def note_bound(self, bound: float, scale: float) -> None:

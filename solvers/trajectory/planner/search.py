@@ -8,6 +8,7 @@ from threading import Event
 from railopt.models.errors import Infeasible, NoPlan, require
 from railopt.models.railway import Call, ForceLimit, Journey, Line, Train
 from railopt.models.railway.signalling import Signalling
+from railopt.models.threads import beside
 from railopt.models.trajectory.instance import TrajectoryInstance
 from railopt.models.trajectory.layout import Layout, lay_out
 from railopt.models.trajectory.objective import Objective
@@ -154,24 +155,25 @@ class Planner:
                 return True
             if not groups.clashing:
                 self.offer(best)
-        rounds = [group.rounds for group in groups.still_open(self.target).values()]
-        are_settled = all(count >= TUNING.drive.unsettled_rounds for count in rounds)
+        still_open = groups.still_open(self.target).values()
+        are_settled = all(
+            group.rounds >= TUNING.drive.unsettled_rounds or not group.is_far_open
+            for group in still_open
+        )
         if groups.clashing and not self._is_stitched:
             # A rough plan for now, in case the time runs out before they are stitched.
             self.offer(self._first.at_speeds_of(groups.latest_run()))
             if are_settled or is_time_to_stitch(self.options):
                 self._stitch()
-        return bool(rounds)
+        return bool(still_open)
 
     def _stitch(self) -> None:
         """Plan groups that clash one after another, each around those before it."""
         groups = self.groups
         stitcher = Stitcher(self.layout, self.curves, groups)
         try:
-            # It takes one core, which leaves the others a round for the bound.
-            stitch = partial(stitcher.place_all, self.options, self._report)
-            still_open = groups.still_open(self.target)
-            groups.take(still_open, self.target, Group.order, Group.improve, beside=stitch)
+            # It takes one core, which leaves the others for the bound.
+            beside(partial(stitcher.place_all, self.options, self._report), self._improve_groups)
         finally:
             groups.past_work += stitcher.work
             self._is_stitched = True
@@ -183,6 +185,12 @@ class Planner:
         done = f"{len(stitcher.placed)} trains were stitched together"
         subject = f"{len(self.groups)} groups"
         log_step(self.options, "join", subject, done, self.plans.cost, self.bound)
+
+    def _improve_groups(self) -> None:
+        """A round and a half in which no group is merged. Only its order step raises a bound."""
+        groups, target = self.groups, self.target
+        groups.take(groups.still_open(target), target, Group.order, Group.improve)
+        groups.take(groups.still_open(target), target, Group.order)
 
     def _can_go_on(self, stalling: Stalling, has_more: bool, bound_before: float) -> bool:
         """Whether to play another round. Where the groups can do no more, they are made larger."""

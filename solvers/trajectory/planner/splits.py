@@ -32,7 +32,7 @@ class _Candidate(NamedTuple):
 
 
 class Splits:
-    """A group's splits: of its `dips`, and of its early `claims`."""
+    """A group's splits: of its `dips`, and of its early `claims` once their cuts do no more."""
 
     def __init__(self, timing: Timing, conflicts: Conflicts) -> None:
         self.timing = timing
@@ -64,7 +64,7 @@ class Splits:
     ) -> int:
         """Split where the relaxation seems to gain at least this much. Returns how often."""
         tuning = TUNING.split
-        cuts = self.cut_early_claims(relaxed, handovers, made)
+        cuts = self.claim_cuts.cut_all(relaxed, handovers, made)
         found = self._at_idles(relaxed, least)
         if self.conflicts.signals.supervised and not cuts:
             found += self._at_early_claims(relaxed.solved.run, handovers, prices, made)
@@ -78,17 +78,6 @@ class Splits:
             if candidate.split():
                 count += 1
         return cuts + count
-
-    def cut_early_claims(
-        self, relaxed: Relaxed, handovers: Handovers, made: dict[Hashable, int]
-    ) -> int:
-        """Cut off the claims that are far too early, which takes no binary. Returns how many."""
-        signals, run = self.conflicts.signals, relaxed.solved.run
-        count = 0
-        for leader, follower, early_s in signals.early_claims(handovers, run):
-            if signals.supervised and early_s > TUNING.claims.least_early_s:
-                count += self.claim_cuts.cut(leader, follower, relaxed, made)
-        return count
 
     def _at_idles(self, relaxed: Relaxed, least: float) -> list[_Candidate]:
         run, found = relaxed.solved.run, []

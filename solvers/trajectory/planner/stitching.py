@@ -60,7 +60,7 @@ class Stitcher:
 
     def __init__(self, layout: Layout, curves: Curves, groups: Mapping[Trains, Group]) -> None:
         self.layout = layout
-        self.curves = curves
+        self.curves = curves.snapshot(layout.legs)
         self.work = 0.0
         self.run = Run(np.zeros(len(layout.nodes_m)), np.zeros(len(layout.nodes_m)))
         self.placed: list[int] = []
@@ -156,6 +156,6 @@ def _search(group: Group, options: Options, in_its_share: Options) -> None:
         group.order(aim)
         group.cut(aim)
         group.drive(aim)
-        if group.plans.best and (group.driven or group.gap < aim.gap):
+        if group.gap < aim.gap or (group.driven and group.gap < tuning.driven_gap):
             break
         group.split(aim)

@@ -93,6 +93,8 @@ class OrderTuning:
 
     Args:
         first_work: The most work on it in a group's first round. It doubles while that is short.
+        of_cut_work: It has at least this many times the work of the last cut, which makes all its
+            leaves worth solving again.
         most_work: The most in any round.
         gap_share: The share of the group's gap that is left to the tree. The rest is for the cuts
             and the driving.
@@ -156,6 +158,7 @@ class GroupTuning:
             what they do to each other.
         stitch_rounds: The most rounds for fitting a group in behind the earlier ones.
         stitch_gap: The gap at which that ends.
+        driven_gap: It ends at this one too, once it has been driven.
         stitch_time: Stitching takes about so many times as long as ordering the groups did.
         trusted_gap: A group's plan within this gap is fitted in as it is, if it was never driven.
         halved_trains: A group of so many, whose tree is far open, is fitted in by halves.
@@ -167,6 +170,7 @@ class GroupTuning:
     clashing_share: float = 1 / 5
     stitch_rounds: int = 5
     stitch_gap: float = 0.004
+    driven_gap: float = 0.025
     stitch_time: float = 2.0
     trusted_gap: float = 0.01
     halved_trains: int = 8
@@ -353,15 +357,25 @@ class SplitTuning:
 
 @dataclass(frozen=True)
 class ClaimTuning:
+    """Steps 4 and 6: the cuts on early claims.
+
+    Args:
+        least_early_s: A claim that is less early is left to the splits,
+        least_depth_s: as is one whose cut would be shallower than this.
+        levels: The steps of the grid on which approaches are searched. Work grows with the square.
+        shared: A train also gets so many of the latest cuts of like trains.
+        worth_a_solve: With so many claims cut off, the order is solved in cells again at once.
+        time_weight: In seeking the deepest cut, a second before the claim counts this much,
+        energy_weight: and the energy that is usually worth a second counts this much.
+    """
+
     least_early_s: float = 2.0
     least_depth_s: float = 0.5
     levels: int = 200
     shared: int = 3
-    recuts: int = 1
-    bound_recuts: int = 1
-    worth_a_recut: int = 3
-    energy: float = 0.3
-    total: float = 0.5
+    worth_a_solve: int = 3
+    time_weight: float = 0.5
+    energy_weight: float = 0.3
 
 
 @dataclass(frozen=True)

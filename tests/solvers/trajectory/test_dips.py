@@ -7,7 +7,8 @@ from railopt.models.trajectory.layout import lay_out
 from railopt.solvers.engines.separation import Corner, separate
 from railopt.solvers.trajectory.legs.curve import Curves
 from railopt.solvers.trajectory.planner.dip_shapes import Shapes
-from railopt.solvers.trajectory.planner.dips import Dip, passage_of, stretch_of
+from railopt.solvers.trajectory.planner.dips import Dip, stretch_of
+from railopt.solvers.trajectory.planner.passages import passage_of
 from railopt.solvers.trajectory.planner.run import Run
 from railopt.solvers.trajectory.planner.timing import Timing
 from support import random_network
