@@ -1,4 +1,4 @@
-"""A train that comes up to a signal soon after its block is free has slowed, and pays for that.
+"""A train that reaches a signal soon after its block is free has slowed, and pays for that.
 
 A lag is the least time of any driving, however much it brakes and powers. These cuts also count
 the energy and the speeds. They come from the hull of all real approaches, so they need no binary,
@@ -92,16 +92,18 @@ class ClaimCuts:
         kinetic_s = TUNING.claims.energy_weight * energy_in_seconds(self._timing, stretch.first)
         return np.array([kinetic_s, kinetic_s, TUNING.claims.time_weight, 1.0, kinetic_s])
 
-    def _approaches(self, reservation: int, stretch: ClaimStretch) -> Approaches:
-        layout, leg = self._layout, self._timing.leg_at(stretch.first)
-        train = layout.holders[reservation]
+    def approaches(self, reservation: int) -> Approaches:
+        """All the ways over its stretch."""
+        layout = self._layout
+        train, signal = layout.holders[reservation], layout.reservations.enter[reservation]
         claims = layout.claim_nodes(reservation)
+        leg = self._timing.leg_at(int(claims[0]))
         nodes = np.arange(claims[0], claims[-1] + 1)
         signal_m = layout.uses[reservation].enter_m
         curves = layout.routes[train].authority.curves(signal_m, layout.nodes_m[nodes])
         part = leg.curve.leg.with_every_speed()
         return Approaches(
-            part.part(stretch.first - leg.first, stretch.last - leg.first),
+            part.part(claims[0] - leg.first, signal - leg.first),
             pull_table(layout.instance.journeys[train].train),
             Signal(np.isin(nodes, claims), np.array(curves)),
             TUNING.claims.levels,
@@ -146,7 +148,7 @@ class ClaimCuts:
         self, follower: int, stretch: ClaimStretch, point: Floats, least_s: float
     ) -> bool:
         """Make a new cut, if there is one this deep."""
-        approaches, in_seconds = self._approaches(follower, stretch), self._in_seconds(stretch)
+        approaches, in_seconds = self.approaches(follower), self._in_seconds(stretch)
 
         def corner_towards(normal: Floats) -> Corner | None:
             found = approaches.cheapest(Approach(*(-normal * in_seconds).tolist()))

@@ -16,6 +16,7 @@ from railopt.models.trajectory.layout import Layout
 from railopt.solvers.options import Options
 from railopt.solvers.trajectory.audit import dominance
 from railopt.solvers.trajectory.audit.auditor import Auditor
+from railopt.solvers.trajectory.planner.approaches import Approaches
 from railopt.solvers.trajectory.planner.timing import Timing
 
 # Keys that no instance can have together.
@@ -98,6 +99,17 @@ def test_the_audit_finds_a_lag_that_times_a_moving_train_from_rest(monkeypatch):
     monkeypatch.setattr(lags, "_least_lags", from_rest)
     monkeypatch.setattr(lags, "_KNOWN", {})
     assert "lag[block 0; " in broken_rows("Journey.start_speed_kmh", "system etcs-2")
+
+
+def test_the_audit_finds_a_cut_that_asks_too_long_after_a_claim(monkeypatch):
+    cheapest = Approaches.cheapest
+
+    def dawdling(approaches, prices):
+        found = cheapest(approaches, prices)
+        return found._replace(seconds_since_claim=found.seconds_since_claim + 60)
+
+    monkeypatch.setattr(Approaches, "cheapest", dawdling)
+    assert "time_and_energy_of_a_claim[" in broken_rows("system etcs-2")
 
 
 def test_the_audit_finds_a_window_that_ends_at_midnight(monkeypatch):
