@@ -3,7 +3,7 @@
 Nothing here assumes that the multipliers are optimal. Poor ones give a weak cut, never a false one.
 """
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -36,14 +36,18 @@ class Cut(NamedTuple):
 
 
 class _Parts(NamedTuple):
-    """What cuts are put together from: each cell's ranges, sums up to each node, and open ends."""
+    """What cuts are put together from: sums up to each node, and open ends."""
 
-    least_s: Floats
-    most_kwh: Floats
     cells_before: Floats
     nodes_before: Floats
     starts: Floats
     ends: Floats
+
+
+@lru_cache(maxsize=512)
+def _ranges_of(leg: Leg) -> tuple[Floats, Floats]:
+    """Each cell's least seconds, and the most kWh that it can draw or return."""
+    return leg.lengths_m / leg.mean_speed_range[1], np.abs(energy_range_kwh(leg)).max(axis=0)
 
 
 def _least_at_nodes(per_speed: Floats, per_kinetic: Floats, leg: Leg, nodes: slice) -> Floats:
@@ -69,8 +73,6 @@ class Certificate:
         inner = sums[:4, 1:] + sums[4:8, :-1]
         least = _least_at_nodes(inner[SPEED], inner[KINETIC], leg, slice(1, -1))
         return _Parts(
-            least_s=leg.lengths_m / leg.mean_speed_range[1],
-            most_kwh=np.abs(energy_range_kwh(leg)).max(axis=0),
             cells_before=np.append(0.0, np.cumsum(sums[CONSTANT])),
             nodes_before=np.append(0.0, np.cumsum(least)),
             starts=self._open_ends(sums[:4], leg, self._speeds, slice(-1)),
@@ -90,13 +92,14 @@ class Certificate:
         """For the span between these nodes. A stand counts toward the cell that ends in it."""
         if (first, last) not in self._cuts:
             cells, parts = slice(first, last), self._parts
+            least_s, most_kwh = _ranges_of(self._leg)
             weights, prices = self.per_kwh[cells], self.per_second[cells]
             per_kwh = float(np.sort(weights)[len(weights) // 2])
             per_second = max(float(prices.max()), 0.0)
             least = parts.cells_before[last] - parts.cells_before[first]
             least += parts.nodes_before[last - 1] - parts.nodes_before[first]
-            least += (per_second - prices) @ parts.least_s[cells]
-            least -= np.abs(per_kwh - weights) @ parts.most_kwh[cells]
+            least += (per_second - prices) @ least_s[cells]
+            least -= np.abs(per_kwh - weights) @ most_kwh[cells]
             (at_start, rest), (at_end, more) = parts.starts[:, first], parts.ends[:, last - 1]
             ends = float(-at_start), float(-at_end)
             self._cuts[first, last] = Cut(per_kwh, per_second, *ends, float(least + rest + more))

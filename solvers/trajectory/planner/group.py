@@ -36,11 +36,15 @@ _ROUNDED = 1 + 1e-6
 
 
 class Aim(NamedTuple):
-    """What a round is for. A group whose plan would be thrown away works on its bound alone."""
+    """What a round is for. A group whose plan would be thrown away works on its bound alone.
+
+    One that `drives_at_once` does not wait until its order is proven.
+    """
 
     gap: float
     options: Options
     wants_plan: bool = True
+    drives_at_once: bool = False
 
 
 @dataclass
@@ -296,7 +300,8 @@ class Group:
             # Splits would slow its long solves, and can wait until it has been driven.
             self._cut_order = None
             return
-        if not decisions.is_ripe_for_driving(self.ordering.tree.gap, self.rounds):
+        is_ripe = decisions.is_ripe_for_driving(self.ordering.tree.gap, self.rounds)
+        if not (is_ripe or aim.drives_at_once):
             return
         has_had_share = decisions.has_driving_had_its_share(self.work.on_driving, self.work.total)
         if has_had_share and cut.order in self.driven:

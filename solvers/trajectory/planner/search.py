@@ -17,7 +17,7 @@ from railopt.solvers.options import INTERRUPTED, OPTIMAL_GAP, Options, Outcome, 
 from railopt.solvers.trajectory.legs.curve import Curves
 from railopt.solvers.trajectory.planner.first_plans import FirstPlans
 from railopt.solvers.trajectory.planner.group import Group
-from railopt.solvers.trajectory.planner.groups import Groups
+from railopt.solvers.trajectory.planner.groups import Groups, Step
 from railopt.solvers.trajectory.planner.incumbents import Incumbents
 from railopt.solvers.trajectory.planner.run import Run
 from railopt.solvers.trajectory.planner.shortfall import shortfall
@@ -129,10 +129,20 @@ class Planner:
         if (new or groups.clashing) and groups.merge(groups.latest_run()):  # 3
             self._plan_the_rest()
             return True
+        if self._must_stitch_at_once():
+            self._stitch(Group.improve, Group.order)
+            return True
         still_open = groups.still_open(target)
         active = {trains: group for trains, group in active.items() if trains in still_open}
         groups.take(active, target, Group.cut, Group.drive, Group.split)  # 4, 5 and 6
         return self._join()  # 7
+
+    def _must_stitch_at_once(self) -> bool:
+        """Whether time is short, and nearly the whole plan has to be stitched."""
+        groups = self.groups
+        clashing = sum(len(trains) for trains in groups if trains[0] in groups.clashing)
+        is_most = clashing >= TUNING.groups.mostly_clashing * len(self.layout.routes)
+        return is_most and not self._is_stitched and is_time_to_stitch(self.options)
 
     def _plan_the_rest(self) -> None:
         """Give the trains that meet no others their own best driving, before the long search."""
@@ -161,19 +171,31 @@ class Planner:
             for group in still_open
         )
         if groups.clashing and not self._is_stitched:
-            # A rough plan for now, in case the time runs out before they are stitched.
-            self.offer(self._first.at_speeds_of(groups.latest_run()))
             if are_settled or is_time_to_stitch(self.options):
-                self._stitch()
+                self._stitch(Group.order)
+            else:
+                self._offer_a_rough_plan()
         return bool(still_open)
 
-    def _stitch(self) -> None:
-        """Plan groups that clash one after another, each around those before it."""
-        groups = self.groups
+    def _offer_a_rough_plan(self) -> None:
+        """In case the time runs out before the groups are stitched."""
+        self.offer(self._first.at_speeds_of(self.groups.latest_run()))
+
+    def _stitch(self, *next_steps: Step) -> None:
+        """Plan groups that clash one after another, each around those before it.
+
+        That takes one core. The others take the groups' `next_steps`, and then one more round.
+        """
+        groups, target = self.groups, self.target
+        self._offer_a_rough_plan()
+
+        def raise_bounds() -> None:
+            for steps in (next_steps, (Group.improve, Group.order)):
+                groups.take(groups.still_open(target), target, *steps)
+
         stitcher = Stitcher(self.layout, self.curves, groups)
         try:
-            # It takes one core, which leaves the others for the bound.
-            beside(partial(stitcher.place_all, self.options, self._report), self._improve_groups)
+            beside(partial(stitcher.place_all, self.options, self._report), raise_bounds)
         finally:
             groups.past_work += stitcher.work
             self._is_stitched = True
@@ -185,12 +207,6 @@ class Planner:
         done = f"{len(stitcher.placed)} trains were stitched together"
         subject = f"{len(self.groups)} groups"
         log_step(self.options, "join", subject, done, self.plans.cost, self.bound)
-
-    def _improve_groups(self) -> None:
-        """A round and a half in which no group is merged. Only its order step raises a bound."""
-        groups, target = self.groups, self.target
-        groups.take(groups.still_open(target), target, Group.order, Group.improve)
-        groups.take(groups.still_open(target), target, Group.order)
 
     def _can_go_on(self, stalling: Stalling, has_more: bool, bound_before: float) -> bool:
         """Whether to play another round. Where the groups can do no more, they are made larger."""

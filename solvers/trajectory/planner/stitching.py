@@ -137,25 +137,31 @@ class Stitcher:
             group.ordering.keep_orders_of(self.run.times_s[nodes], moved)
         # The trains that are still to be placed share the time that is left.
         share = len(free.difference(self.placed)) / (len(self._ready_s) - len(self.placed))
-        _search(group, options, options.share(share))
+        _search(group, options, share)
         self.work += group.work.total
         if group.plans.best:
             self.run.put(nodes, group.plans.best)
         return group.plans.best is not None
 
 
-def _search(group: Group, options: Options, in_its_share: Options) -> None:
-    """Find a group a good plan. Once it has any, it keeps to its share of the time."""
+def _search(group: Group, options: Options, share: float) -> None:
+    """Find a group a good plan. Once it has any, it keeps to about its share of the time left."""
+    tuning = TUNING.groups
+    # The first driving gains far more than anything later, so that round may take longer.
+    first_round = options.share(min(tuning.first_round_shares * share, 1.0))
+    in_its_share = options.share(share)
 
     def has_had_its_time() -> bool:
-        return options.is_over() or (bool(group.plans.best) and in_its_share.is_over())
+        allowed = in_its_share if group.rounds > 1 else first_round
+        return options.is_over() or (bool(group.plans.best) and allowed.is_over())
 
-    tuning = TUNING.groups
-    aim = Aim(tuning.stitch_gap, replace(options, is_cancelled=has_had_its_time))
+    own = replace(options, is_cancelled=has_had_its_time)
+    aim = Aim(tuning.stitch_gap, own, drives_at_once=True)
     while group.rounds < tuning.stitch_rounds and not (group.is_spent or has_had_its_time()):
         group.order(aim)
         group.cut(aim)
         group.drive(aim)
-        if group.gap < aim.gap or (group.driven and group.gap < tuning.driven_gap):
+        is_good = group.gap < (tuning.driven_gap if group.driven else aim.gap)
+        if is_good or (group.plans.best and in_its_share.is_over()):
             break
         group.split(aim)

@@ -160,6 +160,9 @@ class GroupTuning:
         stitch_gap: The gap at which that ends.
         driven_gap: It ends at this one too, once it has been driven.
         stitch_time: Stitching takes about so many times as long as ordering the groups did.
+        mostly_clashing: Pressed for time, it starts before any cut if this share of the trains are
+            in groups that clash, since few plans of their own are then lost.
+        first_round_shares: A group's first round may take this many times its share of the time.
         trusted_gap: A group's plan within this gap is fitted in as it is, if it was never driven.
         halved_trains: A group of so many, whose tree is far open, is fitted in by halves.
     """
@@ -171,7 +174,9 @@ class GroupTuning:
     stitch_rounds: int = 5
     stitch_gap: float = 0.004
     driven_gap: float = 0.025
-    stitch_time: float = 2.0
+    stitch_time: float = 7.0
+    mostly_clashing: float = 0.75
+    first_round_shares: float = 2.5
     trusted_gap: float = 0.01
     halved_trains: int = 8
 
