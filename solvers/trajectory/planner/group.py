@@ -97,6 +97,12 @@ class Group:
         return relative_gap(self.plans.cost, self.bound, self.plans.scale)
 
     @property
+    def excess(self) -> float:
+        """The share by which its plan is over the order that this round has solved in cells."""
+        least = self._cut_order.relaxed.solved.cost if self._cut_order else self.bound
+        return relative_gap(self.plans.cost, least, self.plans.scale)
+
+    @property
     def is_alone(self) -> bool:
         return self.ordering.is_alone
 

@@ -35,6 +35,13 @@ class _Wish(NamedTuple):
     has_an_order: bool = False
 
 
+class _Shares(NamedTuple):
+    """Options that end when a group has had its time for its first round, and for any later one."""
+
+    first_round: Options
+    in_all: Options
+
+
 def _wishes_of(trains: Trains, group: Group, ready_s: Floats) -> list[_Wish]:
     """A group that is far from knowing its best order is placed in two halves, which are easier."""
     tuning = TUNING.groups
@@ -62,6 +69,7 @@ class Stitcher:
         self.layout = layout
         self.curves = curves.snapshot(layout.legs)
         self.work = 0.0
+        self._began_s = 0.0
         self.run = Run(np.zeros(len(layout.nodes_m)), np.zeros(len(layout.nodes_m)))
         self.placed: list[int] = []
         self._ready_s = np.array([journey.ready_s for journey in layout.instance.journeys])
@@ -76,6 +84,7 @@ class Stitcher:
 
     def place_all(self, options: Options, progress: Callable[[str], None]) -> None:
         """In the order of the day, until one finds no place or the time is up."""
+        self._began_s = options.elapsed_s
         for wish in self._wishes:
             progress(f"{len(self.placed)} of {len(self._ready_s)} trains planned")
             if options.is_over() or not self._place(wish, options):
@@ -98,6 +107,16 @@ class Stitcher:
         if is_placed:
             self.placed += trains
         return is_placed
+
+    def _shares(self, count: int, options: Options) -> _Shares:
+        """For so many trains, of the time that is left for all that are still to be placed."""
+        tuning, waiting = TUNING.groups, len(self._ready_s) - len(self.placed)
+        share = count / (waiting + tuning.spare_trains)
+        pace_s = (options.elapsed_s - self._began_s) / max(len(self.placed), 1)
+        is_behind = pace_s * waiting > options.remaining_s
+        # The first driving gains far more than anything later, so that round may take longer.
+        first_round = share if is_behind else min(tuning.first_round_shares * share, 1.0)
+        return _Shares(options.share(first_round), options.share(share))
 
     def _since_s(self, trains: set[int]) -> float:
         """When the first of these can set out."""
@@ -135,24 +154,19 @@ class Stitcher:
         if keeps_orders:
             moved = {near.index(train) for train in free.intersection(self.placed)}
             group.ordering.keep_orders_of(self.run.times_s[nodes], moved)
-        # The trains that are still to be placed share the time that is left.
-        share = len(free.difference(self.placed)) / (len(self._ready_s) - len(self.placed))
-        _search(group, options, share)
+        _search(group, options, self._shares(len(free.difference(self.placed)), options))
         self.work += group.work.total
         if group.plans.best:
             self.run.put(nodes, group.plans.best)
         return group.plans.best is not None
 
 
-def _search(group: Group, options: Options, share: float) -> None:
+def _search(group: Group, options: Options, shares: _Shares) -> None:
     """Find a group a good plan. Once it has any, it keeps to about its share of the time left."""
     tuning = TUNING.groups
-    # The first driving gains far more than anything later, so that round may take longer.
-    first_round = options.share(min(tuning.first_round_shares * share, 1.0))
-    in_its_share = options.share(share)
 
     def has_had_its_time() -> bool:
-        allowed = in_its_share if group.rounds > 1 else first_round
+        allowed = shares.in_all if group.rounds > 1 else shares.first_round
         return options.is_over() or (bool(group.plans.best) and allowed.is_over())
 
     own = replace(options, is_cancelled=has_had_its_time)
@@ -161,7 +175,8 @@ def _search(group: Group, options: Options, share: float) -> None:
         group.order(aim)
         group.cut(aim)
         group.drive(aim)
-        is_good = group.gap < (tuning.driven_gap if group.driven else aim.gap)
-        if is_good or (group.plans.best and in_its_share.is_over()):
+        is_well_driven = bool(group.driven) and group.excess < tuning.driven_excess
+        is_late = bool(group.plans.best) and shares.in_all.is_over()
+        if group.gap < aim.gap or is_well_driven or is_late:
             break
         group.split(aim)

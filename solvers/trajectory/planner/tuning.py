@@ -158,11 +158,13 @@ class GroupTuning:
             what they do to each other.
         stitch_rounds: The most rounds for fitting a group in behind the earlier ones.
         stitch_gap: The gap at which that ends.
-        driven_gap: It ends at this one too, once it has been driven.
+        driven_excess: It also ends once a driving is within this share of its relaxation.
         stitch_time: Stitching takes about so many times as long as ordering the groups did.
         mostly_clashing: Pressed for time, it starts before any cut if this share of the trains are
             in groups that clash, since few plans of their own are then lost.
-        first_round_shares: A group's first round may take this many times its share of the time.
+        first_round_shares: A group's first round may take this many times its share of the time,
+            unless the stitching is behind.
+        spare_trains: The time of so many trains is kept back, so that the last ones get a plan.
         trusted_gap: A group's plan within this gap is fitted in as it is, if it was never driven.
         halved_trains: A group of so many, whose tree is far open, is fitted in by halves.
     """
@@ -173,10 +175,11 @@ class GroupTuning:
     clashing_share: float = 1 / 5
     stitch_rounds: int = 5
     stitch_gap: float = 0.004
-    driven_gap: float = 0.025
+    driven_excess: float = 0.02
     stitch_time: float = 7.0
     mostly_clashing: float = 0.75
     first_round_shares: float = 2.5
+    spare_trains: int = 8
     trusted_gap: float = 0.01
     halved_trains: int = 8
 
