@@ -84,11 +84,11 @@ def outputs(repeats: int) -> Iterator[Measurement]:
 
 
 def sixty_trains(repeats: int) -> Iterator[Measurement]:
-    exact = yield from _planned(corridor(60), 120.0, 2.0, repeats)
+    exact = yield from _planned(corridor(60), 60.0, 1.0, repeats)
     first_come = _process(corridor(60), ["simulate"], repeats)
     saving = 100 * (1 - exact.printed["objective"] / first_come.printed["objective"])
     yield Measurement("exact, 60 trains, saving on first come", saving, "%", at_least=10.0)
 
 
 def six_hundred_trains(repeats: int) -> Iterator[Measurement]:
-    yield from _planned(corridor(600), 1800.0, 2.5, repeats)
+    yield from _planned(corridor(600), 600.0, 2.0, repeats)

@@ -3,7 +3,7 @@
 Nothing here assumes that the multipliers are optimal. Poor ones give a weak cut, never a false one.
 """
 
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -35,15 +35,6 @@ class Cut(NamedTuple):
     least: float
 
 
-class _Parts(NamedTuple):
-    """What cuts are put together from: sums up to each node, and open ends."""
-
-    cells_before: Floats
-    nodes_before: Floats
-    starts: Floats
-    ends: Floats
-
-
 @lru_cache(maxsize=512)
 def _ranges_of(leg: Leg) -> tuple[Floats, Floats]:
     """Each cell's least seconds, and the most kWh that it can draw or return."""
@@ -61,23 +52,16 @@ class Certificate:
 
     def __init__(self, leg: Leg, cones: Cones, multipliers: Floats, speeds: Floats) -> None:
         self._leg = leg
-        self._speeds = speeds
-        self._sums = cones.sums_by_cell(multipliers)
-        self.per_kwh, self.per_second = self._sums[ENERGY], self._sums[TIME]
-        self._cuts: dict[tuple[int, int], Cut] = {}
-
-    @cached_property
-    def _parts(self) -> _Parts:
-        """Worked out for the first cut, since a driving needs only the prices."""
-        leg, sums = self._leg, self._sums
+        # Thousands are kept, so each holds only what its cuts are put together from.
+        sums = cones.sums_by_cell(multipliers)
+        self.per_kwh, self.per_second = sums[[ENERGY, TIME]]
         inner = sums[:4, 1:] + sums[4:8, :-1]
         least = _least_at_nodes(inner[SPEED], inner[KINETIC], leg, slice(1, -1))
-        return _Parts(
-            cells_before=np.append(0.0, np.cumsum(sums[CONSTANT])),
-            nodes_before=np.append(0.0, np.cumsum(least)),
-            starts=self._open_ends(sums[:4], leg, self._speeds, slice(-1)),
-            ends=self._open_ends(sums[4:8], leg, self._speeds, slice(1, None)),
-        )
+        self._cells_before = np.append(0.0, np.cumsum(sums[CONSTANT]))
+        self._nodes_before = np.append(0.0, np.cumsum(least))
+        self._starts = self._open_ends(sums[:4], leg, speeds, slice(-1))
+        self._ends = self._open_ends(sums[4:8], leg, speeds, slice(1, None))
+        self._cuts: dict[tuple[int, int], Cut] = {}
 
     @staticmethod
     def _open_ends(sums: Floats, leg: Leg, speeds: Floats, nodes: slice) -> Floats:
@@ -91,16 +75,16 @@ class Certificate:
     def cut(self, first: int, last: int) -> Cut:
         """For the span between these nodes. A stand counts toward the cell that ends in it."""
         if (first, last) not in self._cuts:
-            cells, parts = slice(first, last), self._parts
+            cells = slice(first, last)
             least_s, most_kwh = _ranges_of(self._leg)
             weights, prices = self.per_kwh[cells], self.per_second[cells]
             per_kwh = float(np.sort(weights)[len(weights) // 2])
             per_second = max(float(prices.max()), 0.0)
-            least = parts.cells_before[last] - parts.cells_before[first]
-            least += parts.nodes_before[last - 1] - parts.nodes_before[first]
+            least = self._cells_before[last] - self._cells_before[first]
+            least += self._nodes_before[last - 1] - self._nodes_before[first]
             least += (per_second - prices) @ least_s[cells]
             least -= np.abs(per_kwh - weights) @ most_kwh[cells]
-            (at_start, rest), (at_end, more) = parts.starts[:, first], parts.ends[:, last - 1]
+            (at_start, rest), (at_end, more) = self._starts[:, first], self._ends[:, last - 1]
             ends = float(-at_start), float(-at_end)
             self._cuts[first, last] = Cut(per_kwh, per_second, *ends, float(least + rest + more))
         return self._cuts[first, last]

@@ -149,6 +149,7 @@ class Group:
             bound = ordering.search(effort, aim.options, most_steps, self._curve_tries > 0)
         self.bound = max(self.bound, bound)
         self.rounds += 1
+        self.timing.forget_tables()
         ordering.note_bound(self.bound, self.plans.scale)
         if ordering.solution and ordering.solution.objective - bound <= effort.gap * _ROUNDED:
             ordering.tree.narrow()

@@ -289,6 +289,10 @@ class Timing:
         self._known_cuts[start, end] = certificates, table
         return table
 
+    def forget_tables(self) -> None:
+        """Free the cuts as they were last written. New certificates outdate most of them."""
+        self._known_cuts = {}
+
     def _define_costs(self, model: SparseModel, energies: list[int]) -> None:
         """The first row of the costs is linear. Each other one counts where it is over zero."""
         per_kwh, per_second, offsets = self.costs

@@ -46,6 +46,8 @@ class StoppingTuning:
         patience: The usual one.
         warm_patience: For a point of a front that starts from its neighbour's search.
         long_search: A search may in any case go on for this share of the work that it has done.
+        finishing_gap: Under this gap, unless the user has asked for one,
+        finishing_work: it ends after this much more.
         asked_gap: Patience is this many times as long where the user has asked for a gap.
         creeping: A round that closes less than this share of the gap from below calls for larger
             groups.
@@ -58,6 +60,8 @@ class StoppingTuning:
     patience: Patience = Patience(3.0, 12.0)
     warm_patience: Patience = Patience(0.5, 3.0)
     long_search: float = 0.5
+    finishing_gap: float = 0.002
+    finishing_work: float = 30.0
     asked_gap: float = 3.0
     creeping: float = 1 / 20
 

@@ -37,6 +37,16 @@ def test_only_real_progress_gives_a_search_more_time():
         assert rule.has_stalled(gap, work=14) == stalls
 
 
+def test_the_last_tenth_of_a_per_cent_gets_only_so_much_work_unless_it_is_asked_for():
+    for is_gap_asked in (False, True):
+        rule = stalling(is_gap_asked)
+        for gap, work in ((0.0019, 10), (0.0015, 20), (0.0012, 30)):
+            rule.note(gap, work)
+            assert not rule.has_stalled(gap, work)
+        rule.note(0.00101, work=41)
+        assert rule.has_stalled(0.00101, work=41) != is_gap_asked
+
+
 def test_a_bound_creeps_by_the_gap_that_is_left():
     assert is_creeping(100, 100.1, cost=110)
     assert not is_creeping(100, 100.1, cost=100.5)
