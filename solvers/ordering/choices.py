@@ -1,7 +1,7 @@
 """The orders that have come into question so far, and what each way of settling them demands."""
 
 from collections.abc import Callable, Hashable, Iterable
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from railopt.models.programmes.sparse import Conditions, Kind, SparseModel, Terms
 
@@ -28,6 +28,10 @@ class Precedence(NamedTuple):
             also = time_of(self.also)
             terms[also] = terms.get(also, 0.0) + 1 - self.weight
         return terms
+
+    def on_nodes(self) -> dict[int, float]:
+        """The same by its events, where those are numbers."""
+        return self.terms(lambda node: cast(int, node))
 
 
 def conditions(model: SparseModel, choices: Iterable[Choice]) -> Conditions:
@@ -66,6 +70,11 @@ class Choices:
         self.gaps: dict[Precedence, float] = {}
         self.clauses: dict[frozenset[Choice], tuple[Choice, ...]] = {}
 
+    @property
+    def has_any_open(self) -> bool:
+        """Whether there is anything to choose."""
+        return any(precedence.when for precedence in self.gaps)
+
     def require(self, precedence: Precedence, gap: float) -> bool:
         """Returns whether that is news."""
         if is_news := gap > self.gaps.get(precedence, -float("inf")) + 1e-9:
@@ -77,12 +86,15 @@ class Choices:
         self.clauses.setdefault(frozenset(clause), clause)
         return len(self.clauses) > known
 
+    def write_clauses(self, model: SparseModel) -> None:
+        for clause in self.clauses.values():
+            model.clause("one_of_the_choices", conditions(model, clause))
+
     def write(
         self, model: SparseModel, time_of: Callable[[Hashable], int], shares: bool = True
     ) -> dict[Precedence, int]:
         """Returns the row of each precedence."""
-        for clause in self.clauses.values():
-            model.clause("one_of_the_choices", conditions(model, clause))
+        self.write_clauses(model)
         if shares:
             self._define_shares(model, time_of)
         return {

@@ -40,15 +40,18 @@ def settle(
     effort: Effort,
     start: Mapping[Hashable, int] | None = None,
     most_work: float = math.inf,
+    to_beat: float = math.inf,
 ) -> Settled:
     """Open every choice once, from the `start`. After that, keep those that are worth it.
 
-    That dive meets many conflicts for little work, before the next search over all of them.
+    That dive meets many conflicts for little work, before the next search over all of them. It is
+    given up once it passes the cost `to_beat`, of a solution that the caller can fall back on.
     """
     kept: Mapping[Hashable, int] = {}
     bound, work = -math.inf, 0.0
+    of_a_dive = effort._replace(work=effort.work / 8, cutoff=min(effort.cutoff, to_beat))
     while not effort.is_over() and work < most_work:
-        model, limits = problem.model(), effort._replace(work=effort.work / 8) if kept else effort
+        model, limits = problem.model(), of_a_dive if kept else effort
         tree = Tree(model, problem.cost_scale, problem.prices)
         solution, frontier = tree.search(
             limits, root(kept) if kept else problem.frontier, start or {}
@@ -56,7 +59,7 @@ def settle(
         problem.frontier = problem.frontier if kept else frontier
         bound, work = bound if kept else max(bound, solution.bound), work + solution.work
         if solution.values is None:
-            if not kept:
+            if not kept or (to_beat < math.inf and work > effort.work):
                 break
             kept = {}
         elif problem.mend(model, solution):

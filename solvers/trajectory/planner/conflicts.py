@@ -4,9 +4,9 @@ A follower is on or under its braking curve when a block is released, so it need
 each place beyond. Every precedence here is one such lag, and holds wherever the block is claimed.
 """
 
-from collections.abc import Container, Hashable, Iterator, Mapping
+from collections.abc import Container, Hashable, Iterable, Iterator, Mapping
 from itertools import combinations, permutations, product
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,7 +37,7 @@ class Conflicts:
     def __init__(self, signals: Signals, frozen: set[int]) -> None:
         self.signals = signals
         self.layout = signals.layout
-        self._frozen = frozen
+        self.frozen = frozen
         self.choices = Choices()
         # Orders that are past changing: 1 or 0 by the first reservations of their run.
         self.settled: dict[tuple[int, int], int] = {}
@@ -72,7 +72,7 @@ class Conflicts:
         holders, gaps_s = self.layout.holders, self.choices.gaps
 
         def lack_s(each: Precedence) -> float:
-            terms = each.terms(lambda node: cast(int, node))
+            terms = each.on_nodes()
             return float(gaps_s[each] + sum(a * times_s[node] for node, a in terms.items()))
 
         orders = set[Hashable]()
@@ -97,7 +97,7 @@ class Conflicts:
             return [Way(*run, ())]
         if (way := self.settled.get((int(run[0][0]), int(run[1][0])))) is not None:
             return [Way(run[way], run[1 - way], ())]
-        for way, pair in enumerate([] if {a, b} & self._frozen else [(a, b), (b, a)]):
+        for way, pair in enumerate([] if {a, b} & self.frozen else [(a, b), (b, a)]):
             if keeps_ahead(self.layout, *pair):
                 return [Way(run[way], run[1 - way], ())]
         key = ("order", int(run[0][0]), int(run[1][0]))
@@ -224,7 +224,7 @@ class Conflicts:
         longer_s = times_s[cleared] - times_s[signals.clear[leader]]
         for follower in layout.users[layout.uses[leader].block]:
             trains = set(layout.holders[[leader, follower]].tolist())
-            if len(trains) == 1 or trains <= self._frozen:
+            if len(trains) == 1 or trains <= self.frozen:
                 continue
             shortfalls_s = self._shortfalls_s(np.array([leader]), np.array([follower]), times_s)[0]
             is_next = shortfalls_s.max() <= _BROKEN_S < shortfalls_s.max() + longer_s
@@ -247,7 +247,7 @@ class Conflicts:
         ):
             uses = [follower, *(use for use in crowd if use >= 0)]
             trains = frozenset(holders[uses].tolist())
-            if trains <= self._frozen or follower in seen.setdefault(trains, set()):
+            if trains <= self.frozen or follower in seen.setdefault(trains, set()):
                 continue
             if len(uses) > 2:
                 is_news |= self._mend_crowd(uses, times_s)
@@ -280,22 +280,32 @@ class Conflicts:
             if len(ways) == 1 and leader in ways[0].leaders:
                 self._require(leader, follower, lag, ())
 
-    def orders_at(self, times_s: Floats, but: set[int]) -> dict[Hashable, int]:
-        """Take up the lags that bind at these times. Returns their orders, `but` some trains'."""
+    def orders_at(self, times_s: Floats) -> dict[Hashable, int]:
+        """Take up the lags that bind at these times. Returns their orders."""
         made: dict[Hashable, int] = {}
         for leader, follower, lag in self._tightest(times_s, TUNING.order.foreseen_s):
             trains = set(self.layout.holders[[leader, follower]].tolist())
-            if not (trains <= self._frozen or trains & but):
+            if not trains <= self.frozen:
                 made |= self.adopt(leader, follower, lag, times_s)
         return made
 
-    def settle_orders_at(self, times_s: Floats, trains: set[int]) -> None:
-        """Let these trains pass each other only in the orders that they have at these times."""
+    def _firsts_at(self, times_s: Floats, trains: Iterable[int]) -> dict[tuple[int, int], int]:
+        """Who is first on each run that two of these trains share, in the form of `settled`."""
         entries_s = times_s[self.signals.enter]
-        for pair in combinations(sorted(trains), 2):
-            for own, other in runs_of(self.layout, *pair):
-                is_other_first = entries_s[other[0]] < entries_s[own[0]]
-                self.settled[int(own[0]), int(other[0])] = int(is_other_first)
+        return {
+            (int(own[0]), int(other[0])): int(entries_s[other[0]] < entries_s[own[0]])
+            for pair in combinations(sorted(trains), 2)
+            if not set(pair) <= self.frozen
+            for own, other in runs_of(self.layout, *pair)
+        }
+
+    def all_orders_at(self, times_s: Floats, trains: Iterable[int]) -> dict[Hashable, int]:
+        """The choices of order among these trains at these times, in question or not."""
+        return {("order", *run): way for run, way in self._firsts_at(times_s, trains).items()}
+
+    def settle_orders_at(self, times_s: Floats, trains: Iterable[int]) -> None:
+        """Let these trains pass each other only in the orders that they have at these times."""
+        self.settled |= self._firsts_at(times_s, trains)
 
     def _order_of(self, leader: int, follower: int, times_s: Floats) -> When | None:
         """The choice by which one goes before the other. The other order gets its row too."""

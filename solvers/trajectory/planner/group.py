@@ -167,7 +167,8 @@ class Group:
         Returns whether that is all for this round, since the full model would get no further.
         """
         ordering, tuning = self.ordering, TUNING.rough
-        is_free = self.layout.instance.free_order and not self.timing.windows.budget
+        is_free = self.layout.instance.free_order and not ordering.keeps_orders
+        is_free = is_free and not self.timing.windows.budget
         has_many_orders = is_free and len(self.timing.trains) >= tuning.least_trains
         if not (has_many_orders and self.is_far_open) or ordering.tree.is_roughly_closed:
             return False

@@ -7,11 +7,12 @@ from collections.abc import Collection, Hashable, Mapping
 from railopt.models.arrays import Floats
 from railopt.models.programmes.sparse import SparseModel
 from railopt.solvers.options import Options, relative_gap
-from railopt.solvers.ordering.branching import Effort, Prices, Solution, root
+from railopt.solvers.ordering.branching import Effort, Made, Prices, Solution, root
 from railopt.solvers.ordering.choices import Precedence
 from railopt.solvers.ordering.search import settle
 from railopt.solvers.trajectory.planner.cells import legs_with, refine_curves
 from railopt.solvers.trajectory.planner.conflicts import Conflicts
+from railopt.solvers.trajectory.planner.macroscopic import Macroscopic
 from railopt.solvers.trajectory.planner.relaxing import Relaxed
 from railopt.solvers.trajectory.planner.run import Run
 from railopt.solvers.trajectory.planner.signals import Signals
@@ -76,6 +77,8 @@ class Ordering:
         self._refines_all_legs = False
         self._mends = 0
         self._is_rough = False
+        self._held_orders: Made = {}
+        self.keeps_orders = False
 
     @property
     def is_alone(self) -> bool:
@@ -125,7 +128,7 @@ class Ordering:
         return max(tuning.curve_share, rough_share)
 
     def worth_keeping(self, choices: Mapping[Hashable, int]) -> Mapping[Hashable, int]:
-        return self.conflicts.worth_keeping(choices)
+        return {**self.conflicts.worth_keeping(choices), **self._held_orders}
 
     def search(
         self,
@@ -140,8 +143,12 @@ class Ordering:
         self._mends = 0
         if self.is_alone:
             self.tree.gap = 0.0
-        self.solution, bound, steps = settle(self, effort, self.choices, most_steps)
+        last = None if self.is_alone else self.solution
+        to_beat = last.objective + TUNING.rough.far * abs(last.objective) if last else math.inf
+        self.solution, bound, steps = settle(self, effort, self.choices, most_steps, to_beat)
         self._work.add_tree(steps)
+        if last and not self.solution and bound < effort.most:
+            self.settle_the_last_order(effort, options)
         if self.solution:
             self.choices = dict(self.solution.choices)
         return bound
@@ -155,9 +162,11 @@ class Ordering:
         bound, until = -math.inf, self._work.total + tuning.work
         # A search may take a few times the work that it is given.
         effort = effort._replace(work=tuning.work * TUNING.work.simplex_steps / 2)
-        best, its_run = self.solution, self.latest
         self._is_rough = True
         try:
+            if self.solution is None:
+                self._take_up_a_proposal(effort, options)
+            best, its_run = self.solution, self.latest
             while self._work.total < until:
                 bound = max(bound, self.search(effort, options))
                 self._work.total += TUNING.work.a_round
@@ -177,18 +186,37 @@ class Ordering:
             self.conflicts.keep_tightest(its_run.times_s)
         return bound
 
+    def proposal_s(self, options: Options, wished: Made | None = None) -> Floats | None:
+        """The times in a good order, by the macroscopic model."""
+        return Macroscopic(self.timing, self.conflicts, self._work).best_times_s(options, wished)
+
+    def _take_up_a_proposal(self, effort: Effort, options: Options) -> None:
+        """Solve a proposed order, which gives the tree one to start from and to beat."""
+        times_s = self.proposal_s(options)
+        if times_s is None:
+            return
+        trains = range(len(self.timing.layout.routes))
+        self.choices = self.conflicts.orders_at(times_s)
+        self._held_orders = self.conflicts.all_orders_at(times_s, trains)
+        try:
+            self.settle_the_last_order(effort, options)
+        finally:
+            self._held_orders = {}
+
     def settle_the_last_order(self, effort: Effort, options: Options) -> None:
         """Solve the full model under the choices so far, and those that come up. It is no bound."""
         frontier, self.frontier = self.frontier, root(self.worth_keeping(self.choices))
+        self.solution = None
         try:
             self.search(effort, options)
         finally:
             self.frontier = frontier
 
-    def keep_orders_of(self, times_s: Floats, but: set[int]) -> None:
-        """Search only among the orders that keep those at these times. That proves no bound."""
-        self.conflicts.settle_orders_at(times_s, set(self.timing.trains) - but)
-        self.frontier = root(self.conflicts.orders_at(times_s, but))
+    def keep_orders_of(self, times_s: Floats) -> None:
+        """Keep every order as it is at these times. What is then proved is no bound."""
+        self.conflicts.settle_orders_at(times_s, range(len(self.timing.layout.routes)))
+        self.frontier = root(self.conflicts.orders_at(times_s))
+        self.keeps_orders = True
 
     def note_bound(self, bound: float, scale: float) -> None:
         """Work out how far the last order may be from the best one."""

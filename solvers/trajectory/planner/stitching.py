@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from railopt.models.arrays import Floats
 from railopt.models.trajectory.layout import Layout
 from railopt.solvers.options import Options
 from railopt.solvers.trajectory.legs.curve import Curves
@@ -31,8 +30,7 @@ class _Wish(NamedTuple):
 
     trains: Trains
     run: Run | None
-    is_a_plan: bool = False
-    has_an_order: bool = False
+    is_a_plan: bool
 
 
 class _Shares(NamedTuple):
@@ -42,20 +40,11 @@ class _Shares(NamedTuple):
     in_all: Options
 
 
-def _wishes_of(trains: Trains, group: Group, ready_s: Floats) -> list[_Wish]:
-    """A group that is far from knowing its best order is placed in two halves, which are easier."""
-    tuning = TUNING.groups
-    if group.is_far_open and len(trains) >= tuning.halved_trains:
-        flat_out = Run(group.layout.ceiling, group.timing.windows.earliest_s)
-        halves = np.array_split(np.argsort(ready_s[list(trains)], kind="stable"), 2)
-        return [
-            _Wish(tuple(trains[at] for at in own), flat_out.at(group.layout.nodes_of(own)))
-            for own in (sorted(half.tolist()) for half in halves)
-        ]
+def _wish_of(trains: Trains, group: Group) -> _Wish:
     best = group.plans.best
-    is_trusted = group.driven or group.gap < tuning.trusted_gap
+    is_trusted = group.driven or group.gap < TUNING.groups.trusted_gap
     run = best if is_trusted else group.ordering.latest or best
-    return [_Wish(trains, run, is_a_plan=run is best, has_an_order=True)]
+    return _Wish(trains, run, is_a_plan=run is best)
 
 
 class Stitcher:
@@ -74,9 +63,7 @@ class Stitcher:
         self.placed: list[int] = []
         self._ready_s = np.array([journey.ready_s for journey in layout.instance.journeys])
         in_turn = sorted(groups, key=lambda trains: np.median(self._ready_s[list(trains)]))
-        self._wishes = [
-            wish for trains in in_turn for wish in _wishes_of(trains, groups[trains], self._ready_s)
-        ]
+        self._wishes = [_wish_of(trains, groups[trains]) for trains in in_turn]
 
     @property
     def is_whole(self) -> bool:
@@ -99,8 +86,7 @@ class Stitcher:
         rivals = self._rivals(set(trains))
         free = {*trains, *rivals}
         is_placed = wish.is_a_plan and not rivals
-        if wish.has_an_order:
-            is_placed = is_placed or self._plan(free, options, keeps_orders=True)
+        is_placed = is_placed or self._plan(free, options, keeps_orders=True)
         is_placed = is_placed or self._plan(free, options, keeps_orders=False)
         if rivals and not is_placed:
             is_placed = self._plan(set(trains), options, keeps_orders=False)
@@ -143,7 +129,7 @@ class Stitcher:
     def _plan(self, free: set[int], options: Options, keeps_orders: bool) -> bool:
         """Plan these trains around the placed ones. Returns whether there is such a plan.
 
-        With `keeps_orders`, the new ones keep the orders that their group has found.
+        With `keeps_orders`, they keep an order that is proposed, and search no other.
         """
         near = self._around(free)
         nodes = self.layout.nodes_of(near)
@@ -151,9 +137,12 @@ class Stitcher:
         group = Group(self.layout.part(near), Curves(self.curves), frozen, self.run.at(nodes))
         if frozen:
             group.timing.let_frozen_yield(Timing(group.layout, group.curves), self._since_s(free))
-        if keeps_orders:
-            moved = {near.index(train) for train in free.intersection(self.placed)}
-            group.ordering.keep_orders_of(self.run.times_s[nodes], moved)
+        if keeps_orders and self.layout.instance.free_order:
+            new = [near.index(train) for train in free.difference(self.placed)]
+            wished = group.ordering.conflicts.all_orders_at(self.run.times_s[nodes], new)
+            times_s = group.ordering.proposal_s(options, wished)
+            if times_s is not None:
+                group.ordering.keep_orders_of(times_s)
         _search(group, options, self._shares(len(free.difference(self.placed)), options))
         self.work += group.work.total
         if group.plans.best:

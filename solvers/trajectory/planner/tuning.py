@@ -130,6 +130,27 @@ class OrderTuning:
 
 
 @dataclass(frozen=True)
+class MacroscopicTuning:
+    """Steps 2 and 7: the model that proposes an order. Its gaps are shares of a group's size.
+
+    Args:
+        supplement: A train loses its time where one with this share over flat out does.
+        rehearsed_s: The conflicts of a train that is so much later are foreseen.
+        gap: Its tree closes to this,
+        work: or ends after this much,
+        slice_work: of which so much is done before the best solution's conflicts are added.
+        clearly_cheaper: A group's own order gives way to one that gains this much.
+    """
+
+    supplement: float = 0.15
+    rehearsed_s: tuple[float, ...] = (90.0, 200.0)
+    gap: float = 0.002
+    work: float = 2.0
+    slice_work: float = 0.15
+    clearly_cheaper: float = 0.004
+
+
+@dataclass(frozen=True)
 class RoughTuning:
     """Step 2: the search on the rough model.
 
@@ -170,7 +191,6 @@ class GroupTuning:
             unless the stitching is behind.
         spare_trains: The time of so many trains is kept back, so that the last ones get a plan.
         trusted_gap: A group's plan within this gap is fitted in as it is, if it was never driven.
-        halved_trains: A group of so many, whose tree is far open, is fitted in by halves.
     """
 
     first_room: int = 18
@@ -185,7 +205,6 @@ class GroupTuning:
     first_round_shares: float = 2.5
     spare_trains: int = 8
     trusted_gap: float = 0.01
-    halved_trains: int = 8
 
 
 @dataclass(frozen=True)
@@ -425,6 +444,7 @@ class Tuning:
     stopping: StoppingTuning = StoppingTuning()
     legs: LegTuning = LegTuning()
     order: OrderTuning = OrderTuning()
+    macroscopic: MacroscopicTuning = MacroscopicTuning()
     rough: RoughTuning = RoughTuning()
     groups: GroupTuning = GroupTuning()
     cut: CutTuning = CutTuning()
