@@ -125,7 +125,9 @@ class Macroscopic:
     def worth_keeping(self, choices: Mapping[Hashable, int]) -> Mapping[Hashable, int]:
         return {**self._conflicts.worth_keeping(choices), **self._wished}
 
-    def _search(self, gap: float, best: Solution | None, options: Options) -> tuple[Solution | None, float]:
+    def _search(
+        self, gap: float, best: Solution | None, options: Options
+    ) -> tuple[Solution | None, float]:
         """A slice of the search, for a solution that is cheaper than the `best` by this gap."""
         steps = TUNING.macroscopic.slice_work * TUNING.work.simplex_steps
         to_beat = best.objective - gap if best else math.inf
@@ -152,9 +154,11 @@ class Macroscopic:
             self._wished, self.frontier = {}, root({})
             gap = tuning.clearly_cheaper * self._timing.size
         while self._work.total < until and not options.is_over():
+            work_before = self._work.total
             solution, bound = self._search(gap, best, options)
             if solution:
                 best, times_s = solution, self._times_s
-            if bound == math.inf or (best and best.objective - bound <= 2 * gap):
+            is_exhausted = bound == math.inf or (not solution and self._work.total == work_before)
+            if is_exhausted or (best and best.objective - bound <= 2 * gap):
                 break
         return times_s if best and best.choices else None
