@@ -15,7 +15,7 @@ from railopt.models.errors import first_few
 from railopt.models.trajectory.layout import Layout
 from railopt.solvers.logbook import log_step
 from railopt.solvers.options import Options, relative_gap
-from railopt.solvers.ordering.branching import Effort, Solution
+from railopt.solvers.ordering.branching import Effort, Made, Solution
 from railopt.solvers.trajectory.legs.curve import Curves
 from railopt.solvers.trajectory.planner import decisions
 from railopt.solvers.trajectory.planner.driven_orders import DrivenOrders, Order
@@ -143,7 +143,7 @@ class Group:
         """Settle who goes first, and raise the bound."""
         ordering = self.ordering
         effort = self._effort(aim)
-        bound = -math.inf
+        bound, bound_before = -math.inf, self.bound
         if not self._order_roughly(effort, aim.options):
             most_steps = 1.0 if in_one_pass else math.inf
             bound = ordering.search(effort, aim.options, most_steps, self._curve_tries > 0)
@@ -153,6 +153,9 @@ class Group:
         ordering.note_bound(self.bound, self.plans.scale)
         if ordering.solution and ordering.solution.objective - bound <= effort.gap * _ROUNDED:
             ordering.tree.narrow()
+        elif self.bound == bound_before and ordering.tree.gap <= aim.gap:
+            # It is near enough for `cut` to leave its work as it is, and that got it nowhere.
+            ordering.tree.double()
         if not self.is_alone:
             self.work.total += TUNING.work.a_round
             found = (
@@ -160,6 +163,10 @@ class Group:
             )
             done = f"{found}, under {len(ordering.conflicts.handovers)} lags"
             log_step(aim.options, "order", str(self), done, *self.standing)
+
+    def keep_a_proposed_order(self, wished: Made, aim: Aim) -> None:
+        """Keep the `wished` orders or cheaper ones, and search no others. That proves no bound."""
+        self.ordering.keep_a_proposed_order(wished, self._effort(aim), aim.options)
 
     def _order_roughly(self, effort: Effort, options: Options) -> bool:
         """Search the rough model, if there are many orders and the best is far from known.

@@ -138,27 +138,29 @@ class Macroscopic:
         self._work.add_tree(work)
         return solution, bound
 
-    def best_times_s(self, options: Options, wished: Made | None = None) -> Floats | None:
-        """The times in the best order that it finds. None if there is none, or none to choose.
+    def proposals_s(self, options: Options, wished: Made | None = None) -> list[Floats]:
+        """The times in the best order that it finds, unless there is none to choose.
 
-        The `wished` orders stay, unless others are clearly cheaper.
+        With `wished` orders, the times in those come first, and others only if clearly cheaper.
         """
         tuning = TUNING.macroscopic
         gap = tuning.gap * self._timing.size
         until = self._work.total + tuning.work
-        best, times_s = None, None
+        best = None
+        as_wished: list[Floats] = []
+        cheaper: list[Floats] = []
         if wished:
             self._wished, self.frontier = wished, root(wished)
             best, _ = self._search(gap, None, options)
-            times_s = self._times_s if best else None
+            as_wished = [self._times_s] if best else []
             self._wished, self.frontier = {}, root({})
             gap = tuning.clearly_cheaper * self._timing.size
         while self._work.total < until and not options.is_over():
             work_before = self._work.total
             solution, bound = self._search(gap, best, options)
             if solution:
-                best, times_s = solution, self._times_s
+                best, cheaper = solution, [self._times_s]
             is_exhausted = bound == math.inf or (not solution and self._work.total == work_before)
             if is_exhausted or (best and best.objective - bound <= 2 * gap):
                 break
-        return times_s if best and best.choices else None
+        return as_wished + cheaper if best and best.choices else []

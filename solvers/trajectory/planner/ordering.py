@@ -165,7 +165,8 @@ class Ordering:
         self._is_rough = True
         try:
             if self.solution is None:
-                self._take_up_a_proposal(effort, options)
+                for times_s in self._proposals_s(options):
+                    self._solve_the_orders_at(times_s, effort, options)
             best, its_run = self.solution, self.latest
             while self._work.total < until:
                 bound = max(bound, self.search(effort, options))
@@ -186,15 +187,11 @@ class Ordering:
             self.conflicts.keep_tightest(its_run.times_s)
         return bound
 
-    def proposal_s(self, options: Options, wished: Made | None = None) -> Floats | None:
-        """The times in a good order, by the macroscopic model."""
-        return Macroscopic(self.timing, self.conflicts, self._work).best_times_s(options, wished)
+    def _proposals_s(self, options: Options, wished: Made | None = None) -> list[Floats]:
+        return Macroscopic(self.timing, self.conflicts, self._work).proposals_s(options, wished)
 
-    def _take_up_a_proposal(self, effort: Effort, options: Options) -> None:
-        """Solve a proposed order, which gives the tree one to start from and to beat."""
-        times_s = self.proposal_s(options)
-        if times_s is None:
-            return
+    def _solve_the_orders_at(self, times_s: Floats, effort: Effort, options: Options) -> None:
+        """Solve the orders at these times, to give the tree a solution to start from and beat."""
         trains = range(len(self.timing.layout.routes))
         self.choices = self.conflicts.orders_at(times_s)
         self._held_orders = self.conflicts.all_orders_at(times_s, trains)
@@ -212,8 +209,31 @@ class Ordering:
         finally:
             self.frontier = frontier
 
-    def keep_orders_of(self, times_s: Floats) -> None:
-        """Keep every order as it is at these times. What is then proved is no bound."""
+    def keep_a_proposed_order(self, wished: Made, effort: Effort, options: Options) -> None:
+        """Keep the `wished` orders or cheaper ones, and search no others. That proves no bound."""
+        proposals_s = self._proposals_s(options, wished)
+        if len(proposals_s) > 1:
+            # The macroscopic model overrates an order in which a train waits between its calls.
+            wished_cost, other_cost = (
+                self._afresh().rough_cost_of_orders_at(times_s, effort, options)
+                for times_s in proposals_s
+            )
+            if other_cost - wished_cost > TUNING.macroscopic.overrated * self.timing.size:
+                proposals_s.pop()
+        if proposals_s:
+            self._keep_orders_at(proposals_s[-1])
+
+    def _afresh(self) -> "Ordering":
+        return Ordering(self.timing, self.conflicts.signals, self.conflicts.frozen, self._work)
+
+    def rough_cost_of_orders_at(self, times_s: Floats, effort: Effort, options: Options) -> float:
+        """Keep the orders at these times, and turn to the rough model, for good."""
+        self._keep_orders_at(times_s)
+        self._is_rough = True
+        self.search(effort, options)
+        return self.solution.objective if self.solution else math.inf
+
+    def _keep_orders_at(self, times_s: Floats) -> None:
         self.conflicts.settle_orders_at(times_s, range(len(self.timing.layout.routes)))
         self.frontier = root(self.conflicts.orders_at(times_s))
         self.keeps_orders = True

@@ -195,7 +195,7 @@ class Planner:
 
         stitcher = Stitcher(self.layout, self.curves, groups)
         try:
-            beside(partial(stitcher.place_all, self.options, self._report), raise_bounds)
+            beside(partial(self._place_groups, stitcher), raise_bounds)
         finally:
             groups.past_work += stitcher.work
             self._is_stitched = True
@@ -207,6 +207,16 @@ class Planner:
         done = f"{len(stitcher.placed)} trains were stitched together"
         subject = f"{len(self.groups)} groups"
         log_step(self.options, "join", subject, done, self.plans.cost, self.bound)
+
+    def _place_groups(self, stitcher: Stitcher) -> None:
+        """Stitch, and end the steps that run beside it if the plan is good enough without them."""
+        stitcher.place_all(self.options, self._report)
+        # How far those steps have got depends on the clock, so only a timed run may look.
+        if stitcher.is_whole and self.options.remaining_s < math.inf:
+            self.offer(stitcher.run)
+            self._raise_bound()
+            if self._is_proven:
+                self._stop.set()
 
     def _can_go_on(self, stalling: Stalling, has_more: bool, bound_before: float) -> bool:
         """Whether to play another round. Where the groups can do no more, they are made larger."""

@@ -140,9 +140,7 @@ class Stitcher:
         if keeps_orders and self.layout.instance.free_order:
             new = [near.index(train) for train in free.difference(self.placed)]
             wished = group.ordering.conflicts.all_orders_at(self.run.times_s[nodes], new)
-            times_s = group.ordering.proposal_s(options, wished)
-            if times_s is not None:
-                group.ordering.keep_orders_of(times_s)
+            group.keep_a_proposed_order(wished, Aim(TUNING.groups.stitch_gap, options))
         _search(group, options, self._shares(len(free.difference(self.placed)), options))
         self.work += group.work.total
         if group.plans.best:

@@ -139,7 +139,8 @@ class MacroscopicTuning:
         gap: Its tree closes to this,
         work: or ends after this much,
         slice_work: of which so much is done before the best solution's conflicts are added.
-        clearly_cheaper: A group's own order gives way to one that gains this much.
+        clearly_cheaper: A group's own order gives way to one that gains this much,
+        overrated: unless that one costs so much more on the rough model.
     """
 
     supplement: float = 0.15
@@ -148,6 +149,7 @@ class MacroscopicTuning:
     work: float = 2.0
     slice_work: float = 0.15
     clearly_cheaper: float = 0.004
+    overrated: float = 0.01
 
 
 @dataclass(frozen=True)
