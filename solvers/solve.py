@@ -14,7 +14,7 @@ from railopt.models.trajectory.plan import TrajectoryPlan
 from railopt.models.trajectory.recording import plan_for
 from railopt.solvers.answer import OWN_CELLS, Answer
 from railopt.solvers.compiling_ahead import compiling_ahead
-from railopt.solvers.options import Options, Outcome
+from railopt.solvers.options import OPTIMAL_GAP, Options, Outcome
 from railopt.solvers.registry import find_method
 from railopt.solvers.settings import typed_settings
 from railopt.solvers.trajectory.planner.run import run_of_plan
@@ -162,11 +162,24 @@ def _attempt(
     options.progress("replaying the plan")
     result = judged(instance, method, outcome.plan, outcome.message)
     if not result.ok:
-        others = (judged(instance, method, plan, outcome.message) for plan in outcome.fallbacks)
-        result = next((other for other in others if other.ok), result)
+        result = _stand_in(result, outcome) or result
     if outcome.rescore and result.plan and result.score:
         result = replace(result, score=outcome.rescore(result.plan, result.score))
     return replace(result, solve_seconds=seconds, details=outcome.details), outcome
+
+
+def _stand_in(refused: Answer, outcome: Outcome) -> Answer | None:
+    """The first fallback that replays clean. It says so if it is clearly dearer than the plan."""
+    instance, method = refused.instance, refused.method
+    others = (judged(instance, method, plan, outcome.message) for plan in outcome.fallbacks)
+    result = next((other for other in others if other.ok), None)
+    if not (result and result.score and outcome.plan and refused.replay):
+        return result
+    cheaper = outcome.plan.score(instance).objective
+    if result.score.objective - cheaper <= OPTIMAL_GAP * abs(cheaper):
+        return result
+    note = f"a plan of {cheaper:.6g} failed its replay ({refused.replay.violations[0]})"
+    return replace(result, message="; ".join(filter(None, (result.message, note))))
 
 
 def failed(instance: Instance, method: str, cause: Infeasible, seconds: float) -> Answer:

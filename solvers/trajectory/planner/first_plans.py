@@ -8,6 +8,7 @@ from railopt.models.judge.replay import replay
 from railopt.models.problem import Plan
 from railopt.models.trajectory.plan import TrajectoryPlan
 from railopt.models.trajectory.sequencing import handovers_by_time
+from railopt.solvers.trajectory.planner.drift import eased
 from railopt.solvers.trajectory.planner.run import Run, run_of_plan
 from railopt.solvers.trajectory.planner.schedule import schedule
 from railopt.solvers.trajectory.planner.signals import Signals
@@ -100,5 +101,12 @@ class FirstPlans:
         """The best run. In case the judge refuses it, then the others, the cheapest first."""
         if runs:
             yield runs[0]
-            apart = filter(None, (self.kept_apart(runs[0], margin_s) for margin_s in _MARGINS_S))
-            yield from sorted([*apart, *runs[1:]], key=lambda run: self.timing.cost_of(run)[0])
+            others = [*self._mended(runs[0]), *runs[1:]]
+            yield from sorted(others, key=lambda run: self.timing.cost_of(run)[0])
+
+    def _mended(self, run: Run) -> list[Run]:
+        """The same plan, with room for each way in which a train may drift from its cells."""
+        mended = [self.kept_apart(run, margin_s) for margin_s in _MARGINS_S]
+        if gentler := eased(self.layout, run):
+            mended += [self.kept_apart(gentler, margin_s) for margin_s in (0.0, *_MARGINS_S)]
+        return list(filter(None, mended))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from railopt.models.memory import release_freed_memory
 from railopt.models.trajectory.layout import Layout
 from railopt.solvers.options import Options
 from railopt.solvers.trajectory.legs.curve import Curves
@@ -76,6 +77,7 @@ class Stitcher:
             progress(f"{len(self.placed)} of {len(self._ready_s)} trains planned")
             if options.is_over() or not self._place(wish, options):
                 return
+            release_freed_memory()
 
     def _place(self, wish: _Wish, options: Options) -> bool:
         """Take its own plan if that is clear. Else plan it anew, with the trains that it meets."""
