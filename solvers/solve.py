@@ -6,6 +6,7 @@ from typing import Any
 
 from railopt.models.errors import Infeasible, InputError, NoPlan, require
 from railopt.models.judge.replay import replay, with_claim
+from railopt.models.memory import release_freed_memory
 from railopt.models.problem import Instance, Plan
 from railopt.models.threads import thread_limit
 from railopt.models.trajectory.instance import TrajectoryInstance
@@ -195,6 +196,8 @@ def judged(instance: Instance, method: str, plan: Plan | None, message: str = ""
     """A result that holds the plan only if the plan replays clean."""
     if plan is None:
         return Answer(instance, method, message="; ".join(filter(None, ("no plan found", message))))
+    # A long day's replay would else come on top of all that the search once held.
+    release_freed_memory()
     verdict = replay(instance, plan)
     if verdict.ok:
         verdict = with_claim(verdict, score := plan.score(instance))
