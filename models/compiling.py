@@ -115,6 +115,9 @@ def compiled(**options: Any) -> Callable[[Function], Function]:
 
 def subroutine(**options: Any) -> Callable[[Function], Function]:
     """For a function that only compiled code may call. It compiles in about half the time."""
+    # A caller's cache holds its own copy, optimised once more, but a first run calls the original.
+    # Under fast arithmetic the two would round differently.
+    options.setdefault("forceinline", bool(options.get("fastmath")))
     return compiled(no_cpython_wrapper=True, **options)
 
 

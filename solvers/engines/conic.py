@@ -27,7 +27,6 @@ _SHORT_STEP, _LONG_STEP = 0.9, 0.98
 # The corrector is for a full step. After a predictor shorter than this it is scaled down with it,
 # or else a long queue takes twice the iterations.
 _TRUSTED_STEP = 1 / 3
-_inlined = subroutine(fastmath=True, forceinline=True)
 Triple = tuple[float, float, float]
 
 
@@ -83,23 +82,23 @@ class _Scratch(NamedTuple):
     dx: Floats
 
 
-@_inlined
+@subroutine(fastmath=True)
 def _three(values: Floats, at: int) -> Triple:
     return values[at], values[at + 1], values[at + 2]
 
 
-@_inlined
+@subroutine(fastmath=True)
 def _put(values: Floats, at: int, a: Triple) -> None:
     values[at], values[at + 1], values[at + 2] = a
 
 
-@_inlined
+@subroutine(fastmath=True)
 def _norm(a: Triple) -> float:
     radius = math.sqrt(a[1] * a[1] + a[2] * a[2])
     return math.sqrt(max((a[0] - radius) * (a[0] + radius), 1e-16 * a[0] * a[0]))
 
 
-@_inlined
+@subroutine(fastmath=True)
 def _scaled(scale: Triple, inverse: Triple, a: Triple, way: float) -> Triple:
     """W a if `way` is 1, and W⁻¹ a if it is −1.
 
@@ -167,7 +166,7 @@ def _solve_step(pattern: Pattern, costs: Floats, work: _Scratch) -> None:
         work.ds[row], work.dz[row] = -total, work.aim[row] + total
 
 
-@_inlined
+@subroutine(fastmath=True)
 def _closing(a: Triple, over_size: float, over_sum: float, b: Triple) -> float:
     """One over the share of the step b that takes a to the edge of its cone."""
     along = (a[0] * b[0] - a[1] * b[1] - a[2] * b[2]) * over_size

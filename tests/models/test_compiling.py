@@ -19,6 +19,13 @@ def twice():
 print(twice())
 """
 CALLEE = "import numba\n@numba.njit\ndef gain():\n    return {}\n"
+PLANNER = """
+from railopt.instances import generators
+from railopt.solvers.options import Options
+from railopt.solvers.trajectory.planner.search import plan_exactly
+
+print(repr(plan_exactly(generators.corridor(2), Options(gap_percent=5)).bound))
+"""
 
 
 def printed(folder, cache):
@@ -63,6 +70,12 @@ def test_a_function_does_not_take_fast_arithmetic_from_its_first_caller():
 
     caller(0.5)
     assert rounded(0.5) == 0.0
+
+
+@pytest.mark.slow
+def test_freshly_compiled_code_gives_the_digits_that_it_gives_from_the_cache(tmp_path):
+    (tmp_path / "caller.py").write_text(PLANNER)
+    assert printed(tmp_path, tmp_path / "cache") == printed(tmp_path, tmp_path / "cache")
 
 
 @pytest.mark.parametrize("problem", ["trajectory", "dispatch"])

@@ -27,7 +27,7 @@ class Supply(NamedTuple):
     auxiliary_w: float
 
 
-@subroutine(forceinline=True, fastmath=True)
+@subroutine(fastmath=True)
 def _peak_cost(prices: Prices, total_j: float) -> float:
     """Close to an exponential, but it vectorises."""
     root = max(1.0 + (total_j - prices.peak_j) * (0.125 / prices.width_j), 0.0)

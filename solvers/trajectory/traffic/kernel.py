@@ -50,7 +50,7 @@ class Driven(NamedTuple):
 
 
 # LLVM does the inlining, since Numba's own takes three times as long to compile.
-_inlined = subroutine(fastmath=True, forceinline=True)
+_inlined = subroutine(fastmath=True)
 
 
 @_inlined
