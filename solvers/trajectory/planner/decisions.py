@@ -44,6 +44,11 @@ def has_driving_had_its_share(driving_work: float, all_work: float) -> bool:
     return driving_work > TUNING.drive.work_share * all_work + TUNING.drive.head_start
 
 
+def drivings_in_a_round(bound_gain: float, open_gap: float) -> int:
+    """Two if the bound has all but stalled, since the plan is then likely to be at fault."""
+    return 2 if bound_gain < TUNING.drive.stalled_bound * open_gap else 1
+
+
 def worthwhile_gain(excess: float, tolerance: float, scale: float) -> float:
     """What a further pass of a driving must gain."""
     tuning = TUNING.drive

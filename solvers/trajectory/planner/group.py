@@ -85,6 +85,7 @@ class Group:
         self.bound = -math.inf
         self.rounds = 0
         self.is_spent = False
+        self._bound_gain = math.inf
         self._cut_order: _CutOrder | None = None
         self._curve_tries = TUNING.front.curve_tries if self.timing.windows.budget else 0
 
@@ -148,6 +149,7 @@ class Group:
             most_steps = 1.0 if in_one_pass else math.inf
             bound = ordering.search(effort, aim.options, most_steps, self._curve_tries > 0)
         self.bound = max(self.bound, bound)
+        self._bound_gain = self.bound - bound_before if self.rounds else math.inf
         self.rounds += 1
         self.timing.forget_tables()
         ordering.note_bound(self.bound, self.plans.scale)
@@ -302,7 +304,12 @@ class Group:
         return len(ordering.events()) > count or ordering.tree.gap > aim.gap
 
     def drive(self, aim: Aim) -> None:
-        """Find a real driving near the relaxed one, if that is the best use of the time."""
+        """Find real drivings near the relaxed one, if that is the best use of the time."""
+        open_gap = self.plans.cost - self.bound
+        for _ in range(decisions.drivings_in_a_round(self._bound_gain, open_gap)):
+            self._drive_once(aim)
+
+    def _drive_once(self, aim: Aim) -> None:
         cut = self._cut_order
         if cut is None or not aim.wants_plan:
             return

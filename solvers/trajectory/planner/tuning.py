@@ -241,6 +241,7 @@ class DriveTuning:
         work_share: Either the plan or the bound is at fault, so driving gets this share of the
             work,
         head_start: and this much more.
+        stalled_bound: A round drives twice if its bound has closed under this share of the gap.
         variants: How many ways of driving one order are tried.
         moved: An order is driven again if its cost has moved by this share of the plan's excess.
         gain_of_tolerance: Passes go on while they gain this share of the tolerance,
@@ -254,6 +255,7 @@ class DriveTuning:
     unsettled_rounds: int = 2
     work_share: float = 0.5
     head_start: float = 0.5
+    stalled_bound: float = 0.03
     variants: int = 8
     moved: float = 1 / 3
     gain_of_tolerance: float = 1 / 5

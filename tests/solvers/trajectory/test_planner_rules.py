@@ -69,6 +69,11 @@ def test_driving_and_splitting_wait_for_the_order():
     assert not decisions.has_driving_had_its_share(driving_work=0.4, all_work=0.5)
 
 
+def test_a_round_drives_twice_only_once_its_bound_has_stalled():
+    assert decisions.drivings_in_a_round(bound_gain=0.01, open_gap=10.0) == 2
+    assert decisions.drivings_in_a_round(bound_gain=0.01, open_gap=0.05) == 1
+
+
 def test_a_driving_creeps_only_while_its_gains_hold_up():
     assert decisions.is_creeping_on([100, 99, 98.1])
     assert not decisions.is_creeping_on([100, 99, 98.9])
