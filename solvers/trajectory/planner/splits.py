@@ -103,13 +103,23 @@ class Splits:
         return found
 
     def _split_idle(self, idle: Idle, relaxed: Relaxed, least: float) -> bool:
-        """Split the stretch between the events around it."""
+        """Tighten a dip that has it inside, or else split the stretch between its events."""
         timing = self.timing
+        least_s = least / timing.per_second
+        # A further dip over the same cells would multiply the tree's leaves.
+        for dip in self._dips_around(idle):
+            if dip.tighten(relaxed_passage(timing, relaxed, dip.first, dip.last), least_s):
+                return True
         known = {*timing.call_nodes.tolist(), *timing.windows.marks.tolist()}
         events = np.array(sorted(known | self.conflicts.events() | self.events()))
         first = int(events[events.searchsorted(idle.first, "right") - 1])
         last = int(events[events.searchsorted(idle.last)])
-        return self._split_stretch(first, last, relaxed, least / timing.per_second)
+        return self._split_stretch(first, last, relaxed, least_s)
+
+    def _dips_around(self, idle: Idle) -> list[Dip]:
+        """Those that have all of it inside, the shortest first."""
+        dips = [d for d in self.dips.values() if d.first <= idle.first and idle.last <= d.last]
+        return sorted(dips, key=lambda dip: dip.last - dip.first)
 
     def _split_stretch(self, first: int, last: int, relaxed: Relaxed, least_s: float) -> bool:
         """Tighten a stretch's dip, or its halves' if it ends at a stand. Returns whether it did."""

@@ -1,15 +1,22 @@
 """The shapes of a dip cover every driving, and their cuts take the idling away."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
+from railopt.models.programmes.sparse import SparseModel
 from railopt.models.trajectory.layout import lay_out
 from railopt.solvers.engines.separation import Corner, separate
 from railopt.solvers.trajectory.legs.curve import Curves
+from railopt.solvers.trajectory.planner.conflicts import Conflicts
 from railopt.solvers.trajectory.planner.dip_shapes import Shapes
 from railopt.solvers.trajectory.planner.dips import Dip, stretch_of
 from railopt.solvers.trajectory.planner.passages import passage_of
+from railopt.solvers.trajectory.planner.relaxing import Relaxed
 from railopt.solvers.trajectory.planner.run import Run
+from railopt.solvers.trajectory.planner.signals import Signals
+from railopt.solvers.trajectory.planner.splits import Splits
 from railopt.solvers.trajectory.planner.timing import Timing
 from support import random_network
 
@@ -53,6 +60,26 @@ def test_a_real_passage_gets_no_cut_and_one_that_idles_at_full_speed_does(seed):
     flat_out = passage_of(timing, Run(leg.ceiling, leg.elapsed_s(leg.ceiling)), top - 2, top)
     idling = flat_out._replace(seconds=flat_out.seconds + 5)
     assert Dip(timing, top - 2, top, idling).tighten(idling, 0.1)
+
+
+def test_idling_inside_a_known_dip_tightens_that_dip_and_makes_no_other():
+    layout = lay_out(random_network(0, "occupancy"))
+    timing, signals = Timing(layout, Curves()), Signals(layout)
+    run = Run(layout.ceiling, np.zeros(len(layout.ceiling)))
+    for leg in timing.legs:
+        run.times_s[leg.nodes] = leg.curve.leg.elapsed_s(leg.curve.leg.ceiling)
+    top = int(timing.legs[0].curve.leg.ceiling.argmax())
+    run.times_s[top : timing.legs[0].last + 1] += 5
+    relaxed = Relaxed(SimpleNamespace(run=run, joint=SimpleNamespace(values=[])), SparseModel(), {})
+
+    splits = Splits(timing, Conflicts(signals, set()))
+    # The second ends inside the first, so the events around the idling are not those of a dip.
+    stretches = (top - 3, top), (top - 3, top - 2)
+    dips = [Dip(timing, *ends, passage_of(timing, run, *ends)) for ends in stretches]
+    splits.dips = {dip.key: dip for dip in dips}
+    handovers = signals.handovers(signals.claims_s(run), run.times_s)
+    assert splits.tighten(relaxed, handovers, {}, 1e-3 * timing.per_second, {}) == 1
+    assert list(splits.dips.values()) == dips
 
 
 def test_a_cut_is_as_deep_as_the_point_is_far_from_the_set():
