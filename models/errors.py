@@ -95,6 +95,11 @@ def first_few(names: Sequence[str], most: int) -> str:
     return f"{listed} and {len(names) - most:,} more" if len(names) > most else listed
 
 
+def one_message(*parts: str) -> str:
+    """Those of the parts that say anything, in a row."""
+    return "; ".join(filter(None, parts))
+
+
 def counted(count: int, thing: str) -> str:
     """A count with its noun, such as `1 train` or `2 trains`."""
     return f"{count:,} {thing}" if count == 1 else f"{count:,} {thing}s"

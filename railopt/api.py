@@ -39,7 +39,7 @@ from railopt.instances.native.railway_files import FilePath
 from railopt.instances.parsing.documents import about, replacing
 from railopt.instances.tables.references import read_references
 from railopt.loading import Source, load as load
-from railopt.models.errors import InputError, require, require_positive
+from railopt.models.errors import InputError, one_message, require, require_positive
 from railopt.models.judge.replay import replay
 from railopt.models.judge.verdict import Replay
 from railopt.models.problem import Instance, Plan
@@ -71,7 +71,7 @@ def list_instances() -> "pd.DataFrame":
 def _advised(answer: Answer) -> Result:
     advice = gradient_advice(answer.instance, answer.proved_infeasible)
     assumed = answer.instance.reconstructed if getattr(answer.instance, "service", None) else ()
-    message = "; ".join(filter(None, (answer.message, advice, *assumed)))
+    message = one_message(answer.message, advice, *assumed)
     return Result.of(replace(answer, message=message))
 
 

@@ -98,7 +98,10 @@ class Answer:
 
         One that the replayed plan refutes is dropped, with a `FalseClaimWarning`.
         """
-        if bound is None or self.score is None:
+        if bound is None:
+            return replace(self, bound=None)
+        bound = float(bound)
+        if self.score is None:
             return replace(self, bound=bound)
         if self.is_under(bound):
             return replace(self, bound=bound).refuted_by(self)

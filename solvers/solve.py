@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from railopt.models.errors import Infeasible, InputError, NoPlan, require
+from railopt.models.errors import Infeasible, InputError, NoPlan, one_message, require
 from railopt.models.judge.replay import replay, with_claim
 from railopt.models.memory import release_freed_memory
 from railopt.models.problem import Instance, Plan
@@ -77,7 +77,7 @@ def _or_the_start(result: Answer, start: Plan, step_m: float | None) -> Answer:
     given = judged(result.instance, result.method, start)
     if not given.ok:
         note = f"the start was only a guide, since {given.message}"
-        return replace(result, message="; ".join(filter(None, (result.message, note))))
+        return replace(result, message=one_message(result.message, note))
     if result.score and given.score and result.score.objective <= given.score.objective:
         return result
     details = result.details | _cells_of(result.instance, start, step_m)
@@ -133,7 +133,7 @@ def _on_fitting_cells(
         # A user's cells can be too long for a time that the train can keep.
         cause = f"no plan fits cells of {options.step_m:g} m, so the default cells were used"
         result, outcome = _attempt(instance, method, replace(options, step_m=None), run, result)
-        message = "; ".join(filter(None, (cause if result.ok else "", result.message)))
+        message = one_message(cause if result.ok else "", result.message)
         result = replace(result, message=message, details=result.details | {"step_m": "default"})
     # A plan that holds on its cells and fails its replay had cells that were too long.
     for step_m in [] if options.step_m else finer_steps:
@@ -180,7 +180,7 @@ def _stand_in(refused: Answer, outcome: Outcome) -> Answer | None:
     if result.score.objective - cheaper <= OPTIMAL_GAP * abs(cheaper):
         return result
     note = f"a plan of {cheaper:.6g} failed its replay ({refused.replay.violations[0]})"
-    return replace(result, message="; ".join(filter(None, (result.message, note))))
+    return replace(result, message=one_message(result.message, note))
 
 
 def failed(instance: Instance, method: str, cause: Infeasible, seconds: float) -> Answer:
@@ -195,14 +195,14 @@ def failed(instance: Instance, method: str, cause: Infeasible, seconds: float) -
 def judged(instance: Instance, method: str, plan: Plan | None, message: str = "") -> Answer:
     """A result that holds the plan only if the plan replays clean."""
     if plan is None:
-        return Answer(instance, method, message="; ".join(filter(None, ("no plan found", message))))
+        return Answer(instance, method, message=one_message("no plan found", message))
     # A long day's replay would else come on top of all that the search once held.
     release_freed_memory()
     verdict = replay(instance, plan)
     if verdict.ok:
         verdict = with_claim(verdict, score := plan.score(instance))
     if verdict.ok:
-        message = "; ".join(filter(None, (message, *verdict.warnings)))
+        message = one_message(message, *verdict.warnings)
         return Answer(instance, method, plan, score, verdict, message=message)
     failure = f"the plan fails its replay ({verdict.violations[0]})"
     return Answer(instance, method, replay=verdict, message=failure)

@@ -215,23 +215,20 @@ class Ordering:
         if len(proposals_s) > 1:
             # The macroscopic model overrates an order in which a train waits between its calls.
             wished_cost, other_cost = (
-                self._afresh().rough_cost_of_orders_at(times_s, effort, options)
-                for times_s in proposals_s
+                self.rough_cost_of_orders_at(times_s, effort, options) for times_s in proposals_s
             )
             if other_cost - wished_cost > TUNING.macroscopic.overrated * self.timing.size:
                 proposals_s.pop()
         if proposals_s:
             self._keep_orders_at(proposals_s[-1])
 
-    def _afresh(self) -> "Ordering":
-        return Ordering(self.timing, self.conflicts.signals, self.conflicts.frozen, self._work)
-
     def rough_cost_of_orders_at(self, times_s: Floats, effort: Effort, options: Options) -> float:
-        """Keep the orders at these times, and turn to the rough model, for good."""
-        self._keep_orders_at(times_s)
-        self._is_rough = True
-        self.search(effort, options)
-        return self.solution.objective if self.solution else math.inf
+        """What the orders at these times cost on the rough model. This search is left as it is."""
+        trial = Ordering(self.timing, self.conflicts.signals, self.conflicts.frozen, self._work)
+        trial._keep_orders_at(times_s)
+        trial._is_rough = True
+        trial.search(effort, options)
+        return trial.solution.objective if trial.solution else math.inf
 
     def _keep_orders_at(self, times_s: Floats) -> None:
         self.conflicts.settle_orders_at(times_s, range(len(self.timing.layout.routes)))

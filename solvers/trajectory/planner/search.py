@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cache, partial
 from threading import Event
 
-from railopt.models.errors import Infeasible, NoPlan, require
+from railopt.models.errors import Infeasible, NoPlan, one_message, require
 from railopt.models.railway import Call, ForceLimit, Journey, Line, Train
 from railopt.models.railway.signalling import Signalling
 from railopt.models.threads import beside
@@ -257,7 +257,7 @@ class Planner:
         if not self._stages or self._stages[-1][1:] != standing:
             self._stages.append(Stage(self.options.elapsed_s, *standing))
         line = self._stages[-1].line(self.plans.scale)
-        self.options.progress("; ".join(filter(None, (line, doing))))
+        self.options.progress(one_message(line, doing))
 
     def _message(self) -> str:
         """Why the gap is open, or why there is no plan."""
@@ -273,7 +273,7 @@ class Planner:
                 causes.append("the bound leaves out the conflicts between groups of trains")
         if not self.plans.best:
             causes.append(self._first.trouble)
-        return "; ".join(filter(None, causes))
+        return one_message(*causes)
 
     def outcome(self) -> Outcome:
         """What `run` has found. Raises `Infeasible` if it proved that there is no plan."""

@@ -11,7 +11,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from railopt.models.arrays import Flags, Floats
-from railopt.models.errors import NoPlan, require
+from railopt.models.errors import NoPlan, one_message, require
 from railopt.models.problem import Plan, Score
 from railopt.models.trajectory.instance import TrajectoryInstance
 from railopt.models.trajectory.layout import Layout, lay_out
@@ -167,7 +167,7 @@ class _Solving:
         rows, lower, upper = (np.atleast_1d(value(each)) for each in (opti.g, opti.lbg, opti.ubg))
         excesses = np.nan_to_num(np.maximum(lower - rows, rows - upper), nan=np.inf, neginf=-1.0)
         if excesses.max() > _BROKEN:
-            self.message = "; ".join(filter(None, (self.message, self._culprit(excesses))))
+            self.message = one_message(self.message, self._culprit(excesses))
             return None
         layout = parts.layout
         speeds = np.concatenate(

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from railopt.models.errors import Infeasible
+from railopt.models.errors import Infeasible, one_message
 from railopt.models.problem import Plan, Score
 from railopt.models.programmes.changed import ChangedModel
 from railopt.models.trajectory.instance import TrajectoryInstance
@@ -120,7 +120,7 @@ def solve_written(changed: ChangedModel, solver: Solver, options: Options) -> Ou
         cause = (
             f"the model has a solution, but no real driving of it keeps {listed(solving.obstacles)}"
         )
-        ending = "; ".join(filter(None, (ending, cause)))
+        ending = one_message(ending, cause)
     details = {"cells": len(solving.columns.cells), "rounds": decomposition.rounds}
     return Outcome(
         plans[0] if plans else solving.undrivable_plan(),
