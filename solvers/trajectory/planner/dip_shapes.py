@@ -6,11 +6,13 @@ coasting curve that it touches. No driving is slower anywhere than the shape wit
 two end speeds, so none takes longer, and none loses less energy in the brakes.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from railopt.models.arrays import Floats, Ints
+from railopt.models.compiling import compiled, subroutine
 from railopt.models.trajectory.force_tables import steady_resistance
 from railopt.models.trajectory.formulations.cones import cell_reaches
 from railopt.models.trajectory.formulations.force_limits import best_efficiencies
@@ -33,77 +35,128 @@ class _Cells(NamedTuple):
     per_kinetic: Floats
 
     def reversed(self) -> "_Cells":
-        return _Cells(*(column[::-1] for column in self))
-
-    def crossing(self, cells: Ints | slice, near: Floats, far: Floats) -> Floats:
-        """The seconds and the work against resistance in these cells, between these two v²/2."""
-        lengths_m, steady, per_speed, per_kinetic = (column[cells] for column in self)
-        mean = np.maximum((np.sqrt(2 * near) + np.sqrt(2 * far)) / 2, _LEAST_SPEED_MS)
-        resistance = steady + per_speed * mean + per_kinetic * (near + far)
-        return np.array([lengths_m / mean, lengths_m * resistance])
+        return _Cells(*(column[::-1].copy() for column in self))
 
     def totals(self, kinetic: Floats) -> Floats:
-        """The same from the first node to each, for every row of v²/2."""
-        each = self.crossing(slice(None), kinetic[:, :-1], kinetic[:, 1:])
-        return np.cumsum(np.pad(each, ((0, 0), (0, 0), (1, 0))), axis=2)
+        """The seconds and the work against resistance up to each node, for every row of v²/2."""
+        totals = np.zeros((2, *kinetic.shape))
+        _add_up(self, np.ascontiguousarray(kinetic), totals)
+        return totals
 
 
-class _End:
+@subroutine()
+def _crossing(cells: _Cells, cell: int, near: float, far: float) -> tuple[float, float]:
+    """The seconds and the work against resistance in a cell, between these two v²/2."""
+    mean = max((math.sqrt(2 * near) + math.sqrt(2 * far)) / 2, _LEAST_SPEED_MS)
+    resistance = cells.steady[cell] + cells.per_speed[cell] * mean
+    resistance += cells.per_kinetic[cell] * (near + far)
+    return cells.lengths_m[cell] / mean, cells.lengths_m[cell] * resistance
+
+
+@compiled(nogil=True)
+def _add_up(cells: _Cells, kinetic: Floats, totals: Floats) -> None:
+    for row in range(len(kinetic)):
+        for cell in range(len(cells.lengths_m)):
+            seconds, work = _crossing(cells, cell, kinetic[row, cell], kinetic[row, cell + 1])
+            totals[0, row, cell + 1] = totals[0, row, cell] + seconds
+            totals[1, row, cell + 1] = totals[1, row, cell] + work
+
+
+class _End(NamedTuple):
     """One end of a stretch, from which nodes are counted.
 
-    For each band of v²/2 there, `curves` has the least v²/2 that the train can have at each node.
+    For each band of v²/2 there, `curves` has the least v²/2 that the train can have at each node,
+    and `totals` has the seconds and the resistance along that curve.
     """
 
-    def __init__(self, cells: _Cells, edges: Floats, curves: Floats) -> None:
-        self.cells = cells
-        self.edges = edges
-        self.curves = np.maximum(curves, 0.0)
-        self.totals = cells.totals(self.curves)
+    cells: _Cells
+    edges: Floats
+    curves: Floats
+    totals: Floats
 
     def curve_at(self, kinetic: float) -> Floats:
         band = np.clip(self.edges.searchsorted(kinetic) - 1, 0, len(self.curves) - 1)
         return np.asarray(self.curves[band])
 
 
-class _Ramps:
-    """The ways between one end and some bands of levels, which lie from `lows` to `highs`.
+def _end_of(cells: _Cells, edges: Floats, curves: Floats) -> _End:
+    curves = np.ascontiguousarray(np.maximum(curves, 0.0))
+    return _End(cells, edges, curves, cells.totals(curves))
 
+
+class _Ramps(NamedTuple):
+    """The ways between one end, with these `edges` of its bands, and some bands of levels.
+
+    `counts` has, by level and node, how many of the end's bands can be down to the level by then.
     `gains` are the seconds and the resistance that a ramp has more than the level itself.
     """
 
-    def __init__(self, end: _End, lows: Floats, highs: Floats) -> None:
-        self._edges = end.edges
-        bands = np.arange(len(end.curves))
-        # For each level and node, how many of the bands can be down to that level by then.
-        counts = [
-            own.searchsorted(high, "right") for own, high in zip(end.curves.T, highs.T, strict=True)
-        ]
-        self._counts = np.maximum.accumulate(np.array(counts).T, axis=1)
-        joins = np.array([own.searchsorted(bands, "right") for own in self._counts])
-        joins = np.minimum(joins, lows.shape[1] - 1)
-        before, levels = np.maximum(joins - 1, 0), np.arange(len(lows))[:, None]
-        self.on_the_level = end.cells.totals(lows)
-        last_cell = end.cells.crossing(before, end.curves[bands, before], lows[levels, joins])
-        ramp = end.totals[:, bands, before] + last_cell
-        self.gains = np.where(joins > 0, ramp - self.on_the_level[:, levels, joins], 0.0)
-        self._barred = np.where(end.edges[1:] < lows[:, :1], -np.inf, 0.0)
+    edges: Floats
+    lows: Floats
+    on_the_level: Floats
+    counts: Ints
+    gains: Floats
 
-    def worths(self, per_kinetic: float, per_second: float, per_resistance: float) -> Floats:
-        """Of each level and band at these prices, at the better edge of the band."""
-        at_the_end = per_kinetic * self.edges_for(per_kinetic) + self._barred
-        return np.asarray(at_the_end + per_second * self.gains[0] + per_resistance * self.gains[1])
+    def edge_of(self, band: int, per_kinetic: float) -> float:
+        """The one that is worth more at this price."""
+        return float(self.edges[band + (per_kinetic > 0)])
 
-    def edges_for(self, per_kinetic: float) -> Floats:
-        return self._edges[1:] if per_kinetic > 0 else self._edges[:-1]
+    def best_by_node(self, prices: tuple[float, float, float]) -> tuple[Floats, Ints]:
+        """By level and node, the most worth of a ramp that touches the level there, and its band.
 
-    def best_by_node(self, worths: Floats) -> Floats:
-        """For each level and node, the most worth among the ramps that touch the level there."""
-        best = np.maximum.accumulate(worths, axis=1)
-        found = np.take_along_axis(best, np.maximum(self._counts - 1, 0), axis=1)
-        return np.where(self._counts > 0, found, -np.inf)
+        The prices are those of v²/2 at the end, of time and of resistance.
+        """
+        worths, bands = np.empty(self.counts.shape), np.empty_like(self.counts)
+        _find_best_ramps(self, prices, worths, bands)
+        return worths, bands
 
-    def best_band(self, worths: Floats, level: int, node: int) -> int:
-        return int(worths[level, : self._counts[level, node]].argmax())
+
+def _ramps_of(end: _End, lows: Floats, highs: Floats) -> _Ramps:
+    """For bands of levels that lie, at each node, from `lows` to `highs`."""
+    lows = np.ascontiguousarray(lows)
+    counts, gains = np.empty(lows.shape, np.int64), np.zeros((2, len(lows), len(end.curves)))
+    ramps = _Ramps(end.edges, lows, end.cells.totals(lows), counts, gains)
+    _join_the_levels(end, np.ascontiguousarray(highs), ramps)
+    return ramps
+
+
+@compiled(nogil=True)
+def _join_the_levels(end: _End, highs: Floats, ramps: _Ramps) -> None:
+    """Fill in the counts and the gains. The lower a band, the sooner it is down to a level."""
+    bands, nodes = end.curves.shape
+    for level in range(len(highs)):
+        band = 0
+        for node in range(nodes):
+            while band < bands and end.curves[band, node] <= highs[level, node]:
+                if node:
+                    near, far = end.curves[band, node - 1], ramps.lows[level, node]
+                    last_cell = _crossing(end.cells, node - 1, near, far)
+                    for part in range(2):
+                        ramp = end.totals[part, band, node - 1] + last_cell[part]
+                        ramps.gains[part, level, band] = (
+                            ramp - ramps.on_the_level[part, level, node]
+                        )
+                band += 1
+            ramps.counts[level, node] = band
+
+
+@compiled(nogil=True)
+def _find_best_ramps(
+    ramps: _Ramps, prices: tuple[float, float, float], worths: Floats, bands: Ints
+) -> None:
+    per_kinetic, per_second, per_resistance = prices
+    for level in range(len(worths)):
+        most, best, band = -math.inf, 0, 0
+        for node in range(worths.shape[1]):
+            while band < ramps.counts[level, node]:
+                worth = per_kinetic * ramps.edges[band + 1 if per_kinetic > 0 else band]
+                worth += per_second * ramps.gains[0, level, band]
+                worth += per_resistance * ramps.gains[1, level, band]
+                # A train that starts under a level has a lower one.
+                if worth > most and ramps.edges[band + 1] >= ramps.lows[level, 0]:
+                    most, best = worth, band
+                band += 1
+            worths[level, node], bands[level, node] = most, best
 
 
 class Stretch:
@@ -128,11 +181,11 @@ class Stretch:
             np.linspace(part.floor[node], part.ceiling[node], _SPEED_BANDS + 1) for node in (0, -1)
         )
         falls = np.append(0.0, np.cumsum(cell_reaches(part)[1]))
-        self.entry = _End(self.cells, entries**2 / 2, entries[:-1, None] ** 2 / 2 - falls)
+        self.entry = _end_of(self.cells, entries**2 / 2, entries[:-1, None] ** 2 / 2 - falls)
         speeds = [exits[:-1]]
         for length_m, own in zip(part.lengths_m[::-1], steady[::-1], strict=True):
             speeds.append(slowest_entries(pull, train.max_acceleration, own, length_m, speeds[-1]))
-        self.exit = _End(self.cells.reversed(), exits**2 / 2, np.array(speeds).T ** 2 / 2)
+        self.exit = _end_of(self.cells.reversed(), exits**2 / 2, np.array(speeds).T ** 2 / 2)
 
     def shapes_of(self, passage: Passage, levels: Floats, offsets: Floats) -> tuple[Floats, Floats]:
         """For each level, the v²/2 and the seconds of the shape with a passage's end speeds."""
@@ -167,8 +220,8 @@ class Shapes:
         self._edges = edges
         self.can_stand = bool(edges[0] <= offsets.max())
         lows, highs = np.maximum(edges[:-1, None] - offsets, 0.0), edges[1:, None] - offsets
-        self._down = _Ramps(stretch.entry, lows, highs)
-        self._up = _Ramps(stretch.exit, lows[:, ::-1], highs[:, ::-1])
+        self._down = _ramps_of(stretch.entry, lows, highs)
+        self._up = _ramps_of(stretch.exit, lows[:, ::-1], highs[:, ::-1])
         self._seconds = self._down.on_the_level[0, :, -1:]
         # Up to the node at which it touches its level it brakes, and from there on it powers.
         self._energies = (
@@ -188,17 +241,15 @@ class Shapes:
         per_second *= not self.can_stand
         per_entry -= per_energy * returned
         per_exit += per_energy * drawn
-        down = self._down.worths(per_entry, per_second, per_energy * returned)
-        up = self._up.worths(per_exit, per_second, per_energy * drawn)
-        worths = self._down.best_by_node(down) + self._up.best_by_node(up)[:, ::-1]
+        down, firsts = self._down.best_by_node((per_entry, per_second, per_energy * returned))
+        up, lasts = self._up.best_by_node((per_exit, per_second, per_energy * drawn))
+        worths = down + up[:, ::-1]
         worths += per_second * self._seconds + per_energy * self._energies + self._barred
         level, node = divmod(int(worths.argmax()), worths.shape[1])
         if worths[level, node] == -np.inf:
             return None
-        first = self._down.best_band(down, level, node)
-        last = self._up.best_band(up, level, worths.shape[1] - 1 - node)
-        entry = self._down.edges_for(per_entry)[first]
-        leaving = self._up.edges_for(per_exit)[last]
+        first, last = int(firsts[level, node]), int(lasts[level, -1 - node])
+        entry, leaving = self._down.edge_of(first, per_entry), self._up.edge_of(last, per_exit)
         going_down, going_up = self._down.gains[:, level, first], self._up.gains[:, level, last]
         seconds = 0.0 if self.can_stand else self._seconds[level, 0] + going_down[0] + going_up[0]
         energy = self._energies[level, node] + returned * (going_down[1] - entry)

@@ -15,10 +15,12 @@ from railopt.models.trajectory.objective import Objective
 from railopt.solvers.logbook import log_step, unlogged
 from railopt.solvers.options import INTERRUPTED, OPTIMAL_GAP, Options, Outcome, Stage, relative_gap
 from railopt.solvers.trajectory.legs.curve import Curves
+from railopt.solvers.trajectory.planner.dips import Dip
 from railopt.solvers.trajectory.planner.first_plans import FirstPlans
 from railopt.solvers.trajectory.planner.group import Group
 from railopt.solvers.trajectory.planner.groups import Groups, Step
 from railopt.solvers.trajectory.planner.incumbents import Incumbents
+from railopt.solvers.trajectory.planner.passages import Passage
 from railopt.solvers.trajectory.planner.run import Run
 from railopt.solvers.trajectory.planner.shortfall import shortfall
 from railopt.solvers.trajectory.planner.signals import Signals
@@ -320,4 +322,9 @@ def rehearse_planning() -> None:
     rules, prices = Signalling("etcs-2"), Objective(per_delay_second=0.1)
     instance = TrajectoryInstance(line, journeys, prices, signalling=rules, free_order=True)
     with unlogged():
-        plan_exactly(instance, Options(step_m=30.0, gap_percent=6.0))
+        planner = Planner(instance, Options(step_m=30.0, gap_percent=6.0))
+        planner.run()
+        planner.outcome()
+    # They need no dip, so here is one that takes long over two cells.
+    slow = Passage(entry=20.0, exit=20.0, seconds=30.0, energy=0.0)
+    Dip(planner.timing, 2, 4, slow).tighten(slow, least_s=1.0)
