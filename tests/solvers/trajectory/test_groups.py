@@ -1,6 +1,7 @@
 """Groups of trains: their rough and macroscopic models, what a merge keeps, and stitching."""
 
 import math
+from dataclasses import replace
 
 import pytest
 
@@ -16,9 +17,9 @@ from railopt.solvers.trajectory.planner.stitching import Stitcher
 OPTIONS = Options(step_m=400)
 
 
-def begun(instance):
+def begun(instance, options=OPTIONS):
     """A planner whose lone trains have their bounds."""
-    planner = Planner(instance, OPTIONS)
+    planner = Planner(instance, options)
     planner.begin()
     planner.groups.solve_legs(planner.plans.best)
     planner.groups.order(planner.groups, 0.01)
@@ -86,6 +87,21 @@ def test_a_poor_wished_order_is_not_the_one_that_is_kept():
     assert group.ordering.solution.objective < poor_cost < math.inf
 
 
+def test_a_wished_order_is_kept_if_the_rough_model_denies_the_cheaper_one(monkeypatch):
+    planner = begun(generators.corridor(4, seed=1))
+    group, aim = as_one_group(planner), Aim(0.01, OPTIONS)
+    conflicts = group.ordering.conflicts
+    wished = conflicts.all_orders_at(with_the_slow_trains_held_back(planner), range(4))
+
+    def rough_cost(times_s, *_):
+        return 0.0 if conflicts.all_orders_at(times_s, range(4)) == wished else group.timing.size
+
+    monkeypatch.setattr(group.ordering, "rough_cost_of_orders_at", rough_cost)
+    group.keep_a_proposed_order(wished, aim)
+    group.order(aim)
+    assert conflicts.all_orders_at(group.ordering.latest.times_s, range(4)) == wished
+
+
 @pytest.mark.parametrize("has_searched", [False, True])
 def test_a_group_is_stitched_whether_or_not_it_knows_its_order(has_searched):
     instance = generators.single_track(8)
@@ -99,3 +115,15 @@ def test_a_group_is_stitched_whether_or_not_it_knows_its_order(has_searched):
     assert reports == ["0 of 8 trains planned"]
     assert stitcher.is_whole
     assert railopt.check(instance, planner.signals.plan_of(stitcher.run)).ok
+
+
+@pytest.mark.parametrize(
+    ("time_limit_s", "gap_percent", "ends"), [(3600, 90, True), (3600, 0, False), (None, 90, False)]
+)
+def test_only_a_timed_search_ends_once_its_stitched_plan_is_good_enough(
+    time_limit_s, gap_percent, ends
+):
+    options = replace(OPTIONS, time_limit_s=time_limit_s, gap_percent=gap_percent).restarted()
+    planner = begun(generators.single_track(4), options)
+    planner._place_groups(Stitcher(planner.layout, planner.curves, planner.groups))
+    assert planner.options.is_over() == ends
