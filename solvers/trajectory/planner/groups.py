@@ -1,7 +1,7 @@
 """All the trains, divided into groups that are searched apart. Their bounds add up."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -142,19 +142,30 @@ class Groups(Mapping[Trains, Group]):
 
     def order(self, chosen: Mapping[Trains, Group], target: float) -> None:
         """Settle the order within each of these groups."""
-        self._take(chosen, target, Group.order)
+        self._take(chosen, target, [Group.order])
         for trains, group in self.items():
             if group.is_alone:
                 self.lone_bounds[trains[0]] = group.bound
 
-    def take(self, chosen: Mapping[Trains, Group], target: float, *steps: Step) -> None:
-        """Let each of these groups take the steps in turn, and share what it learns of its legs."""
-        self._take(chosen, target, *steps)
+    def take(
+        self, chosen: Mapping[Trains, Group], target: float, *steps: Step, may_be_cut: bool = False
+    ) -> None:
+        """Let each of these groups take the steps in turn, and share what it learns of its legs.
+
+        Where the work `may_be_cut` short, the quickest groups go first, as they gain most a second.
+        """
+        self._take(chosen, target, steps, may_be_cut)
         for group in chosen.values():
             if not group.is_alone:
                 self._curves.learn_from(group.curves)
 
-    def _take(self, chosen: Mapping[Trains, Group], target: float, *steps: Step) -> None:
+    def _take(
+        self,
+        chosen: Mapping[Trains, Group],
+        target: float,
+        steps: Sequence[Step],
+        quickest_first: bool = False,
+    ) -> None:
         def take_steps(trains: Trains) -> None:
             wants_plan = len(trains) == 1 or trains[0] not in self.clashing
             aim = Aim(self.gap_for(target), self._options, wants_plan)
@@ -165,9 +176,11 @@ class Groups(Mapping[Trains, Group]):
         for trains in chosen:
             if len(trains) == 1:
                 take_steps(trains)
-        # The slowest go first, so that no core waits long for the last.
+        # Otherwise the slowest go first, so that no core waits long for the last.
         together = [trains for trains in chosen if len(trains) > 1]
-        together.sort(key=lambda trains: (-chosen[trains].work.total, -len(trains)))
+        together.sort(
+            key=lambda trains: (chosen[trains].work.total, len(trains)), reverse=not quickest_first
+        )
         in_parallel(take_steps, together)
 
     def latest_run(self) -> Run | None:

@@ -192,8 +192,9 @@ class Planner:
         self._offer_a_rough_plan()
 
         def raise_bounds() -> None:
+            is_timed = self.options.remaining_s < math.inf
             for steps in (next_steps, (Group.improve, Group.order)):
-                groups.take(groups.still_open(target), target, *steps)
+                groups.take(groups.still_open(target), target, *steps, may_be_cut=is_timed)
 
         stitcher = Stitcher(self.layout, self.curves, groups)
         try:
