@@ -18,8 +18,8 @@ from railopt.solvers.trajectory.traffic.dispatcher import Dispatcher, Traffic, f
 
 # Later handovers, for trains that drift a little from their cells when they are replayed.
 _MARGINS_S = (0.15, 0.6)
-# Times that only give an order are moved back by this much, so that they hold no train up.
-_LONG_BEFORE_S = 1e6
+# Times that only give an order are moved by this much, which is more than any plan takes.
+_FAR_S = 1e6
 # What a simulated run may lack in speed, and in a handover, by rounding alone.
 _ROUNDING_MS, _CLASH_S = 0.01, 0.1
 
@@ -51,7 +51,7 @@ class FirstPlans:
         self.trouble = traffic.trouble
         if (run := self.run_of(traffic)) or not traffic.completed:
             return run
-        return self.kept_apart(Run(traffic.layout.ceiling, traffic.record.times_s - _LONG_BEFORE_S))
+        return self.kept_apart(Run(traffic.layout.ceiling, traffic.record.times_s - _FAR_S))
 
     def at_speeds_of(self, run: Run | None) -> Run | None:
         """First come, first served, with each train as fast as in this run where it is free to."""
@@ -59,6 +59,15 @@ class FirstPlans:
             return None
         wanted = np.where(run.speeds > 0, run.speeds, self.layout.ceiling)
         return self.run_of(first_come_traffic(self.layout, self.layout.drivable(wanted)))
+
+    def in_the_order_of(self, relaxed: Run | None) -> Run | None:
+        """A relaxed run, with waits in place of its dips. None if its order cannot be kept."""
+        if relaxed is None:
+            return None
+        run = self.timing.drivable(relaxed, range(len(self.layout.legs)))
+        signals = self.signals.allotted(run, are_settled=False)
+        handovers = signals.handovers(signals.latest_claims_s(run.times_s), run.times_s)
+        return schedule(self.timing, signals, handovers, signals.slowed(run))
 
     def from_start(self, start: Plan) -> Run | None:
         """The user's plan if it is valid on these cells. Else its speeds and order, made so."""
@@ -80,6 +89,17 @@ class FirstPlans:
         signals = self.signals.allotted(run, are_settled=False)
         handovers = signals.handovers(signals.claims_s(run), run.times_s)
         return schedule(self.timing, signals, handovers, signals.slowed(run), margin_s)
+
+    def kept_behind(self, run: Run, later: Sequence[int]) -> Run | None:
+        """As `kept_apart`, but on every block the `later` trains come after all the others.
+
+        If each side has an order that works, then so has the whole.
+        """
+        in_turn = run.copy()
+        in_turn.times_s[self.layout.nodes_of(later)] += _FAR_S
+        signals = self.signals.allotted(in_turn, are_settled=False)
+        handovers = signals.handovers(signals.claims_s(in_turn), in_turn.times_s)
+        return schedule(self.timing, signals, handovers, signals.slowed(run))
 
     def completed(self, run: Run, placed: Collection[int]) -> Run | None:
         """The placed trains keep their speeds and their order. The others follow, flat out."""

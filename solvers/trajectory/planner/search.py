@@ -20,11 +20,12 @@ from railopt.solvers.trajectory.planner.first_plans import FirstPlans
 from railopt.solvers.trajectory.planner.group import Group
 from railopt.solvers.trajectory.planner.groups import Groups, Step
 from railopt.solvers.trajectory.planner.incumbents import Incumbents
+from railopt.solvers.trajectory.planner.lanes import Lanes, lane_count
 from railopt.solvers.trajectory.planner.passages import Passage
 from railopt.solvers.trajectory.planner.run import Run
 from railopt.solvers.trajectory.planner.shortfall import shortfall
 from railopt.solvers.trajectory.planner.signals import Signals
-from railopt.solvers.trajectory.planner.stitching import Stitcher, is_time_to_stitch
+from railopt.solvers.trajectory.planner.stitching import is_time_to_stitch
 from railopt.solvers.trajectory.planner.stopping import Stalling, is_creeping, target_gap
 from railopt.solvers.trajectory.planner.timing import Timing
 from railopt.solvers.trajectory.planner.tuning import TUNING
@@ -181,12 +182,14 @@ class Planner:
 
     def _offer_a_rough_plan(self) -> None:
         """In case the time runs out before the groups are stitched."""
-        self.offer(self._first.at_speeds_of(self.groups.latest_run()))
+        relaxed = self.groups.latest_run()
+        self.offer(self._first.in_the_order_of(relaxed) or self._first.at_speeds_of(relaxed))
 
     def _stitch(self, *next_steps: Step) -> None:
         """Plan groups that clash one after another, each around those before it.
 
-        That takes one core. The others take the groups' `next_steps`, and then one more round.
+        A long day begins in lanes. The rest takes one core, and meanwhile the others take the
+        groups' `next_steps`, and then one more round.
         """
         groups, target = self.groups, self.target
         self._offer_a_rough_plan()
@@ -196,27 +199,31 @@ class Planner:
             for steps in (next_steps, (Group.improve, Group.order)):
                 groups.take(groups.still_open(target), target, *steps, may_be_cut=is_timed)
 
-        stitcher = Stitcher(self.layout, self.curves, groups)
+        count = lane_count(len(self.layout.routes), self.options)
+        lanes = Lanes(self.layout, self.curves, groups, count)
         try:
-            beside(partial(self._place_groups, stitcher), raise_bounds)
+            lanes.plan_apart(self.options, self._report)
+            beside(partial(self._place_groups, lanes), raise_bounds)
         finally:
-            groups.past_work += stitcher.work
+            groups.past_work += lanes.work
             self._is_stitched = True
         self._raise_bound()
+        stitcher = lanes.first
         if stitcher.is_whole:
             self.offer(stitcher.run)
         else:
-            self.offer(self._first.completed(stitcher.run, stitcher.placed))
+            as_wished = self._first.in_the_order_of(lanes.laid_over(groups.latest_run()))
+            self.offer(as_wished or self._first.completed(stitcher.run, stitcher.placed))
         done = f"{len(stitcher.placed)} trains were stitched together"
         subject = f"{len(self.groups)} groups"
         log_step(self.options, "join", subject, done, self.plans.cost, self.bound)
 
-    def _place_groups(self, stitcher: Stitcher) -> None:
+    def _place_groups(self, lanes: Lanes) -> None:
         """Stitch, and end the steps that run beside it if the plan is good enough without them."""
-        stitcher.place_all(self.options, self._report)
+        lanes.join(self.options, self._report)
         # How far those steps have got depends on the clock, so only a timed run may look.
-        if stitcher.is_whole and self.options.remaining_s < math.inf:
-            self.offer(stitcher.run)
+        if lanes.first.is_whole and self.options.remaining_s < math.inf:
+            self.offer(lanes.first.run)
             self._raise_bound()
             if self._is_proven:
                 self._stop.set()

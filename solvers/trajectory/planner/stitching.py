@@ -1,7 +1,9 @@
 """One plan from groups that clash but are too many to search as one: a rolling horizon."""
 
-from collections.abc import Callable, Mapping
+from collections import deque
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +12,7 @@ from railopt.models.memory import release_freed_memory
 from railopt.models.trajectory.layout import Layout
 from railopt.solvers.options import Options
 from railopt.solvers.trajectory.legs.curve import Curves
+from railopt.solvers.trajectory.planner.first_plans import FirstPlans
 from railopt.solvers.trajectory.planner.group import Aim, Group
 from railopt.solvers.trajectory.planner.partition import Trains
 from railopt.solvers.trajectory.planner.run import Run
@@ -48,36 +51,99 @@ def _wish_of(trains: Trains, group: Group) -> _Wish:
     return _Wish(trains, run, is_a_plan=run is best)
 
 
+def in_the_order_of_the_day(layout: Layout, groups: Iterable[Trains]) -> list[Trains]:
+    """By when each group's middle train is ready."""
+    journeys = layout.instance.journeys
+    return sorted(groups, key=lambda trains: median(journeys[train].ready_s for train in trains))
+
+
 class Stitcher:
     """Places groups one after another, each around those before it.
 
     It takes them as they are now, so their search can go on beside it. `run` holds for the trains
-    that are `placed`, which keep clear of each other.
+    that are `placed`, which keep clear of each other. It leaves the time of `spare_trains` unused.
     """
 
-    def __init__(self, layout: Layout, curves: Curves, groups: Mapping[Trains, Group]) -> None:
+    def __init__(
+        self,
+        layout: Layout,
+        curves: Curves,
+        groups: Mapping[Trains, Group],
+        spare_trains: float = TUNING.groups.spare_trains,
+    ) -> None:
         self.layout = layout
         self.curves = curves.snapshot(layout.legs)
         self.work = 0.0
-        self._began_s = 0.0
         self.run = Run(np.zeros(len(layout.nodes_m)), np.zeros(len(layout.nodes_m)))
-        self.placed: list[int] = []
+        self.placed_groups: list[Trains] = []
+        self._spare_trains = spare_trains
+        self._pace_s = 0.0
         self._ready_s = np.array([journey.ready_s for journey in layout.instance.journeys])
-        in_turn = sorted(groups, key=lambda trains: np.median(self._ready_s[list(trains)]))
-        self._wishes = [_wish_of(trains, groups[trains]) for trains in in_turn]
+        in_turn = in_the_order_of_the_day(layout, groups)
+        self._wishes = deque(_wish_of(trains, groups[trains]) for trains in in_turn)
+
+    @property
+    def placed(self) -> list[int]:
+        return [train for trains in self.placed_groups for train in trains]
 
     @property
     def is_whole(self) -> bool:
         return len(self.placed) == len(self._ready_s)
 
-    def place_all(self, options: Options, progress: Callable[[str], None]) -> None:
-        """In the order of the day, until one finds no place or the time is up."""
-        self._began_s = options.elapsed_s
-        for wish in self._wishes:
-            progress(f"{len(self.placed)} of {len(self._ready_s)} trains planned")
-            if options.is_over() or not self._place(wish, options):
-                return
+    def place_all(self, options: Options, report: Callable[[], None]) -> bool:
+        """In the order of the day, until one finds no place or the time is up.
+
+        Returns whether all have their place. It calls `report` before each.
+        """
+        began_s, count = options.elapsed_s, 0
+        while self._wishes:
+            report()
+            if options.is_over() or not self._place(self._wishes[0], options):
+                return False
+            self.placed_groups.append(self._wishes.popleft().trains)
+            count += len(self.placed_groups[-1])
+            self._pace_s = (options.elapsed_s - began_s) / count
             release_freed_memory()
+        return True
+
+    def take_over(self, later: "Stitcher", options: Options, report: Callable[[], None]) -> bool:
+        """Go on with the next part of the day, which another has planned as if it were the first.
+
+        Its groups are planned anew only until the rest fit. Returns whether all have their place.
+        """
+        for number, trains in enumerate(later.placed_groups):
+            if self._put_off(later.placed_groups[number:], later.run, options):
+                break
+            its_run = later.run.at(self.layout.nodes_of(trains))
+            self._wishes.append(_Wish(trains, its_run, is_a_plan=True))
+            if not self.place_all(options, report):
+                return False
+        self._wishes += later._wishes
+        return self.place_all(options, report)
+
+    def _put_off(self, groups: list[Trains], plan: Run, options: Options) -> bool:
+        """Place these groups as in their plan, but later where they must be, if that costs little.
+
+        Once the time is up, it may cost anything. Returns whether they were placed.
+        """
+        new = sorted(train for trains in groups for train in trains)
+        new_nodes = self.layout.nodes_of(new)
+        self.run.put(new_nodes, plan.at(new_nodes))
+        everyone = sorted([*self.placed, *new])
+        part, nodes = self.layout.part(everyone), self.layout.nodes_of(everyone)
+        timing, clashing = Timing(part, Curves(self.curves)), self.run.at(nodes)
+        mender, later = FirstPlans(timing, Signals(part)), np.searchsorted(everyone, new).tolist()
+        apart = mender.kept_apart(clashing) or mender.kept_behind(clashing, later)
+        if apart is None:
+            return False
+        cost, scale = timing.cost_of(clashing)
+        of_first_group = scale * len(groups[0]) / len(everyone)
+        is_cheap = timing.cost_of(apart)[0] - cost <= TUNING.groups.put_off_share * of_first_group
+        if not (is_cheap or options.is_over()):
+            return False
+        self.run.put(nodes, apart)
+        self.placed_groups += groups
+        return True
 
     def _place(self, wish: _Wish, options: Options) -> bool:
         """Take its own plan if that is clear. Else plan it anew, with the trains that it meets."""
@@ -92,16 +158,13 @@ class Stitcher:
         is_placed = is_placed or self._plan(free, options, keeps_orders=False)
         if rivals and not is_placed:
             is_placed = self._plan(set(trains), options, keeps_orders=False)
-        if is_placed:
-            self.placed += trains
         return is_placed
 
     def _shares(self, count: int, options: Options) -> _Shares:
         """For so many trains, of the time that is left for all that are still to be placed."""
-        tuning, waiting = TUNING.groups, len(self._ready_s) - len(self.placed)
-        share = count / (waiting + tuning.spare_trains)
-        pace_s = (options.elapsed_s - self._began_s) / max(len(self.placed), 1)
-        is_behind = pace_s * waiting > options.remaining_s
+        tuning, waiting = TUNING.groups, sum(len(wish.trains) for wish in self._wishes)
+        share = count / (waiting + self._spare_trains)
+        is_behind = self._pace_s * waiting > options.remaining_s
         # The first driving gains far more than anything later, so that round may take longer.
         first_round = share if is_behind else min(tuning.first_round_shares * share, 1.0)
         return _Shares(options.share(first_round), options.share(share))

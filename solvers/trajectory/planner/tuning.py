@@ -192,6 +192,9 @@ class GroupTuning:
         first_round_shares: A group's first round may take this many times its share of the time,
             unless the stitching is behind.
         spare_trains: The time of so many trains is kept back, so that the last ones get a plan.
+        trains_a_lane: A lane has at least so many, or its seam would take the time that it saves.
+        trains_a_seam: The time of so many more is kept back for each seam between two lanes.
+        put_off_share: A later lane is just put off if that costs this share of its first group.
         trusted_gap: A group's plan within this gap is fitted in as it is, if it was never driven.
     """
 
@@ -206,6 +209,9 @@ class GroupTuning:
     mostly_clashing: float = 0.75
     first_round_shares: float = 2.5
     spare_trains: int = 8
+    trains_a_lane: int = 50
+    trains_a_seam: int = 15
+    put_off_share: float = 0.01
     trusted_gap: float = 0.01
 
 

@@ -1,18 +1,22 @@
 """Groups of trains: their rough and macroscopic models, what a merge keeps, and stitching."""
 
 import math
+import time
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import railopt
 from railopt.instances import generators
-from railopt.solvers.options import Options
+from railopt.solvers.options import Options, silent
 from railopt.solvers.ordering.branching import Effort
+from railopt.solvers.trajectory.planner.first_plans import FirstPlans
 from railopt.solvers.trajectory.planner.group import Aim, Group
+from railopt.solvers.trajectory.planner.lanes import Lanes, lane_count
 from railopt.solvers.trajectory.planner.macroscopic import Macroscopic
+from railopt.solvers.trajectory.planner.run import Run
 from railopt.solvers.trajectory.planner.search import Planner
-from railopt.solvers.trajectory.planner.stitching import Stitcher
 
 OPTIONS = Options(step_m=400)
 
@@ -109,12 +113,41 @@ def test_a_group_is_stitched_whether_or_not_it_knows_its_order(has_searched):
     group = as_one_group(planner)
     if has_searched:
         group.order(Aim(0.01, OPTIONS))
-    stitcher = Stitcher(planner.layout, planner.curves, {tuple(range(8)): group})
+    lanes = Lanes(planner.layout, planner.curves, {tuple(range(8)): group}, 1)
     reports = []
-    stitcher.place_all(OPTIONS, reports.append)
+    lanes.join(OPTIONS, reports.append)
     assert reports == ["0 of 8 trains planned"]
-    assert stitcher.is_whole
-    assert railopt.check(instance, planner.signals.plan_of(stitcher.run)).ok
+    assert lanes.first.is_whole
+    assert railopt.check(instance, planner.signals.plan_of(lanes.first.run)).ok
+
+
+def stitched_in_lanes(instance, count, joining=OPTIONS):
+    """Each train is a group, so that trains clash across every seam."""
+    planner = begun(instance)
+    lanes = Lanes(planner.layout, planner.curves, planner.groups, count)
+    lanes.plan_apart(OPTIONS, silent)
+    lanes.join(joining, silent)
+    assert lanes.first.is_whole
+    assert sorted(lanes.first.placed) == list(range(len(instance.journeys)))
+    assert railopt.check(instance, planner.signals.plan_of(lanes.first.run)).ok
+    return planner.timing.cost_of(lanes.first.run)[0]
+
+
+@pytest.mark.parametrize("instance", [generators.corridor(6, seed=1), generators.single_track(6)])
+def test_lanes_are_joined_into_a_plan_about_as_good_as_that_of_one(instance):
+    assert stitched_in_lanes(instance, 3) <= 1.03 * stitched_in_lanes(instance, 1)
+
+
+def test_a_later_lane_is_put_off_at_any_cost_once_the_time_is_up():
+    instance, is_over = generators.corridor(6), replace(OPTIONS, is_cancelled=lambda: True)
+    assert stitched_in_lanes(instance, 2, is_over) > stitched_in_lanes(instance, 2)
+
+
+def test_only_a_long_day_that_is_short_of_time_has_lanes(monkeypatch):
+    monkeypatch.setattr("railopt.solvers.trajectory.planner.lanes.thread_count", lambda: 4)
+    pressed = Options(time_limit_s=100, started=time.perf_counter() - 50)
+    assert [lane_count(trains, pressed) for trains in (20, 120, 600)] == [1, 2, 4]
+    assert lane_count(600, Options()) == 1
 
 
 @pytest.mark.parametrize(
@@ -125,5 +158,28 @@ def test_only_a_timed_search_ends_once_its_stitched_plan_is_good_enough(
 ):
     options = replace(OPTIONS, time_limit_s=time_limit_s, gap_percent=gap_percent).restarted()
     planner = begun(generators.single_track(4), options)
-    planner._place_groups(Stitcher(planner.layout, planner.curves, planner.groups))
+    planner._place_groups(Lanes(planner.layout, planner.curves, planner.groups, 1))
     assert planner.options.is_over() == ends
+
+
+def test_trains_that_are_not_stitched_in_time_still_overtake_as_their_group_wished():
+    instance = generators.corridor(8)
+    planner = begun(instance)
+    group = as_one_group(planner)
+    group.order(Aim(0.01, OPTIONS))
+    first_plans = FirstPlans(planner.timing, planner.signals)
+    as_wished = first_plans.in_the_order_of(group.ordering.latest)
+    first_come = first_plans.at_speeds_of(group.ordering.latest)
+    assert railopt.check(instance, planner.signals.plan_of(as_wished)).ok
+    assert planner.timing.cost_of(as_wished)[0] < 0.95 * planner.timing.cost_of(first_come)[0]
+
+
+def test_what_every_lane_has_placed_is_kept_when_they_are_not_joined():
+    planner = begun(generators.corridor(6, seed=1))
+    lanes = Lanes(planner.layout, planner.curves, planner.groups, 2)
+    lanes.plan_apart(OPTIONS, silent)
+    nowhere = Run(np.zeros_like(lanes.first.run.speeds), np.zeros_like(lanes.first.run.times_s))
+    laid_over = lanes.laid_over(nowhere)
+    assert not lanes.first.is_whole
+    assert all(laid_over.speeds[planner.layout.nodes_of([train])].any() for train in range(6))
+    assert not nowhere.speeds.any()
