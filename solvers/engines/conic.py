@@ -79,6 +79,7 @@ class _Scratch(NamedTuple):
     scaled_rows: Floats
     lower: Floats
     pivots: Floats
+    reduced_costs: Floats
     dx: Floats
 
 
@@ -149,13 +150,25 @@ def _scale(starts: Index, linear: int, data: Floats, state: _State, work: _Scrat
 
 
 @subroutine(fastmath=True)
-def _solve_step(pattern: Pattern, costs: Floats, work: _Scratch) -> None:
+def _price(pattern: Pattern, data: Floats, costs: Floats, z: Floats, work: _Scratch) -> None:
+    """Find the reduced costs. From the scaled rows, they would lose ten digits near the optimum."""
+    starts, columns, reduced_costs = pattern.starts, pattern.columns, work.reduced_costs
+    for at in range(len(costs)):
+        reduced_costs[at] = costs[at]
+    for row in range(len(z)):
+        multiplier = z[row]
+        for at in range(starts[row], starts[row + 1]):
+            reduced_costs[columns[at]] += data[at] * multiplier
+
+
+@subroutine(fastmath=True)
+def _solve_step(pattern: Pattern, work: _Scratch) -> None:
     """The scaled steps that mend every row, and add up to the `aim`."""
     starts, columns, data, dx = pattern.starts, pattern.columns, work.scaled_rows, work.dx
     for at in range(len(dx)):
-        dx[at] = -costs[at]
+        dx[at] = -work.reduced_costs[at]
     for row in range(len(work.aim)):
-        weight = work.point[row] + work.aim[row] + work.broken[row]
+        weight = work.aim[row] + work.broken[row]
         for at in range(starts[row], starts[row + 1]):
             dx[columns[at]] -= data[at] * weight
     solve_in_place(pattern, work.lower, work.pivots, dx)
@@ -228,12 +241,13 @@ def _find_step(
     for at in range(len(work.point)):
         work.aim[at] = -work.point[at]
         gap += work.point[at] ** 2
-    _solve_step(pattern, costs, work)
+    _price(pattern, data, costs, state.z, work)
+    _solve_step(pattern, work)
     most_s, most_z = _longest_steps(linear, work)
     along_s, along_z = min(_LONG_STEP * most_s, 1.0), min(_LONG_STEP * most_z, 1.0)
     mu = min(_gap_after(work, along_s, along_z) / gap, 1.0) ** 3 * gap / (linear + len(work.norms))
     _correct(linear, work, mu, min(min(along_s, along_z) / _TRUSTED_STEP, 1.0))
-    _solve_step(pattern, costs, work)
+    _solve_step(pattern, work)
     most_s, most_z = _longest_steps(linear, work)
     share = _SHORT_STEP + (_LONG_STEP - _SHORT_STEP) * min(most_s, most_z, 1.0)
     along_s, along_z = min(share * most_s, 1.0), min(share * most_z, 1.0)
@@ -290,7 +304,7 @@ def _iterate(
 def _scratch_for(pattern: Pattern, linear: int) -> _Scratch:
     rows, columns = len(pattern.starts) - 1, len(pattern.below_starts) - 1
     sizes = [rows] * 3 + [(rows - linear) // 3] + [rows] * 4
-    sizes += [len(pattern.columns), len(pattern.belows), columns, columns]
+    sizes += [len(pattern.columns), len(pattern.belows)] + [columns] * 3
     return _Scratch(*map(np.empty, sizes))
 
 

@@ -18,6 +18,6 @@ def test_a_leg_costs_what_clarabel_finds_and_the_multipliers_prove_it(name):
         cones = slacks[linear:].reshape(-1, 3)
         assert slacks[:linear].min() > -1e-6
         assert (cones[:, 0] - np.hypot(cones[:, 1], cones[:, 2])).min() > -1e-6
-        assert (costs + rows.T @ ours.multipliers)[order] == pytest.approx(0, abs=1e-5)
+        assert (costs + rows.T @ ours.multipliers)[order] == pytest.approx(0, abs=1e-6)
         proved = costs @ start - (upper - rows @ start) @ ours.multipliers
         assert proved == pytest.approx(least, abs=1e-4 * size)
