@@ -305,6 +305,8 @@ class Group:
 
     def drive(self, aim: Aim) -> None:
         """Find real drivings near the relaxed one, if that is the best use of the time."""
+        if self._cut_order is None:
+            return
         open_gap = self.plans.cost - self.bound
         for _ in range(decisions.drivings_in_a_round(self._bound_gain, open_gap)):
             self._drive_once(aim)
