@@ -152,7 +152,8 @@ class Groups(Mapping[Trains, Group]):
     ) -> None:
         """Let each of these groups take the steps in turn, and share what it learns of its legs.
 
-        Where the work `may_be_cut` short, the quickest groups go first, as they gain most a second.
+        Work that `may_be_cut` short is for the bounds alone, and the quickest groups go first, as
+        they gain most a second.
         """
         self._take(chosen, target, steps, may_be_cut)
         for group in chosen.values():
@@ -164,10 +165,10 @@ class Groups(Mapping[Trains, Group]):
         chosen: Mapping[Trains, Group],
         target: float,
         steps: Sequence[Step],
-        quickest_first: bool = False,
+        may_be_cut: bool = False,
     ) -> None:
         def take_steps(trains: Trains) -> None:
-            wants_plan = len(trains) == 1 or trains[0] not in self.clashing
+            wants_plan = len(trains) == 1 or not (may_be_cut or trains[0] in self.clashing)
             aim = Aim(self.gap_for(target), self._options, wants_plan)
             for step in steps:
                 step(chosen[trains], aim)
@@ -179,7 +180,7 @@ class Groups(Mapping[Trains, Group]):
         # Otherwise the slowest go first, so that no core waits long for the last.
         together = [trains for trains in chosen if len(trains) > 1]
         together.sort(
-            key=lambda trains: (chosen[trains].work.total, len(trains)), reverse=not quickest_first
+            key=lambda trains: (chosen[trains].work.total, len(trains)), reverse=not may_be_cut
         )
         in_parallel(take_steps, together)
 
@@ -190,6 +191,19 @@ class Groups(Mapping[Trains, Group]):
     def best_run(self) -> Run | None:
         """Every group's best plan, side by side. It is a plan for all if no groups clash."""
         return self._side_by_side(lambda group: group.plans.best)
+
+    def share_out(self, plan: Run) -> list[Trains]:
+        """Offer the groups that clash with none their parts. Returns those with a better plan."""
+        better = []
+        for trains, group in self.items():
+            if trains[0] in self.clashing:
+                continue
+            its_part = plan.at(self._layout.nodes_of(trains))
+            if group.plans.cost < group.timing.cost_of(its_part)[0]:
+                better.append(trains)
+            else:
+                group.offer(its_part)
+        return better
 
     def with_best_runs(self, plan: Run, trains: Iterable[Trains]) -> Run:
         """A copy of a plan in which these groups run as in their own best ones."""

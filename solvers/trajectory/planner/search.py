@@ -178,7 +178,15 @@ class Planner:
                 self._stitch(Group.order)
             else:
                 self._offer_a_rough_plan()
+        if groups.clashing and self._is_stitched:
+            self._join_the_rest()
         return bool(still_open)
+
+    def _join_the_rest(self) -> None:
+        """Put into the stitched plan what the groups that clash with none have gained since."""
+        best = self.plans.best
+        if best and (better := self.groups.share_out(best)):
+            self.offer(self._first.kept_apart(self.groups.with_best_runs(best, better)))
 
     def _offer_a_rough_plan(self) -> None:
         """In case the time runs out before the groups are stitched."""

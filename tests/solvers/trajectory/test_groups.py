@@ -183,3 +183,18 @@ def test_what_every_lane_has_placed_is_kept_when_they_are_not_joined():
     assert not lanes.first.is_whole
     assert all(laid_over.speeds[planner.layout.nodes_of([train])].any() for train in range(6))
     assert not nowhere.speeds.any()
+
+
+def test_what_a_group_gains_after_the_stitching_is_joined_unless_it_clashes():
+    base = generators.corridor(1)
+    hourly = [replace(base.journeys[0].later_by(3600.0 * hour), name=str(hour)) for hour in (0, 2)]
+    instance = replace(base, journeys=hourly)
+    planner = begun(instance)
+    groups, first_come = planner.groups, planner.plans.cost
+    groups.take(groups, 0.001, Group.cut)
+    groups.clashing, planner._is_stitched = {0}, True
+    planner._join()
+    best_alone = groups[(1,)].plans.cost
+    assert best_alone < 0.99 * first_come / 2
+    assert planner.plans.cost == pytest.approx(first_come / 2 + best_alone, rel=1e-4)
+    assert railopt.check(instance, planner.signals.plan_of(planner.plans.best)).ok
