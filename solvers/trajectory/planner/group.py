@@ -38,13 +38,15 @@ _ROUNDED = 1 + 1e-6
 class Aim(NamedTuple):
     """What a round is for. A group whose plan would be thrown away works on its bound alone.
 
-    One that `drives_at_once` does not wait until its order is proven.
+    One that `drives_at_once` does not wait until its order is proven. One that
+    `keeps_near_bound` looks only for orders that hold its bound down, and may end with none.
     """
 
     gap: float
     options: Options
     wants_plan: bool = True
     drives_at_once: bool = False
+    keeps_near_bound: bool = False
 
 
 @dataclass
@@ -146,8 +148,7 @@ class Group:
         effort = self._effort(aim)
         bound, bound_before = -math.inf, self.bound
         if not self._order_roughly(effort, aim.options):
-            most_steps = 1.0 if in_one_pass else math.inf
-            bound = ordering.search(effort, aim.options, most_steps, self._curve_tries > 0)
+            bound = self._order_fully(effort, aim, in_one_pass)
         self.bound = max(self.bound, bound)
         self._bound_gain = self.bound - bound_before if self.rounds else math.inf
         self.rounds += 1
@@ -170,6 +171,14 @@ class Group:
         """Keep the `wished` orders or cheaper ones, and search no others. That proves no bound."""
         self.ordering.keep_a_proposed_order(wished, self._effort(aim), aim.options)
 
+    def _order_fully(self, effort: Effort, aim: Aim, in_one_pass: bool) -> float:
+        """Search the full model. Returns the bound that it proves."""
+        if aim.keeps_near_bound and math.isfinite(self.bound) and not self.is_alone:
+            reach = TUNING.order.reach * self._scale_at(self.bound)
+            return self.ordering.search_near(self.bound, reach, effort, aim.options)
+        most_steps = 1.0 if in_one_pass else math.inf
+        return self.ordering.search(effort, aim.options, most_steps, self._curve_tries > 0)
+
     def _order_roughly(self, effort: Effort, options: Options) -> bool:
         """Search the rough model, if there are many orders and the best is far from known.
 
@@ -189,8 +198,12 @@ class Group:
         return ordering.solution is not None
 
     def _is_far_over_the_bound(self, solution: Solution) -> bool:
-        scale = min(self.plans.scale, max(abs(solution.objective), self.timing.size))
+        scale = self._scale_at(solution.objective)
         return solution.objective - self.bound > TUNING.rough.far * scale
+
+    def _scale_at(self, cost: float) -> float:
+        """What a gap is a share of near this cost, however poor the plan is."""
+        return min(self.plans.scale, max(abs(cost), self.timing.size))
 
     def _effort(self, aim: Aim) -> Effort:
         tuning = TUNING.order

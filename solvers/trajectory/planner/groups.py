@@ -169,7 +169,7 @@ class Groups(Mapping[Trains, Group]):
     ) -> None:
         def take_steps(trains: Trains) -> None:
             wants_plan = len(trains) == 1 or not (may_be_cut or trains[0] in self.clashing)
-            aim = Aim(self.gap_for(target), self._options, wants_plan)
+            aim = Aim(self.gap_for(target), self._options, wants_plan, keeps_near_bound=may_be_cut)
             for step in steps:
                 step(chosen[trains], aim)
 

@@ -153,6 +153,20 @@ class Ordering:
             self.choices = dict(self.solution.choices)
         return bound
 
+    def search_near(self, bound: float, reach: float, effort: Effort, options: Options) -> float:
+        """Raise a bound by one `reach` after another, until an order turns up within that of it.
+
+        A dive to a dearer order takes much of the work, and that order's cuts would not move it.
+        """
+        self.solution = None
+        until = self._work.total + TUNING.order.near_rounds * self.tree.work
+        while self.solution is None and self._work.total < until and bound < math.inf:
+            proved = self.search(effort._replace(cutoff=bound + reach), options)
+            if proved <= bound:
+                break
+            bound = proved
+        return bound
+
     def search_roughly(self, effort: Effort, options: Options) -> float:
         """Search on the rough model, which finds the conflicts and a good order for little work.
 

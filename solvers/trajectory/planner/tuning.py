@@ -107,6 +107,8 @@ class OrderTuning:
         widest_gap: But at least to this.
         over_the_plan: A branch counts as costing at most the plan plus this share, so that one
             hopeless branch does not decide where to branch.
+        reach: A search for the bound alone looks for no order that is dearer by this share,
+        near_rounds: and goes on for up to so many times its work.
         lags_a_leg: Of a long run of blocks, so that following closely takes few rounds to learn.
         blocks_a_lag: One more lag is learnt for so many broken handovers.
         foreseen_s: A train that follows another with less slack than this is taken to queue.
@@ -122,6 +124,8 @@ class OrderTuning:
     of_known_gap: float = 1 / 8
     widest_gap: float = 0.01
     over_the_plan: float = 0.3
+    reach: float = 0.006
+    near_rounds: float = 3.0
     lags_a_leg: int = 3
     blocks_a_lag: int = 6
     foreseen_s: float = 3.0

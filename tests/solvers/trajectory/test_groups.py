@@ -198,3 +198,18 @@ def test_what_a_group_gains_after_the_stitching_is_joined_unless_it_clashes():
     assert best_alone < 0.99 * first_come / 2
     assert planner.plans.cost == pytest.approx(first_come / 2 + best_alone, rel=1e-4)
     assert railopt.check(instance, planner.signals.plan_of(planner.plans.best)).ok
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_search_near_the_bound_raises_it_and_stays_under_a_plan(seed):
+    instance = generators.corridor(4, seed=seed)
+    group = as_one_group(begun(instance))
+    aim = Aim(0.002, OPTIONS, wants_plan=False, keeps_near_bound=True)
+    group.order(aim)
+    first_bound = group.bound
+    for _ in range(3):
+        group.improve(aim)
+        group.order(aim)
+    best = railopt.solve(instance, step_m=OPTIONS.step_m, gap_percent=0.5)
+    assert first_bound < group.bound <= best.objective
+    assert group.bound > 0.99 * best.objective
