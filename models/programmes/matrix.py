@@ -150,6 +150,8 @@ class PyomoMatrix:
     """
 
     def __init__(self, model: Any) -> None:
+        # Pyomo's variables refer to their model weakly, so they would not keep it alive.
+        self.model = model
         self.variables = list(model.component_data_objects(pyo.Var))
         self.constraints = list(model.component_data_objects(pyo.Constraint, active=True))
         self._columns = {id(variable): column for column, variable in enumerate(self.variables)}

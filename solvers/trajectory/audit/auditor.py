@@ -209,7 +209,7 @@ def _broken_in_model(group: Group, run: Run, most_cost: float) -> list[BrokenRow
 def _broken_in_cells(
     matrix: PyomoMatrix, layout: Layout, run: Run, timing: Timing
 ) -> list[BrokenRow]:
-    model, readings = matrix.variables[0].model(), Readings(layout, run)
+    model, readings = matrix.model, Readings(layout, run)
     known = {
         matrix.column_of(variable): readings.at("time", node)
         for variable, node in zip(model.time.values(), layout.call_nodes.tolist(), strict=True)

@@ -1,5 +1,7 @@
 """The checks that need no rival: they pass, they reach every key, and they can fail."""
 
+import gc
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -158,3 +160,12 @@ def test_the_audit_finds_a_false_rule_of_dominance(monkeypatch):
 
     monkeypatch.setattr(dominance, "keeps_ahead", later_goes_first)
     assert "keeps_ahead[" in broken_rows("Trajectory.order")
+
+
+def test_the_audit_of_one_train_outlasts_a_garbage_collection():
+    instance = railopt.load("single-track")
+    instance = replace(instance, journeys=instance.journeys[:1], connections=())
+    auditor = Auditor(instance, Options(step_m=400, gap_percent=1))
+    plan = railopt.solve(instance, step_m=400).plan
+    gc.collect()
+    assert auditor.broken_by(plan) == []
