@@ -86,9 +86,7 @@ class FirstPlans:
         """These speeds and this order, with each movement put off until its blocks are free."""
         if run is None:
             return None
-        signals = self.signals.allotted(run, are_settled=False)
-        handovers = signals.handovers(signals.claims_s(run), run.times_s)
-        return schedule(self.timing, signals, handovers, signals.slowed(run), margin_s)
+        return self._in_turn_as(run, run, margin_s)
 
     def kept_behind(self, run: Run, later: Sequence[int]) -> Run | None:
         """As `kept_apart`, but on every block the `later` trains come after all the others.
@@ -97,9 +95,13 @@ class FirstPlans:
         """
         in_turn = run.copy()
         in_turn.times_s[self.layout.nodes_of(later)] += _FAR_S
-        signals = self.signals.allotted(in_turn, are_settled=False)
-        handovers = signals.handovers(signals.claims_s(in_turn), in_turn.times_s)
-        return schedule(self.timing, signals, handovers, signals.slowed(run))
+        return self._in_turn_as(in_turn, run)
+
+    def _in_turn_as(self, ordered: Run, run: Run, margin_s: float = 0.0) -> Run | None:
+        """The run, put off until it keeps the order and the tracks of the `ordered` one."""
+        signals = self.signals.allotted(ordered, are_settled=False)
+        handovers = signals.handovers(signals.claims_s(ordered), ordered.times_s)
+        return schedule(self.timing, signals, handovers, signals.slowed(run), margin_s)
 
     def completed(self, run: Run, placed: Collection[int]) -> Run | None:
         """The placed trains keep their speeds and their order. The others follow, flat out."""

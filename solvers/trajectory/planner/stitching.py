@@ -65,11 +65,7 @@ class Stitcher:
     """
 
     def __init__(
-        self,
-        layout: Layout,
-        curves: Curves,
-        groups: Mapping[Trains, Group],
-        spare_trains: float = TUNING.groups.spare_trains,
+        self, layout: Layout, curves: Curves, groups: Mapping[Trains, Group], spare_trains: int
     ) -> None:
         self.layout = layout
         self.curves = curves.snapshot(layout.legs)
